@@ -1,0 +1,48 @@
+"""Every diagnostic code, with its severity. docs/diagnostics.md explains each one."""
+
+from typing import Literal
+
+Severity = Literal["error", "warning", "note"]
+
+SEVERITIES: dict[str, Severity] = {
+    # Any format
+    "cannot-open": "error",
+    "not-a-tune": "error",
+    "limit": "error",
+    "syntax": "error",
+    "bad-value": "error",
+    "decimal-comma": "error",
+    "unknown-name": "error",
+    "recursion": "error",
+    "empty-loop": "error",
+    "no-notes": "warning",
+    "unused": "note",
+    "never-played": "note",
+    "above-nyquist": "note",
+    "clipping": "note",
+    # .ct
+    "missing-target": "error",
+    "prose": "warning",
+    "bad-cell": "warning",
+    "unknown-instrument": "warning",
+    "unknown-option": "warning",
+    "extra-cell": "warning",
+    "empty-row": "warning",
+    "undefined-number": "warning",
+    "name-case": "warning",
+    "duplicate": "warning",
+    "misplaced": "warning",
+    "missing-mark": "warning",
+    # .ct, with --check --compat
+    "compat-volume": "warning",
+    "compat-note-options": "warning",
+    "compat-release-levels": "warning",
+    "compat-normalize": "warning",
+    "compat-bare-sustain": "warning",
+    "compat-arpeggio": "warning",
+    "compat-marks": "warning",
+    "compat-ending": "warning",
+    "compat-late-instrument": "warning",
+    "compat-band-stop": "warning",
+    "compat-library-filter": "warning",
+}

@@ -1,0 +1,174 @@
+"""The instruments, envelopes, filters and params of a document, found by name or number."""
+
+from collections.abc import Container, Iterator
+from typing import Generic, NamedTuple, TypeVar
+
+from formats import limits
+from formats.ct import grammar, model, vocabulary
+from formats.ct.places import Places
+from formats.diagnostics import quote
+
+_Value = TypeVar("_Value")
+_Numbered = TypeVar("_Numbered", model.Adsr, model.Filter, model.Params)
+
+
+class Names(Generic[_Value]):
+    """Names are case-sensitive, but one that matches a single name in another case is taken."""
+
+    def __init__(self) -> None:
+        self.exact: dict[str, _Value] = {}
+        self._folded: dict[str, list[str]] = {}
+
+    def add(self, name: str, value: _Value) -> bool:
+        """False if the name is taken: the first definition counts."""
+        if name in self.exact:
+            return False
+        self.exact[name] = value
+        self._folded.setdefault(name.casefold(), []).append(name)
+        return True
+
+    def spelling(self, name: str) -> str | None:
+        if name in self.exact:
+            return name
+        matches = self._folded.get(name.casefold(), [])
+        return matches[0] if len(matches) == 1 else None
+
+    def __getitem__(self, name: str) -> _Value:
+        return self.exact[self.spelling(name) or name]
+
+
+def case_message(written: str, defined: str) -> str:
+    return f"{quote(written)} is taken as {quote(defined)}, but names are case-sensitive"
+
+
+class Size(NamedTuple):
+    """What one note of an instrument costs, with its parts multiplied out."""
+
+    depth: int
+    parts: float
+    # Its sound lasts this many note lengths, less one frame for each but the first.
+    stretch: int
+    # A sum is as short as its shortest part, but its longest has to be made first.
+    longest_stretch: int
+
+
+class Definitions:
+    def __init__(self, document: model.Document, places: Places) -> None:
+        self.instruments: Names[model.Instrument] = Names()
+        self.adsrs: dict[int, model.Adsr] = {}
+        self.filters: dict[int, model.Filter] = {}
+        self.params: dict[int, model.Params] = {}
+        self.sizes: dict[str, Size] = {}
+        # Definitions that had an error: their uses are not reported as well.
+        self.unread: set[tuple[str, str]] = set()
+        for statement in document.statements:
+            if type(statement) is not model.Row:
+                self._define(statement, places)
+        self.names = [*self.instruments.exact]
+        for instrument in self.instruments.exact.values():
+            for code, message, word in self._reference_faults(instrument, places):
+                places.add(code, message, instrument, word)
+        for instrument in self.instruments.exact.values():
+            self._measure(instrument, [], places)
+
+    def undefined_numbers(self, user: model.Instrument | model.Cell) -> Iterator[tuple[str, str]]:
+        """A message and the option's word for each number of `user` that nothing defines."""
+        references: list[tuple[str, str, int | None, Container[int]]] = [
+            ("adsr", "adsr", user.adsr, self.adsrs),
+            ("flt", "filter", user.flt, self.filters),
+        ]
+        if isinstance(user, model.Instrument) and isinstance(user.source, model.Oscillator):
+            references.append(("params", "params", user.source.params, self.params))
+        for option, keyword, number, defined in references:
+            if number is None or number in defined or (keyword, str(number)) in self.unread:
+                continue
+            yield f"there is no '{keyword} {number}', so this plays without it", option
+
+    def _define(self, statement: model.Statement, places: Places) -> None:
+        match statement:
+            case model.Instrument(name=name) if not self.instruments.add(name, statement):
+                first = self.instruments[name].line
+                message = f"{quote(name)} is already defined on line {first}; the first one counts"
+                places.add("duplicate", message, statement, name)
+            case model.Adsr():
+                _number(self.adsrs, statement, "adsr", places)
+            case model.Filter():
+                _number(self.filters, statement, "filter", places)
+            case model.Params():
+                _number(self.params, statement, "params", places)
+            case model.Prose(text=text) if places.report.failed:
+                keyword, name, *_ = *grammar.split_comment(text)[0].split(), "", ""
+                self.unread.add((keyword.lower(), name))
+
+    def _reference_faults(
+        self, instrument: model.Instrument, places: Places
+    ) -> Iterator[tuple[str, str, str]]:
+        for message, option in self.undefined_numbers(instrument):
+            yield "undefined-number", message, option
+        for name in dict.fromkeys(model.part_names(instrument.source)):
+            spelling = self.instruments.spelling(name)
+            if spelling is None and ("instrument", name) not in self.unread:
+                hint = places.report.guess(name, "instrument", self.names)
+                yield "unknown-name", f"no instrument is named {quote(name)}{hint}", name
+            elif spelling not in (None, name):
+                yield "name-case", case_message(name, spelling or ""), name
+
+    def _measure(self, instrument: model.Instrument, path: list[str], places: Places) -> Size:
+        """After an error the size counts as small, so that one fault makes one message."""
+        name, small = instrument.name, Size(1, 1, 1, 1)
+        if name in self.sizes:
+            return self.sizes[name]
+        if name in path:
+            circle = " > ".join([*path[path.index(name) :], name])
+            message = f"{quote(name)} contains itself: {quote(circle)}"
+            places.add("recursion", message, instrument, name)
+            return small
+        if len(path) > limits.NESTING:
+            return small._replace(depth=limits.NESTING)
+        parts = [
+            self._measure(self.instruments[part], [*path, name], places)
+            for part in model.part_names(instrument.source)
+            if self.instruments.spelling(part)
+        ]
+        size = small._replace(parts=self._cost(instrument))
+        if parts:
+            size = _combined(instrument.source, parts)
+        if size.depth > limits.NESTING:
+            message = f"instruments nest deeper than the limit of {limits.NESTING}"
+            places.add("limit", message, instrument, name)
+            size = small
+        elif size.parts > limits.INSTRUMENT_PARTS:
+            limit = f"{limits.INSTRUMENT_PARTS:,} parts"
+            message = f"{quote(name)} multiplies out to more work than the limit of {limit}"
+            places.add("limit", message, instrument, name)
+            size = small
+        self.sizes[name] = size
+        return size
+
+    def _cost(self, instrument: model.Instrument) -> float:
+        source = instrument.source
+        if not isinstance(source, model.Oscillator) or source.waveform != "NOISE":
+            return 1
+        # Noise whose pitch moves needs a new filter for each slot.
+        params = self.params.get(-1 if source.params is None else source.params, model.Params(0))
+        order = params.noise_flt_order or vocabulary.DEFAULT_NOISE_ORDER
+        slot_s = max(params.noise_flt_slot_dur_s or vocabulary.DEFAULT_NOISE_SLOT_S, 2e-5)
+        return 1 + order**2 * vocabulary.DEFAULT_NOISE_SLOT_S / slot_s / 4
+
+
+def _number(table: dict[int, _Numbered], new: _Numbered, keyword: str, places: Places) -> None:
+    if old := table.get(new.number):
+        message = f"{keyword} {new.number} is already defined on line {old.line}; this one counts"
+        places.add("duplicate", message, new)
+    table[new.number] = new
+
+
+def _combined(source: model.InstrumentSource, parts: list[Size]) -> Size:
+    depth = 1 + max(part.depth for part in parts)
+    cost = sum(part.parts for part in parts)
+    longest = max(part.longest_stretch for part in parts)
+    if isinstance(source, model.Convolution):
+        stretch = sum(part.stretch for part in parts)
+        # Three FFTs over the whole result cost about as much as four oscillators would.
+        return Size(depth, cost + 4 * stretch, stretch, max(longest, stretch))
+    return Size(depth, cost, min(part.stretch for part in parts), longest)

@@ -1,0 +1,157 @@
+"""A score's rows, marks and jumps as a short program, with every jump's target found."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+from formats.ct import model, vocabulary
+from formats.ct.definitions import Names, case_message
+from formats.ct.places import Places
+from formats.diagnostics import quote
+
+DA_CAPO = (model.DaCapoAlFine, model.DaCapoAlCoda)
+DAL_SEGNO = (model.DalSegnoAlFine, model.DalSegnoAlCoda)
+AL_FINE = (model.DaCapoAlFine, model.DalSegnoAlFine)
+AL_CODA = (model.DaCapoAlCoda, model.DalSegnoAlCoda)
+JUMPS = (model.Goto, model.GotoTimes, model.ToCoda, *DA_CAPO, *DAL_SEGNO)
+MARKS = (model.Label, model.Segno, model.Coda, model.Start)
+
+
+class Passage(NamedTuple):
+    """Rows that play straight through. Its step and volume are None unless written above it."""
+
+    first_row: int
+    rows: int
+    step_ms: float | None
+    volume: float | None
+    printed: bool
+
+
+class Program:
+    """`steps` holds passages and the commands that act. Marks are only places between steps."""
+
+    def __init__(self, document: model.Document, places: Places) -> None:
+        self.steps: list[Passage | model.Statement] = []
+        self.start = 0
+        # These three are keyed by a step's index.
+        self.targets: dict[int, int] = {}
+        self.repeat_of_ending: dict[int, int] = {}
+        self.written_settings: dict[int, tuple[float, float]] = {}
+        self._labels: Names[int] = Names()
+        self._signs: dict[type[model.Statement], list[int]] = {}
+        self._lay_out(document, places)
+        self._settings_for_every_step()
+        self._aim_jumps(places)
+        self._assign_endings(places)
+
+    def _lay_out(self, document: model.Document, places: Places) -> None:
+        step_ms: float | None = None
+        volume: float | None = None
+        printed = False
+        first_row = row_count = 0
+        for statement in (*document.statements, model.End()):
+            if type(statement) is model.Row:
+                row_count += 1
+                continue
+            if isinstance(statement, model.Comment | model.Prose):
+                continue
+            if row_count:
+                self.steps.append(Passage(first_row, row_count, step_ms, volume, printed))
+                first_row, row_count = first_row + row_count, 0
+                step_ms = volume = None
+            if isinstance(statement, model.TimeStep):
+                step_ms = statement.duration_ms
+            elif isinstance(statement, model.Volume):
+                volume = statement.gain
+            elif isinstance(statement, model.Print):
+                printed = statement.on
+            else:
+                self._place(statement, places)
+
+    def _place(self, statement: model.Statement, places: Places) -> None:
+        here = len(self.steps)
+        if isinstance(statement, model.Label) and not self._labels.add(statement.name, here):
+            message = f"the label {quote(statement.name)} is already set; the first one counts"
+            places.add("duplicate", message, statement, statement.name)
+        if isinstance(statement, model.Start):
+            if model.Start in self._signs:
+                places.add("duplicate", "there is a START above; this one counts", statement)
+            self.start = here
+        self._signs.setdefault(type(statement), []).append(here)
+        if isinstance(statement, (*JUMPS, model.Ending, model.Fine)):
+            self.steps.append(statement)
+
+    def _settings_for_every_step(self) -> None:
+        """The step and volume written last above the first row at or after each step."""
+        step_ms, volume = vocabulary.DEFAULT_TIME_STEP_MS, 1.0
+        for index, step in enumerate(self.steps):
+            if isinstance(step, Passage):
+                step_ms = step.step_ms or step_ms
+                volume = volume if step.volume is None else step.volume
+                self.written_settings[index] = step_ms, volume
+        settings = step_ms, volume
+        for index in range(len(self.steps), -1, -1):
+            settings = self.written_settings.setdefault(index, settings)
+
+    def _aim_jumps(self, places: Places) -> None:
+        passages = (index for index, step in enumerate(self.steps) if isinstance(step, Passage))
+        first_row = next(passages, 0)
+        label_names = [*self._labels.exact]
+        for index, step in enumerate(self.steps):
+            if isinstance(step, model.Goto | model.GotoTimes):
+                self._aim_at_label(index, step, label_names, places)
+            elif isinstance(step, DA_CAPO):
+                self.targets[index] = first_row
+            elif isinstance(step, DAL_SEGNO):
+                self._aim_at_sign(index, step, model.Segno, places)
+            elif isinstance(step, model.ToCoda):
+                self._aim_at_sign(index, step, model.Coda, places)
+            if isinstance(step, AL_FINE + AL_CODA):
+                goal = model.Fine if isinstance(step, AL_FINE) else model.ToCoda
+                if goal not in self._signs:
+                    message = f"there is no {vocabulary.SIGN_WORDS[goal]}, so this plays to the end"
+                    places.add("missing-mark", message, step)
+
+    def _aim_at_label(
+        self, index: int, jump: model.Goto | model.GotoTimes, names: list[str], places: Places
+    ) -> None:
+        spelling = self._labels.spelling(jump.label)
+        if spelling is None:
+            hint = places.report.guess(jump.label, "label", names)
+            message = f"there is no LABEL {quote(jump.label)}{hint}"
+            places.add("missing-target", message, jump, jump.label)
+            return
+        if spelling != jump.label:
+            places.add("name-case", case_message(jump.label, spelling), jump, jump.label)
+        self.targets[index] = self._labels[spelling]
+
+    def _aim_at_sign(
+        self, index: int, jump: model.Statement, sign: type[model.Statement], places: Places
+    ) -> None:
+        """With several signs, read as a musician would: the SEGNO above, the CODA below."""
+        found = self._signs.get(sign)
+        if not found:
+            message = f"there is no {vocabulary.SIGN_WORDS[sign]} to jump to"
+            places.add("missing-target", message, jump)
+            return
+        above = bisect_left(found, index + 1)
+        nearest = above - 1 if sign is model.Segno else above
+        self.targets[index] = found[min(max(nearest, 0), len(found) - 1)]
+
+    def _assign_endings(self, places: Places) -> None:
+        """An ending that is not due skips to the next ending of its repeat, or to the jump."""
+        around: list[int] = []
+        next_ending: dict[int, int] = {}
+        for index in range(len(self.steps) - 1, -1, -1):
+            step = self.steps[index]
+            if isinstance(step, model.GotoTimes):
+                around.append(index)
+            elif isinstance(step, model.Ending):
+                while around and self.targets.get(around[-1], 0) > index:
+                    around.pop()
+                if not around:
+                    message = "this ENDING is inside no GOTO_TIMES repeat, so it is ignored"
+                    places.add("misplaced", message, step)
+                    continue
+                repeat = self.repeat_of_ending[index] = around[-1]
+                self.targets[index] = next_ending.get(repeat, repeat)
+                next_ending[repeat] = index

@@ -1,0 +1,148 @@
+"""A document with its names resolved and its flow followed: all that an engine needs."""
+
+from array import array
+from collections.abc import Iterator
+from operator import mul
+
+from formats import limits
+from formats.ct import model
+from formats.ct.definitions import Definitions, case_message
+from formats.ct.flow import Flow, FlowFault
+from formats.ct.places import Places
+from formats.ct.program import Program
+from formats.ct.reader import read
+from formats.diagnostics import Report, counted, quote
+from formats.source import Source
+
+_Finding = tuple[str, str, str]  # a code, a message and the word to point at
+
+
+class Score:
+    """Raises TuneError with every fault of the file, if any is an error.
+
+    Notes are held in the order written. Those of row r are numbered from `first_notes[r]` up to
+    `first_notes[r + 1]`; each has a voice, and an index into the distinct `cells`.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.report = Report(source.path)
+        self.document = read(source, self.report)
+        self.places = Places(source, self.report)
+        self.definitions = Definitions(self.document, self.places)
+        self.rows = self.document.rows
+        self.voices = self._count_voices()
+        self.cells: list[model.Cell] = []
+        self.first_notes = array("i", [0])
+        self.note_voices = array("i")
+        self.note_cells = array("i")
+        self._work_part_seconds = 0.0
+        self._sounds: set[tuple[object, ...]] = set()
+        self._collect_notes()
+        self.program = Program(self.document, self.places)
+        if not any(found.code == "missing-target" for found in self.report.diagnostics):
+            self._follow()
+        self.report.raise_errors()
+
+    def _count_voices(self) -> int:
+        count = None
+        for statement in self.document.statements:
+            if type(statement) is not model.NumVoices:
+                continue
+            if count is not None:
+                message = "NUM_VOICES is already set; the first one counts"
+                self.places.add("duplicate", message, statement)
+                continue
+            count = statement.count
+            if self.rows and (self.rows[0].line or 0) < (statement.line or 0):
+                self.places.add("misplaced", "NUM_VOICES belongs above the first row", statement)
+        return count or max(1, max((len(row.cells) for row in self.rows), default=1))
+
+    def _collect_notes(self) -> None:
+        # The reader shares equal cells, and their identity is far cheaper than their hash.
+        judged: dict[int, tuple[int | None, list[_Finding]]] = {}
+        for row in self.rows:
+            for voice, cell in enumerate(row.cells):
+                if voice >= self.voices:
+                    message = f"NUM_VOICES is {self.voices}, so the row is skipped from here on"
+                    self.places.add("extra-cell", message, row, voice=voice)
+                    break
+                if type(cell) is not model.Cell:
+                    continue
+                if id(cell) not in judged:
+                    judged[id(cell)] = self._judge(cell)
+                index, findings = judged[id(cell)]
+                for code, message, word in findings:
+                    self.places.add(code, message, row, word, voice=voice)
+                if index is not None:
+                    self.note_voices.append(voice)
+                    self.note_cells.append(index)
+            self.first_notes.append(len(self.note_cells))
+
+    def _judge(self, cell: model.Cell) -> tuple[int | None, list[_Finding]]:
+        """The cell's index among those that sound, if it does, and what is wrong with it."""
+        name = cell.instrument
+        stray = next((word for word in cell.ignored[:1] if ":" not in word), "")
+        spelling = self.definitions.instruments.spelling(name)
+        if spelling is None:
+            if ("instrument", name) in self.definitions.unread:
+                return None, []
+            hint = self.report.guess(name + stray, "instrument", self.definitions.names)
+            message = f"this note is not played: no instrument is named {quote(name)}{hint}"
+            return None, [("unknown-instrument", message, name)]
+        findings = [*self._excesses(cell, spelling)]
+        if spelling != name:
+            findings.append(("name-case", case_message(name, spelling), name))
+        if stray:
+            joined = self.definitions.instruments.spelling(name + stray)
+            hint = f"; did you mean {quote(joined)}?" if joined else ""
+            findings.append(
+                ("unknown-option", f"stray word {quote(stray)} is skipped{hint}", stray)
+            )
+        for message, option in self.definitions.undefined_numbers(cell):
+            findings.append(("undefined-number", message, option))
+        self.cells.append(cell)
+        return len(self.cells) - 1, findings
+
+    def _excesses(self, cell: model.Cell, instrument: str) -> Iterator[_Finding]:
+        sound = instrument, cell.pitch, cell.duration_ms, cell.adsr, cell.flt
+        if sound in self._sounds:
+            return
+        self._sounds.add(sound)
+        size, seconds = self.definitions.sizes[instrument], cell.duration_ms / 1000
+        work = size.parts * seconds
+        if size.longest_stretch * seconds > limits.NOTE_SECONDS:
+            limit = f"{limits.NOTE_SECONDS} s"
+            yield "limit", f"convolution stretches this note past the limit of {limit}", ""
+        elif work > limits.NOTE_PART_SECONDS:
+            limit = f"{limits.NOTE_PART_SECONDS:,} part-seconds"
+            yield "limit", f"this note is more work than the limit of {limit}", ""
+        elif 0 <= limits.TUNE_PART_SECONDS - self._work_part_seconds < work:
+            limit = f"{limits.TUNE_PART_SECONDS:,} part-seconds"
+            yield "limit", f"the distinct notes are more work than the limit of {limit}", ""
+        self._work_part_seconds += work
+
+    def _follow(self) -> None:
+        try:
+            self.flow = Flow(self.program)
+            self._check_length()
+        except FlowFault as fault:
+            self.places.add(fault.code, fault.message, fault.statement or self.rows[-1])
+        if not self.note_cells and not self.report.failed:
+            self.report.add("no-notes", "the tune has no note to play", len(self.source.lines))
+
+    def _check_length(self) -> None:
+        passages, first_notes = self.flow.passages, self.first_notes
+        row_counts = [passage.rows for passage in passages]
+        notes = (first_notes[first + rows] - first_notes[first] for first, rows, *_ in passages)
+        if sum(row_counts) > limits.ROWS_PLAYED:
+            excess = counted(limits.ROWS_PLAYED, "row")
+        elif sum(map(mul, row_counts, self.flow.steps_ms)) > limits.TUNE_SECONDS * 1000:
+            excess = counted(limits.TUNE_SECONDS // 3600, "hour")
+        elif sum(notes) > limits.NOTES_PLAYED:
+            excess = counted(limits.NOTES_PLAYED, "note")
+        else:
+            return
+        repeats = (step for step in self.program.steps[::-1] if type(step) is model.GotoTimes)
+        message = f"the tune plays for more than the limit of {excess}"
+        raise FlowFault("limit", message, next(repeats, None))

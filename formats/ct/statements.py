@@ -1,0 +1,253 @@
+"""One line of code to one statement: the grammar finds the tokens, and this judges them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from formats import limits
+from formats.ct import grammar, model, values, vocabulary
+from formats.diagnostics import Fault, did_you_mean, quote
+from formats.parsing import Token, parse_line
+
+_PAIRED_SOURCES = {"ring_mod": model.RingMod, "conv": model.Convolution}
+_NOT_NEGATIVE = ("min_freq_limit", "max_freq_limit")
+# Past this a Chebyshev design leaves what a float64 can hold.
+_RIPPLE_DB = (1e-6, 300)
+
+
+class LineReader:
+    """Reads one line or cell. It raises the `Fault` that stops it and keeps others in `faults`."""
+
+    def __init__(self, code: str) -> None:
+        self.code = code
+        self.faults: list[Fault] = []
+
+    def statement(self, keyword: str) -> model.Statement:
+        if keyword in vocabulary.SIGNS:
+            self._operands()
+            return vocabulary.SIGNS[keyword]()
+        return _READERS[keyword](self)
+
+    def cell(self) -> model.Cell:
+        # The pitch is judged first: it explains more than a later word that is missing.
+        pitch = values.pitch(Token(self.code.split()[0], 1))
+        _, duration, name, options = parse_line(grammar.cell(), self.code)
+        duration_ms = values.number(duration, "a note's length in ms", 0)
+        values.within(duration, "a note's length in ms", duration_ms, limits.NOTE_SECONDS * 1000)
+        found = self._options(options, vocabulary.NOTE_OPTIONS)
+        return model.Cell(pitch, duration_ms, name.text, **found)
+
+    def _operands(self, *descriptions: str) -> list[Token]:
+        return list(parse_line(grammar.words(*descriptions), self.code))
+
+    def _options(self, options: Iterable[Sequence[Token]], keys: Sequence[str]) -> dict[str, Any]:
+        """The options as keyword arguments for the model."""
+        found: dict[str, Any] = {}
+        for key, *value in options:
+            name = key.text.lower()
+            if not value or name not in map(str.lower, keys):
+                written = ":".join([key.text, *(token.text for token in value)])
+                found["ignored"] = (*found.get("ignored", ()), written)
+                self._warn_of_option(key, keys, has_colon=bool(value))
+                continue
+            if name in ("vol", "gain"):
+                found["gain_word"], name = name, "gain"
+            if name in found:
+                message = f"{quote(key.text)} is given twice; the last one counts"
+                self.faults.append(Fault("duplicate", message, key.column))
+            try:
+                found[name] = _option_value(name, key, value[0])
+            except Fault as fault:
+                self.faults.append(fault)
+        return found
+
+    def _warn_of_option(self, key: Token, keys: Sequence[str], *, has_colon: bool) -> None:
+        word = key.text.partition("=")[0]
+        hint = did_you_mean(f"{word}:" if has_colon else word, (f"{name}:" for name in keys))
+        what = "unknown option" if has_colon else "stray word"
+        message = f"{what} {quote(key.text)} is skipped{hint}"
+        self.faults.append(Fault("unknown-option", message, key.column))
+
+    def _instrument(self) -> model.Statement:
+        name, source, options = parse_line(grammar.instrument(), self.code)
+        source_type, operands, keys = self._source(source, options)
+        found = self._options(options, (*keys, *vocabulary.NOTE_OPTIONS))
+        own = {key.lower(): found.pop(key.lower()) for key in keys if key.lower() in found}
+        if source_type in _PAIRED_SOURCES.values():
+            if missing := [key for key in keys if key.lower() not in own]:
+                raise Fault("syntax", f"the part {missing[0]}: is missing", len(self.code) + 1)
+            operands, own = tuple(own.values()), {}
+        return model.Instrument(name.text, source_type(*operands, **own), **found)
+
+    def _source(
+        self, source: Sequence[Token], options: Iterable[Sequence[Token]]
+    ) -> tuple[Callable[..., model.InstrumentSource], tuple[Any, ...], tuple[str, ...]]:
+        """The kind of source, its operands, and the options that belong to it."""
+        if not source:
+            given = {option[0].text.lower()[:-2] for option in options}
+            for word, paired in _PAIRED_SOURCES.items():
+                if word in given:
+                    return paired, (), (f"{word}_A", f"{word}_B")
+            message = "the instrument needs a waveform, a &library instrument or parts to mix"
+            raise Fault("syntax", message, len(self.code) + 1)
+        first = source[0]
+        if self.code[: first.column - 1].rstrip().endswith("("):
+            return model.WeightedSum, (_weighted_parts(source),), ()
+        if first.text.startswith("&"):
+            name = values.choice(first, "library instrument", vocabulary.LIBRARY_INSTRUMENTS)
+            return model.Library, (name,), (*vocabulary.EFFECTS,)
+        if first.text.upper() in vocabulary.LIBRARY_INSTRUMENTS:
+            message = f"unknown waveform {quote(first.text)}; did you mean '&{first.text}'?"
+            raise Fault("unknown-name", message, first.column)
+        waveform = values.choice(first, "waveform", vocabulary.WAVEFORMS)
+        return model.Oscillator, (waveform,), ("params", *vocabulary.EFFECTS)
+
+    def _adsr(self) -> model.Statement:
+        parsed = parse_line(grammar.adsr(), self.code)
+        number = values.whole(parsed[0], "an envelope's number")
+        if len(parsed) == 2:
+            preset = values.choice(parsed[1], "envelope preset", vocabulary.ADSR_PRESETS)
+            return model.Adsr(number, preset=preset)
+        attack, decay, (level, *limit), release = parsed[1:]
+        return model.Adsr(
+            number,
+            _stage(*attack),
+            _stage(*decay),
+            values.number(level, "the sustain level", 0, 100),
+            _stage(*release),
+            values.number(limit[0], "the sustain's limit in ms", 0) if limit else None,
+            bare_sustain="bare_sustain" in parsed,
+        )
+
+    def _filter(self) -> model.Statement:
+        number, kind, op_type, order, cutoff, width, ripple, normalize = self._operands(
+            *("the filter's number", "a filter type", "a pass type such as LowPass", "an order"),
+            *("a cutoff", "a bandwidth", "a ripple", "true or false for normalize"),
+        )
+        found = model.Filter(
+            values.whole(number, "a filter's number"),
+            values.choice(kind, "filter type", vocabulary.FILTER_TYPES),
+            values.choice(op_type, "pass type", vocabulary.FILTER_OP_TYPES),
+            values.whole(order, "a filter order", 1, limits.FILTER_ORDER),
+            values.positive(cutoff, "a filter's cutoff"),
+            values.number(width, "a filter's bandwidth"),
+            values.number(ripple, "a filter's ripple"),
+            values.choice(normalize, "value for normalize", ("false", "true")) == "true",
+        )
+        if found.op_type.startswith("Band"):
+            values.positive(width, f"the bandwidth of a {found.op_type} filter")
+        if found.type != "Butterworth":
+            values.number(ripple, "the ripple of a Chebyshev filter, in dB,", *_RIPPLE_DB)
+        return found
+
+    def _params(self) -> model.Statement:
+        number, options = parse_line(grammar.params(), self.code)
+        found = self._options(options, vocabulary.PARAMS_OPTIONS)
+        return model.Params(values.whole(number, "the number of a params line"), **found)
+
+    def _num_voices(self) -> model.Statement:
+        (count,) = self._operands("the number of voices")
+        return model.NumVoices(values.whole(count, "a number of voices", 1, limits.VOICES))
+
+    def _time_step(self) -> model.Statement:
+        (step,) = self._operands("a time step in ms")
+        return model.TimeStep(values.positive(step, "the time step"))
+
+    def _volume(self) -> model.Statement:
+        (gain,) = self._operands("a volume")
+        word = self.code.split()[0].upper()
+        return model.Volume(values.number(gain, "the volume", 0), gain_word=word)
+
+    def _print(self) -> model.Statement:
+        (mode,) = self._operands("ON or OFF")
+        return model.Print(values.choice(mode, "PRINT mode", ("ON", "OFF")) == "ON")
+
+    def _label(self) -> model.Statement:
+        return model.Label(self._operands("a name for the label")[0].text)
+
+    def _goto(self) -> model.Statement:
+        return model.Goto(self._operands("a label")[0].text)
+
+    def _goto_times(self) -> model.Statement:
+        label, count = self._operands("a label", "the number of jumps")
+        return model.GotoTimes(label.text, values.whole(count, "a repeat count", 0, limits.REPEATS))
+
+    def _ending(self) -> model.Statement:
+        (jumps,) = self._operands("the ending's number")
+        return model.Ending(values.whole(jumps, "an ending's number"))
+
+
+_READERS: dict[str, Callable[[LineReader], model.Statement]] = {
+    "instrument": LineReader._instrument,
+    "adsr": LineReader._adsr,
+    "filter": LineReader._filter,
+    "params": LineReader._params,
+    "NUM_VOICES": LineReader._num_voices,
+    "TIME_STEP_MS": LineReader._time_step,
+    "VOLUME": LineReader._volume,
+    "GAIN": LineReader._volume,
+    "PRINT": LineReader._print,
+    "LABEL": LineReader._label,
+    "GOTO": LineReader._goto,
+    "GOTO_TIMES": LineReader._goto_times,
+    "ENDING": LineReader._ending,
+}
+# From each keyword in capitals to the document's own spelling of it.
+KEYWORDS = {word.upper(): word for word in (*_READERS, *vocabulary.SIGNS, "TAB")}
+
+
+def _option_value(name: str, key: Token, value: Token) -> object:
+    what = quote(f"{key.text}:")
+    if not value.text:
+        raise Fault("syntax", f"{what} has no value", key.column)
+    if name in vocabulary.EFFECTS:
+        return values.choice(value, f"{name} effect", vocabulary.EFFECTS[name])
+    if name.startswith(tuple(_PAIRED_SOURCES)):
+        return _part_name(value)
+    if name in ("adsr", "flt", "params"):
+        return values.whole(value, what)
+    if name == "noise_flt_order":
+        return values.whole(value, "a filter order", 1, limits.FILTER_ORDER)
+    if name in ("noise_flt_rel_bw", "noise_flt_slot_dur_s"):
+        return values.positive(value, what)
+    if name == "duty_cycle":
+        return values.number(value, what, 0, 1)
+    if name == "arpeggio":
+        return _arpeggio(value)
+    return values.number(value, what, 0 if name in ("gain", *_NOT_NEGATIVE) else -math.inf)
+
+
+def _part_name(token: Token) -> str:
+    if not re.fullmatch(grammar.NAME, token.text):
+        message = f"expected an instrument's name, but found {quote(token.text)}"
+        raise Fault("syntax", message, token.column)
+    return token.text
+
+
+def _weighted_parts(pairs: Sequence[Token]) -> tuple[tuple[float, str], ...]:
+    split = [values.split_pair(pair, ends_in_name=True) for pair in pairs]
+    parts = tuple((values.number(weight, "a weight"), _part_name(name)) for weight, name in split)
+    weights = [weight for weight, _ in parts]
+    # 0.1 + 0.2 - 0.3 is 0 to its author, if not to a float.
+    if abs(math.fsum(weights)) <= 1e-9 * max(map(abs, weights)):
+        raise Fault("bad-value", "the weights add up to 0", pairs[0].column)
+    return parts
+
+
+def _arpeggio(value: Token) -> tuple[tuple[float, float], ...]:
+    # The padding makes the inner parse count the line's own columns.
+    pairs = parse_line(grammar.pairs(), " " * (value.column - 1) + value.text)
+    steps = [values.split_pair(pair, ends_in_name=False) for pair in pairs]
+    return tuple(
+        (values.number(time, "an arpeggio time", 0), values.number(by, "an arpeggio multiplier", 0))
+        for time, by in steps
+    )
+
+
+def _stage(mode: Token, duration: Token, *levels: Token) -> model.Stage:
+    return model.Stage(
+        values.choice(mode, "envelope mode", vocabulary.ADSR_MODES),
+        values.number(duration, "a stage's time in ms", 0),
+        *(values.number(level, "an envelope level", 0, 100) for level in levels),
+    )

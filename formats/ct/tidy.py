@@ -1,0 +1,62 @@
+"""Lays out a file evenly. Only blanks change: every word stays as its author spelled it."""
+
+import re
+from collections.abc import Sequence
+
+from formats.ct import grammar, model
+from formats.ct.layout import aligned_rows, with_comment
+from formats.source import plain
+
+_SPACING = (
+    (r"(?<=[(\[&]) | (?=[)\]])", ""),
+    (r"\](?=\S)", "] "),
+    (r"(?<=[^\s\]])\[", " ["),
+    (r"\) ?, ?\(", "), ("),
+    (r"(?<=\w) ?: (?!\w+ ?:)", ":"),
+)
+
+
+def tidy(lines: Sequence[str], document: model.Document) -> list[str]:
+    """`document` is what `lines` were read as, so it has one statement for each."""
+    tidied = list(lines)
+    rows: dict[int, list[str]] = {}
+    for index, statement in enumerate(document.statements):
+        line = lines[index]
+        if isinstance(statement, model.Comment):
+            tidied[index] = line.rstrip()
+        elif not isinstance(statement, model.Prose):
+            code = line[: len(grammar.split_comment(line)[0])]
+            if isinstance(statement, model.Row):
+                rows[index] = _cells(code, statement)
+            else:
+                tidied[index] = with_comment(_command(code, statement), statement.comment)
+    for index, row in zip(rows, aligned_rows([*rows.values()]), strict=True):
+        tidied[index] = with_comment(row, document.statements[index].comment)
+    return tidied
+
+
+def _single_spaced(text: str) -> str:
+    """Every kind of blank becomes a space, but a ♯ or a dash is left as it is."""
+    if not text.isascii() or not text.isprintable():
+        text = "".join(" " if seen == " " else c for c, seen in zip(text, plain(text), strict=True))
+    return " ".join(text.split())
+
+
+def _command(code: str, statement: model.Statement) -> str:
+    code = _single_spaced(code)
+    # Labels and unknown options may hold any character, so their punctuation means nothing.
+    is_definition = isinstance(statement, model.Instrument | model.Adsr | model.Params)
+    if is_definition and not getattr(statement, "ignored", ()):
+        for pattern, replacement in _SPACING:
+            code = re.sub(pattern, replacement, code)
+    return code
+
+
+def _cells(code: str, row: model.Row) -> list[str]:
+    texts = grammar.split_cells(_single_spaced(code)) if row.cells else []
+    return [
+        re.sub(*_SPACING[-1], text.strip())
+        if ":" in text and isinstance(cell, model.Cell) and not cell.ignored
+        else text.strip()
+        for text, cell in zip(texts, row.cells, strict=True)
+    ]

@@ -1,0 +1,156 @@
+"""What readers say about a file: diagnostics, the errors that carry them, and safe quoting."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from formats.codes import SEVERITIES, Severity
+
+_QUOTED_CHARACTERS = 40
+# Each guess compares a word with every name, so a hostile file could make them quadratic.
+_GUESSED_COMPARISONS = 20_000
+
+
+def printable(text: str) -> str:
+    """`text` with nothing left that a terminal would act on. Every character keeps its place."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def quote(text: str) -> str:
+    """A piece of a tune, made short and safe for a message."""
+    if len(text) > _QUOTED_CHARACTERS:
+        text = text[: _QUOTED_CHARACTERS - 3] + "..."
+    return f"'{printable(text)}'"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def did_you_mean(word: str, names: Iterable[str]) -> str:
+    """The end of a message that suggests the name nearest `word`, or "" if none is near."""
+    import difflib
+
+    folded = {name.casefold(): name for name in names}
+    word = word.casefold()[:_QUOTED_CHARACTERS]
+    near = difflib.get_close_matches(word, folded, n=1, cutoff=0.6)
+    return f"; did you mean {quote(folded[near[0]])}?" if near else ""
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnostic:
+    """One finding. Lines and columns count from 1; binary files have `offset` instead."""
+
+    severity: Severity
+    code: str
+    message: str
+    path: str | None = None
+    line: int | None = None
+    column: int | None = None
+    offset: int | None = None
+
+    def __str__(self) -> str:
+        parts = (self.path or "<text>", self.line, self.column)
+        place = ":".join(str(part) for part in parts if part is not None)
+        if self.offset is not None:
+            place += f": byte {self.offset}"
+        return printable(f"{place}: {self.severity}: {self.message} [{self.code}]")
+
+
+class ChiptuneError(Exception):
+    """The root of every error that this library raises."""
+
+
+class TuneError(ChiptuneError, ValueError):
+    """A tune that cannot be played. It stands at the first error; `diagnostics` has them all."""
+
+    def __init__(self, diagnostics: Sequence[Diagnostic]) -> None:
+        super().__init__(tuple(diagnostics))
+        self.diagnostics = tuple(diagnostics)
+        self._first = next(found for found in diagnostics if found.severity == "error")
+        self.path = self._first.path
+        self.line = self._first.line
+        self.column = self._first.column
+        self.offset = self._first.offset
+
+    def __str__(self) -> str:
+        others = sum(found.severity == "error" for found in self.diagnostics) - 1
+        return f"{self._first}" + (f" (and {counted(others, 'more error')})" if others else "")
+
+
+class TuneWarning(UserWarning):
+    """A tune loaded, but has slips. `Tune.diagnostics` lists them."""
+
+
+class Fault(Exception):
+    """A finding raised by code that knows the column but not the line or the file."""
+
+    def __init__(self, code: str, message: str, column: int = 1) -> None:
+        super().__init__(code, message, column)
+        self.code, self.message, self.column = code, message, column
+
+
+def refusal(
+    code: str,
+    message: str,
+    path: str | None,
+    line: int | None = None,
+    column: int | None = None,
+    offset: int | None = None,
+) -> TuneError:
+    """The error for a fault that ends reading at once."""
+    return TuneError([Diagnostic("error", code, message, path, line, column, offset)])
+
+
+class Report:
+    """Collects the findings about one file, so that one run can show them all."""
+
+    def __init__(self, path: str | None) -> None:
+        self.path = path
+        self.failed = False
+        self._found: dict[Diagnostic, None] = {}
+        self._guesses: dict[tuple[str, str], str] = {}
+        self._comparisons = 0
+
+    def add(
+        self,
+        code: str,
+        message: str,
+        line: int | None = None,
+        column: int | None = None,
+        *,
+        offset: int | None = None,
+    ) -> None:
+        severity = SEVERITIES[code]
+        self.failed |= severity == "error"
+        column = column or (None if line is None else 1)
+        self._found[Diagnostic(severity, code, message, self.path, line, column, offset)] = None
+
+    def guess(self, word: str, kind: str, names: Sequence[str]) -> str:
+        """`did_you_mean`, remembered for each kind of name, and given up on in a flood."""
+        if (word, kind) not in self._guesses:
+            self._comparisons += len(names)
+            if self._comparisons > _GUESSED_COMPARISONS:
+                return ""
+            self._guesses[word, kind] = did_you_mean(word, names)
+        return self._guesses[word, kind]
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        return in_file_order(self._found)
+
+    def raise_errors(self) -> None:
+        if self.failed:
+            raise TuneError(self.diagnostics)
+
+
+def in_file_order(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+    """Sorted by place, with files in the order that they first appear."""
+    files: dict[str | None, int] = {}
+
+    def place(found: Diagnostic) -> tuple[int, int, int]:
+        file = files.setdefault(found.path, len(files))
+        return file, found.line or found.offset or 0, found.column or 0
+
+    return tuple(sorted(diagnostics, key=place))

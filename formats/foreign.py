@@ -1,0 +1,44 @@
+"""Names for the files that people hand us by mistake."""
+
+import re
+from collections.abc import Sequence
+
+_SIGNATURES = (
+    (rb"RIFF....WAVE", "a WAV audio file"),
+    (rb"FORM....AIF", "an AIFF audio file"),
+    (rb"fLaC", "a FLAC audio file"),
+    (rb"OggS", "an Ogg audio file"),
+    (rb"ID3[\x02-\x04]|\xff[\xfb\xf3]", "an MP3 audio file"),
+    (rb"MThd\0", "a MIDI file"),
+    (rb"PK\x03\x04", "a ZIP archive or an office document"),
+    (rb"%PDF-", "a PDF document"),
+    (rb"\x89PNG", "a PNG picture"),
+    (rb"\{\\rtf", "rich text (save it as plain text)"),
+)
+_SAMPLED_CHARACTERS = 4096
+_SAMPLED_LINES = 200
+
+
+def foreign_binary(data: bytes, text: str) -> str | None:
+    """What the file is, if it is not plain text. `text` is its best decoding."""
+    head = text[:_SAMPLED_CHARACTERS]
+    controls = len(re.findall(r"[\0-\x08\x0e-\x19]", head))
+    if controls or not head.isascii() or head.startswith(("%", "{")):
+        for signature, kind in _SIGNATURES:
+            if re.match(signature, data, re.DOTALL):
+                return kind
+    return "binary data" if controls > max(4, len(head) / 50) else None
+
+
+def foreign_text(lines: Sequence[str]) -> str | None:
+    """What the text is, if it is plainly something other than a tune."""
+    head = [line.strip() for line in lines[:_SAMPLED_LINES] if line.strip()]
+    if not head:
+        return None if any(line.strip() for line in lines) else "an empty file"
+    if head[0].lower().startswith(("<!doctype html", "<html", "<head")):
+        return "a web page (on GitHub, save the Raw view instead)"
+    # After a header, each line gives a base's number, its letter and four more numbers.
+    bases = [line for line in head[1:4] if line[0].isdigit()]
+    if bases and all(re.fullmatch(r"\d+\s+[A-Za-z](\s+\d+){4}", line) for line in bases):
+        return "an RNA structure table (the other kind of .ct file)"
+    return None

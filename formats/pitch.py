@@ -1,0 +1,24 @@
+"""Equal temperament: MIDI key numbers, hertz and note names."""
+
+import math
+
+SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
+_SHARP_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+
+
+def key_to_hz(key: float) -> float:
+    return float(440 * 2 ** ((key - 69) / 12))
+
+
+def hz_to_key(frequency_hz: float) -> float:
+    return 69 + 12 * math.log2(frequency_hz / 440)
+
+
+def name_to_key(name: str) -> int:
+    """ "C4" is 60. Octaves turn at C, so "Cb4" is 59."""
+    accidental = {"#": 1, "b": -1}.get(name[1], 0)
+    return 12 * (int(name[-1]) + 1) + SEMITONES[name[0]] + accidental
+
+
+def key_to_name(key: int) -> str:
+    return f"{_SHARP_NAMES[key % 12]}{key // 12 - 1}"

@@ -1,0 +1,154 @@
+"""A file as it was saved: its bytes, and its lines whatever the encoding and line ends."""
+
+import codecs
+import os
+import re
+import sys
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+from formats import limits
+from formats.diagnostics import refusal
+from formats.foreign import foreign_binary
+
+STDIN_NAME = "<stdin>"
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_SAMPLED_BYTES = 4096
+_INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"
+# One character for one, so that columns stay true.
+_LOOK_ALIKES = str.maketrans(
+    dict.fromkeys(_INVISIBLE + "\t\v\f\x85\xa0\u2028\u2029\u202f\u205f\u3000", " ")
+    | dict.fromkeys(map(chr, range(0x2000, 0x200B)), " ")
+    | dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212", "-")
+    | {"♯": "#", "♭": "b"}
+)
+
+
+def plain(text: str) -> str:
+    """`text` with typographic blanks, dashes and accidentals as the ASCII that they stand for."""
+    return text if text.isascii() and text.isprintable() else text.translate(_LOOK_ALIKES)
+
+
+class Source:
+    """One input file. `path` is for messages, and is None for text that came from a program."""
+
+    def __init__(self, data: bytes, path: str | None = None) -> None:
+        if len(data) > limits.FILE_BYTES:
+            raise _too_large(path)
+        self.data = data
+        self.path = path
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Source":
+        """The file at `path`, or standard input for "-"."""
+        name = os.fsdecode(path)
+        if path == "-":
+            return cls(sys.stdin.buffer.read(limits.FILE_BYTES + 1), STDIN_NAME)
+        if Path(name).is_dir():
+            raise refusal("not-a-tune", "this is a folder; name the tunes inside it", name)
+        with Path(name).open("rb") as file:
+            if os.fstat(file.fileno()).st_size > limits.FILE_BYTES:
+                raise _too_large(name)
+            # Pipes and devices have no size, and may have no end.
+            return cls(file.read(limits.FILE_BYTES + 1), name)
+
+    @classmethod
+    def of_text(cls, text: str, path: str | None = None) -> "Source":
+        if len(text) > limits.FILE_BYTES:
+            raise _too_large(path)
+        return cls(text.encode("utf-8", "replace"), path)
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.path or "").suffix.lower()
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """The text without its line ends. Raises TuneError if this is no text, or too much."""
+        text = self._text()
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        if text.count("\n") > limits.LINES:
+            message = f"the file has more than the limit of {limits.LINES:,} lines"
+            raise refusal("limit", message, self.path, limits.LINES + 1, 1)
+        lines = text.split("\n")
+        if not lines[-1]:
+            lines.pop()
+        if max(map(len, lines), default=0) > limits.LINE_CHARACTERS:
+            number = next(n for n, line in enumerate(lines, 1) if line[limits.LINE_CHARACTERS :])
+            message = f"the line is longer than the limit of {limits.LINE_CHARACTERS:,} characters"
+            raise refusal("limit", message, self.path, number, limits.LINE_CHARACTERS + 1)
+        return lines
+
+    def with_lines(self, lines: Sequence[str]) -> bytes:
+        """The file with each line replaced, in its own encoding and with its own line ends."""
+        mark, encoding = self._encoding
+        ends = [*re.findall(r"\r\n|\r|\n", self._text()), ""]
+        text = "".join(line + end for line, end in zip(lines, ends, strict=False))
+        return mark + text.encode(encoding, _error_handler(encoding))
+
+    def _text(self) -> str:
+        mark, encoding = self._encoding
+        try:
+            # Some editors and transfers pad a file with zeros.
+            text = self.data[len(mark) :].decode(encoding, _error_handler(encoding)).rstrip("\0")
+        except UnicodeDecodeError:
+            message = f"the file starts as {encoding.upper()} text, but is cut short or damaged"
+            raise refusal("not-a-tune", message, self.path, 1, 1) from None
+        if kind := foreign_binary(self.data, text):
+            raise refusal("not-a-tune", f"this is {kind}, not a tune", self.path, 1, 1)
+        return text
+
+    @cached_property
+    def _encoding(self) -> tuple[bytes, str]:
+        for mark, encoding in _BYTE_ORDER_MARKS:
+            if self.data.startswith(mark):
+                return mark, encoding
+        return b"", _unmarked_encoding(self.data)
+
+
+def _too_large(path: str | None) -> Exception:
+    megabytes = limits.FILE_BYTES // 2**20
+    return refusal("limit", f"the file is larger than the limit of {megabytes} MB", path)
+
+
+def _error_handler(encoding: str) -> str:
+    """The handler under which stray bytes survive decoding and encoding again."""
+    return "surrogatepass" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+
+
+def _unmarked_encoding(data: bytes) -> str:
+    """Keywords are ASCII, so a wrong guess among the 8-bit encodings only garbles comments."""
+    head = data[:_SAMPLED_BYTES].rstrip(b"\0")
+    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    if len(data) % 2 == 0 and max(even_zeros, odd_zeros) > len(head) / 8:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    if data.isascii():
+        return "utf-8"
+    text = data.decode("utf-8", "replace")
+    damaged = text.count("\ufffd") - data.count("\ufffd".encode())
+    sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    if sound >= damaged:
+        return "utf-8"
+    return "cp932" if _is_shift_jis(data) else "cp1252"
+
+
+def _is_shift_jis(data: bytes) -> bool:
+    try:
+        text = data.decode("cp932")
+    except UnicodeDecodeError:
+        return False
+    # A Western dash before a bar is also a kanji, so ask for kana, or for kanji in a run.
+    has_kana = re.search("[\u3041-\u30ff]", text)
+    return bool(
+        has_kana or (re.search("[\u4e00-\u9fff]{2}", text) and re.search(b"[\x80-\xff]{3}", data))
+    )
