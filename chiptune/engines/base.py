@@ -1,0 +1,164 @@
+"""What an engine must supply. Everything after an engine is written against this file alone."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from chiptune.synth.arrays import Audio
+from formats.diagnostics import Diagnostic
+from formats.source import Source
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    """A note as played. Times are seconds, `duration` is as written, and voices count from 0."""
+
+    start: float
+    voice: int
+    frequency: float | None
+    duration: float
+    gain: float
+    instrument: str
+    line: int | None
+
+
+class Synthesis(NamedTuple):
+    """The options that change how a note sounds."""
+
+    rate: int
+    seed: int = 0
+    compat: bool = False
+    smooth: bool = False
+
+
+class Loop(NamedTuple):
+    """The first pass that all later ones repeat."""
+
+    start_s: float
+    end_s: float
+    # When the passes before it end, and it too. There is more than one if the first differs.
+    pass_ends_s: tuple[float, ...]
+    # From this time on, the sound itself repeats: nothing from before the loop still rings.
+    settled_s: float
+
+    @property
+    def period_s(self) -> float:
+        return self.end_s - self.start_s
+
+    def end_of_pass_s(self, loops: int) -> float:
+        known = min(loops, len(self.pass_ends_s))
+        return self.pass_ends_s[known - 1] + (loops - known) * self.period_s
+
+    def passes_until(self, time_s: float) -> int:
+        """The fewest loops whose last pass ends at or after `time_s`."""
+        earlier = sum(end_s < time_s - 1e-9 for end_s in self.pass_ends_s[:-1])
+        return 1 + earlier + max(0, math.ceil((time_s - self.end_s) / self.period_s - 1e-9))
+
+
+class Portrait(NamedTuple):
+    """One note of one instrument, and the stages of its envelopes, for a picture."""
+
+    title: str
+    frequency_hz: float
+    envelope: Audio
+    stages: tuple[tuple[str, float, float], ...]  # name, start and end in seconds
+
+
+class Performance(ABC):
+    """One tune at one `Synthesis`. It holds whatever is worth keeping between passes over it."""
+
+    @abstractmethod
+    def frames(self, loops: int) -> int:
+        """The length, with every last note rung out."""
+
+    @abstractmethod
+    def blocks(
+        self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, apart: bool
+    ) -> Iterator[Audio]:
+        """A new array for each of the adjoining `cuts` of frames, shaped (frames, channels).
+
+        With `apart` the shape is (voices, frames, channels), and their sum in order is the mix.
+        Samples do not depend on where the cuts fall, nor on where the first begins.
+        """
+
+
+# Adds a voice's frames to a block that starts at the given frame. Blocks come in order.
+VoiceWriter = Callable[[Audio, int], None]
+
+
+class VoiceByVoice(Performance):
+    """A performance whose voices sound alone, and can start anywhere."""
+
+    channels = 1
+
+    @abstractmethod
+    def writer(self, voice: int, loops: int | None, start_frame: int) -> VoiceWriter: ...
+
+    def blocks(
+        self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, apart: bool
+    ) -> Iterator[Audio]:
+        writers: list[VoiceWriter] = []
+        for cut in cuts:
+            writers = writers or [self.writer(voice, loops, cut.start) for voice in voices]
+            shape = (len(voices),) * apart + (len(cut), self.channels)
+            block = np.zeros(shape, np.float32)
+            for index, write in enumerate(writers):
+                write(block[index] if apart else block, cut.start)
+            yield block
+
+
+class Engine(ABC):
+    """A loaded tune. It never changes, and it pickles."""
+
+    format: str
+    text_suffix: str | None = None
+    sample_rate = 44100
+    channels = 1
+    voices: int
+    loop: Loop | None = None
+    sources: tuple[Source, ...]
+    document: object
+    diagnostics: tuple[Diagnostic, ...]
+
+    @property
+    def path(self) -> str | None:
+        return self.sources[0].path
+
+    @abstractmethod
+    def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
+        """The notes that start from `start_s` up to but not at `end_s`, in playing order."""
+
+    @abstractmethod
+    def instruments(self) -> dict[str, str]:
+        """Each instrument's name, and its kind in a few words."""
+
+    @abstractmethod
+    def perform(self, synthesis: Synthesis) -> Performance: ...
+
+    @abstractmethod
+    def text(self) -> str:
+        """The document in its own language."""
+
+    @abstractmethod
+    def tidied(self) -> list[tuple[Source, list[str]]]:
+        """Each text file of the piece, with its lines laid out evenly."""
+
+    def printed_notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
+        """Those of `notes` that the tune itself asks to have printed as they play."""
+        return iter(())
+
+    def remarks(self, *, compat: bool) -> Sequence[Diagnostic]:
+        """What only a check looks for. `compat` adds what the original player does otherwise."""
+        return ()
+
+    def portrait(self, rate: int) -> Portrait | None:
+        """Set only on the tune that `audition` makes."""
+        return None
+
+    def audition(self, instrument: str, pitch: str, length_ms: float) -> "Engine | None":
+        """A tune of one note of one instrument, or None if the format has no such thing."""
+        return None

@@ -1,0 +1,60 @@
+"""A tune of one note, to hear or see what an instrument does."""
+
+import numpy as np
+
+from chiptune.engines.base import Portrait
+from chiptune.engines.ct.engine import CtEngine
+from chiptune.engines.ct.sounds import Sound
+from chiptune.synth import envelope
+from formats.ct import model, vocabulary, writer
+from formats.ct.score import Score
+from formats.diagnostics import did_you_mean, quote, refusal
+from formats.source import Source
+from instruments_lib.envelopes import spelled_out
+from instruments_lib.instruments import RECIPES
+
+_DEFINITIONS = model.Instrument | model.Adsr | model.Filter | model.Params
+
+
+def audition(score: Score | None, name: str, pitch: str, length_ms: float) -> CtEngine:
+    """One note of the score's instrument `name`; failing that, of the library's."""
+    path = score.source.path if score else None
+    statements: list[model.Statement] = []
+    library_name = name.removeprefix("&").upper()
+    if score and (spelling := score.definitions.instruments.spelling(name)):
+        name = spelling
+        statements += (s for s in score.document.statements if isinstance(s, _DEFINITIONS))
+    elif library_name in RECIPES:
+        name = library_name
+        statements.append(model.Instrument(name, model.Library(name)))
+    else:
+        names = [*(score.definitions.names if score else ()), *vocabulary.LIBRARY_INSTRUMENTS]
+        hint = did_you_mean(name, names) or "; --list-instruments shows them"
+        message = f"no instrument is named {quote(name)}{hint}"
+        raise refusal("unknown-name", message, path or "--instrument")
+    statements += model.TimeStep(length_ms), model.Row((model.Cell(pitch, length_ms, name),))
+    text = writer.dumps(model.Document(tuple(statements)))
+    return Audition(Score(Source.of_text(text, path or name)))
+
+
+class Audition(CtEngine):
+    def portrait(self, rate: int) -> Portrait:
+        """The levels are those of all its envelopes together; the stages, of the outermost."""
+        definitions, (cell,) = self.score.definitions, self.score.cells
+        instrument = definitions.instruments[cell.instrument]
+        frames = Sound.of(cell, definitions).frames(definitions, rate)
+        scaled_adsrs = []
+        if isinstance(instrument.source, model.Library):
+            recipe = RECIPES[instrument.source.name]
+            scaled_adsrs.append((recipe.envelope, recipe.tail_scale(cell.duration_ms)))
+        if instrument.adsr in definitions.adsrs:
+            scaled_adsrs.append((spelled_out(definitions.adsrs[instrument.adsr]), 1.0))
+        levels = np.ones(frames, np.float32)
+        stages: tuple[tuple[str, float, float], ...] = ()
+        for adsr, tail_scale in scaled_adsrs:
+            times = envelope.boundaries_of(adsr, frames / rate, tail_scale=tail_scale)
+            levels *= envelope.levels(times, envelope.ramps_of(adsr), frames=frames, rate=rate)
+            stages = tuple(zip(envelope.Ramps._fields, times, times[1:], strict=False))
+        kind = self.instruments()[instrument.name]
+        title = f"{instrument.name} ({kind}): {cell.pitch} for {cell.duration_ms:g} ms"
+        return Portrait(title, cell.frequency_hz, levels, stages)

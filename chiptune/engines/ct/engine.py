@@ -1,0 +1,152 @@
+"""A loaded .ct tune."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis
+from chiptune.engines.ct.sounds import Sound
+from chiptune.engines.ct.timeline import Timeline, Track
+from chiptune.engines.ct.voices import CtPerformance
+from formats import limits
+from formats.ct import advice, model
+from formats.ct.program import Passage
+from formats.ct.score import Score
+from formats.diagnostics import Diagnostic, refusal
+from formats.source import Source
+
+
+def load(sources: Sequence[Source]) -> Engine:
+    if len(sources) > 1:
+        raise refusal("not-a-tune", "a .ct tune is one file, with no companions", sources[1].path)
+    return CtEngine(Score(sources[0]))
+
+
+def write(document: object) -> str | None:
+    """The text of a document of this format; None for any other object."""
+    from formats.ct import writer
+
+    return writer.dumps(document) if isinstance(document, model.Document) else None
+
+
+class CtEngine(Engine):
+    format = "ct"
+    text_suffix = ".ct"
+
+    def __init__(self, score: Score) -> None:
+        advice.note_the_unused(score)
+        self.score = score
+        self.sources = (score.source,)
+        self.document = score.document
+        self.diagnostics = score.report.diagnostics
+        self.voices = score.voices
+        self._timeline = Timeline(score)
+        instruments = score.definitions.instruments
+        self._sounds = [Sound.of(cell, score.definitions) for cell in score.cells]
+        self._gains = [cell.gain * instruments[cell.instrument].gain for cell in score.cells]
+        if self._timeline.pass_ends_s:
+            start_s, end_s = self._timeline.loop_start_s, self._timeline.end_s
+            if end_s - start_s < 1 / limits.LOWEST_SAMPLE_RATE / 2:
+                message = "the endless loop is under half a millisecond, so it takes no time"
+                raise refusal("empty-loop", message, self.path, score.rows[-1].line, 1)
+            self.loop = Loop(start_s, end_s, tuple(self._timeline.pass_ends_s), self._settled_s())
+
+    def _settled_s(self) -> float:
+        """When the notes that ring into the loop, from above or from its own end, have stopped."""
+        timeline = self._timeline
+        start_s, period_s = timeline.loop_start_s, timeline.end_s - timeline.loop_start_s
+        settled_s = start_s
+        for track in timeline.voices:
+            starts_s, written, _ = track.played
+            first = int(np.searchsorted(starts_s, start_s))
+            in_loop = first < len(starts_s)
+            ringing = [(first - 1, 0.0)] * (first > 0) + [(-1, period_s)] * in_loop
+            for index, earlier_s in ringing:
+                sound = self._sounds[timeline.note_cells[written[index]]]
+                stretch = self.score.definitions.sizes[sound.instrument].stretch
+                end_s = starts_s[index] - earlier_s + stretch * sound.duration_ms / 1000
+                settled_s = max(settled_s, min(end_s, starts_s[first] if in_loop else math.inf))
+        return float(settled_s)
+
+    def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
+        return self._notes(self._timeline.notes, loops, start_s, end_s)
+
+    def printed_notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
+        if self._printed is None:
+            return iter(())
+        return self._notes(self._printed, loops, start_s, end_s)
+
+    @cached_property
+    def _printed(self) -> Track | None:
+        printed_rows = np.zeros(len(self.score.rows), bool)
+        for step in self.score.program.steps:
+            if isinstance(step, Passage) and step.printed:
+                printed_rows[step.first_row : step.first_row + step.rows] = True
+        if not printed_rows.any():
+            return None
+        notes = self._timeline.notes
+        return notes.only(printed_rows[self._timeline.note_rows[notes.played.written]])
+
+    def _notes(
+        self, track: Track, loops: int | None, start_s: float, end_s: float
+    ) -> Iterator[Note]:
+        timeline, stop = self._timeline, track.count(loops)
+        if end_s < math.inf:
+            stop = min(stop, track.number_at(end_s))
+        for starts_s, written, volumes in track.batches(track.number_at(start_s), stop):
+            columns = timeline.note_voices, timeline.note_cells, timeline.note_rows
+            lists = (c.tolist() for c in (starts_s, volumes, *(c[written] for c in columns)))
+            for start, volume, voice, cell, row in zip(*lists, strict=True):
+                name, pitch_hz, duration_ms, _, _ = self._sounds[cell]
+                gain, line = volume * self._gains[cell], self.score.rows[row].line
+                yield Note(start, voice, pitch_hz, duration_ms / 1000, gain, name, line)
+
+    def instruments(self) -> dict[str, str]:
+        defined = self.score.definitions.instruments.exact
+        return {name: _kind(instrument.source) for name, instrument in defined.items()}
+
+    def perform(self, synthesis: Synthesis) -> Performance:
+        performance = CtPerformance(
+            self._timeline, self.loop, self.score.definitions, self._sounds, self._gains, synthesis
+        )
+        if max(performance.lengths, default=0) > limits.NOTE_FRAMES:
+            limit = f"the limit of {limits.NOTE_FRAMES:,} frames"
+            message = f"at {synthesis.rate} Hz the longest note is past {limit}; use a lower rate"
+            raise refusal("limit", message, self.path)
+        return performance
+
+    def text(self) -> str:
+        text = write(self.document)
+        assert text is not None
+        return text
+
+    def tidied(self) -> list[tuple[Source, list[str]]]:
+        from formats.ct.tidy import tidy
+
+        return [(self.score.source, tidy(self.score.source.lines, self.score.document))]
+
+    def remarks(self, *, compat: bool) -> Sequence[Diagnostic]:
+        from formats.ct.compat import differences
+
+        return differences(self.score) if compat else ()
+
+    def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
+        from chiptune.engines.ct.audition import audition
+
+        return audition(self.score, instrument, pitch, length_ms)
+
+
+def _kind(source: model.InstrumentSource) -> str:
+    match source:
+        case model.Oscillator():
+            return f"oscillator {source.waveform}"
+        case model.Library():
+            return f"library {source.name}"
+        case model.RingMod():
+            return f"ring mod of {source.a} and {source.b}"
+        case model.Convolution():
+            return f"convolution of {source.a} and {source.b}"
+        case model.WeightedSum():
+            return f"weighted sum of {', '.join(model.part_names(source))}"

@@ -1,0 +1,114 @@
+"""The sound of each distinct note of a score, made once and kept while there is room."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chiptune.engines.base import Synthesis
+from chiptune.synth import filters, mixer
+from chiptune.synth.arrays import Audio, whole_frames
+from chiptune.synth.cache import ArrayCache
+from chiptune.synth.instruments import NO_PARAMS, Tone
+from chiptune.synth.noise import Noise
+from formats import limits
+from formats.ct import model
+from formats.ct.definitions import Definitions
+from instruments_lib.envelopes import spelled_out
+
+_NOTE_MEGABYTES = 40
+_CURVE_MEGABYTES = 8
+_ALWAYS_KEPT_FRAMES = 2**16
+
+
+class Sound(NamedTuple):
+    """All that decides a note's samples. Its gain does not: that is applied in the mix."""
+
+    instrument: str
+    pitch_hz: float
+    duration_ms: float
+    adsr: int | None
+    flt: int | None
+
+    @classmethod
+    def of(cls, cell: model.Cell, definitions: Definitions) -> "Sound":
+        name = definitions.instruments[cell.instrument].name
+        return cls(name, cell.frequency_hz, cell.duration_ms, cell.adsr, cell.flt)
+
+    def frames(self, definitions: Definitions, rate: int) -> int:
+        stretch = definitions.sizes[self.instrument].stretch
+        return max(0, stretch * (whole_frames(self.duration_ms / 1000, rate) - 1) + 1)
+
+
+class Sounds:
+    def __init__(self, definitions: Definitions, synthesis: Synthesis) -> None:
+        self._definitions = definitions
+        self._synthesis = synthesis
+        self._notes = ArrayCache(_NOTE_MEGABYTES)
+        self._curves = ArrayCache(_CURVE_MEGABYTES)
+
+    def opening(self, sound: Sound, frames: int) -> Audio:
+        """At least the first `frames` of the sound, read-only."""
+
+        def make() -> Audio:
+            whole = self._make(sound)
+            # Long notes that are always cut short would crowd the others out of the cache.
+            kept = max(4 * frames, _ALWAYS_KEPT_FRAMES)
+            return whole[:kept].copy() if len(whole) > kept else whole
+
+        return self._notes.get(sound, make, frames)
+
+    def _make(self, sound: Sound) -> Audio:
+        rate, seed, _, smooth = self._synthesis
+        # Noise depends on the note and not on its place, so any slice sounds as in the whole.
+        noise = Noise(seed, sound.instrument, sound.pitch_hz, sound.duration_ms)
+        frames = whole_frames(sound.duration_ms / 1000, rate)
+        tone = Tone(sound.pitch_hz, frames, rate, smooth, noise, self._curves)
+        instrument = self._definitions.instruments[sound.instrument]
+        audio = self._raw(instrument.source, tone)
+        for flt, adsr in ((instrument.flt, instrument.adsr), (sound.flt, sound.adsr)):
+            if flt in self._definitions.filters:
+                audio = self._filtered(audio, self._definitions.filters[flt], sound.pitch_hz)
+            if adsr in self._definitions.adsrs:
+                tone.apply_envelope(audio, spelled_out(self._definitions.adsrs[adsr]))
+        return audio
+
+    def _raw(self, source: model.InstrumentSource, tone: Tone) -> Audio:
+        """A part gives its raw sound: its own filter, envelope and gain are not applied."""
+
+        def part(name: str) -> Audio:
+            return self._raw(self._definitions.instruments[name].source, tone)
+
+        match source:
+            case model.Library():
+                return tone.library(source)
+            case model.Oscillator(params=number):
+                if number not in self._definitions.params:
+                    return tone.oscillator(source, NO_PARAMS)
+                audio = tone.oscillator(source, self._definitions.params[number])
+            case model.RingMod():
+                audio = mixer.ring_mod(part(source.a), part(source.b))
+            case model.Convolution():
+                audio = mixer.convolve(
+                    part(source.a), part(source.b), wrapped=self._synthesis.compat
+                )
+            case model.WeightedSum(parts=parts):
+                total = sum(weight for weight, _ in parts)
+                audio = mixer.weighted_sum(((weight, part(name)) for weight, name in parts), total)
+        # Absurd ranges and weights multiply as instruments nest; this keeps the result finite.
+        return np.clip(audio, -limits.MAGNITUDE, limits.MAGNITUDE, out=audio)
+
+    def _filtered(self, audio: Audio, flt: model.Filter, pitch_hz: float) -> Audio:
+        audio = filters.note_filter(
+            audio,
+            flt.type,
+            flt.op_type,
+            order=flt.order,
+            centre_hz=flt.cutoff_frq_mult * pitch_hz,
+            width_hz=max(flt.bandwidth_frq_mult, 0) * pitch_hz,
+            ripple_db=flt.ripple_db,
+            rate=self._synthesis.rate,
+            bare=self._synthesis.compat,
+        )
+        if flt.normalize:
+            mixer.level(audio)
+        return audio

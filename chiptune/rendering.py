@@ -1,0 +1,244 @@
+"""A tune with options applied: its range, fade and level. Written once, for every engine."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from chiptune.engines.base import Engine, Synthesis
+from chiptune.errors import OptionError
+from chiptune.options import Options
+from chiptune.synth.arrays import Audio, nearest_frame, peak
+from formats import limits
+from formats.diagnostics import counted, refusal
+
+# Large enough to hide Python's cost for each block, and small enough for the CPU's cache.
+BLOCK_FRAMES = 2**16
+_UNSPOOLED_SAMPLES = 2**22
+
+# Told the frames of each block as it is done. `Rendering.work_frames` is their total.
+Progress = Callable[[int], None]
+# The peaks of one tune that have been found so far, by whatever changes them.
+Peaks = dict[tuple[Synthesis, int | None, int], float]
+
+
+def ignore_progress(frames: int) -> None:
+    """For callers that show none."""
+
+
+class Rendering:
+    """Frames are numbered as in the full render, of which `start_frame` to `end_frame` is wanted.
+
+    Blocks are shaped (frames, channels). `end_frame` is None if the sound never ends.
+    """
+
+    def __init__(self, engine: Engine, options: Options, peaks: Peaks) -> None:
+        self.engine, self.options, self._peaks = engine, options, peaks
+        self.rate = options.sample_rate or engine.sample_rate
+        self.channels = engine.channels
+        self.voices = range(engine.voices) if options.voices is None else options.voices
+        if self.voices and self.voices[-1] >= engine.voices:
+            has = f"the tune has {counted(engine.voices, 'voice')}, counted from 0"
+            raise OptionError(f"there is no voice {self.voices[-1]}: {has}")
+        self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
+        self._performance = engine.perform(self._synthesis)
+        self.endless = engine.loop is not None and options.loops is None
+        if self.endless and options.fade and options.end is None:
+            raise OptionError("a fade needs an end: give a number of loops, or an end time")
+        # A fade plays on into the loop.
+        self.loops = None if engine.loop and (self.endless or options.fade) else options.loops or 1
+        self.start_frame = self._frame(options.start)
+        self.end_frame = None if options.end is None else self._frame(options.end)
+        self._fade = range(0)
+        self._full_frames: int | None = None
+        self._find_range()
+
+    def _find_range(self) -> None:
+        loop, options = self.engine.loop, self.options
+        fade_frames = self._frame(options.fade)
+        if not self.endless:
+            if self.loops is None:
+                assert loop and options.loops
+                full = self._frame(loop.end_of_pass_s(options.loops)) + fade_frames
+            else:
+                full = self._performance.frames(self.loops)
+            self._full_frames = full
+            self.end_frame = full if self.end_frame is None else min(self.end_frame, full)
+            self.start_frame = min(self.start_frame, full)
+        fade_end = self.end_frame if self.endless else self._full_frames
+        if fade_frames and fade_end:
+            self._fade = range(max(0, fade_end - fade_frames), fade_end)
+        longest = self._full_frames or (self.end_frame or 0) - self.start_frame
+        if longest > (limits.TUNE_SECONDS + limits.NOTE_SECONDS) * self.rate:
+            limit = f"the limit of {limits.TUNE_SECONDS // 3600} hours"
+            message = f"with these options the tune plays for more than {limit}"
+            raise refusal("limit", message, self.engine.path)
+
+    def _frame(self, time_s: float) -> int:
+        return nearest_frame(time_s, self.rate)
+
+    def with_options(self, options: Options) -> "Rendering":
+        return Rendering(self.engine, options, self._peaks)
+
+    @property
+    def frames(self) -> int:
+        if self.end_frame is None:
+            raise OptionError("this tune never ends: give a number of loops, or an end time")
+        return self.end_frame - self.start_frame
+
+    @property
+    def work_frames(self) -> int:
+        """The total that `spooled_blocks` will report to its `Progress`."""
+        return self.frames + (self._peak_scope[1] if self.divisor is None else 0)
+
+    def raw_blocks(
+        self, start_frame: int, block_frames: int = BLOCK_FRAMES, *, apart: bool = False
+    ) -> Iterator[Audio]:
+        """The engine's own sum, from `start_frame` to the end. `apart` gives all voices, unmixed."""
+        cuts = _cuts(start_frame, self.end_frame, block_frames)
+        voices = range(self.engine.voices) if apart else self.voices
+        return self._performance.blocks(self.loops, cuts, voices, apart=apart)
+
+    def finish(self, block: Audio, start_frame: int, divisor: float | Audio) -> Audio:
+        """Apply the level and the fade to raw frames, in place."""
+        if isinstance(divisor, np.ndarray) or divisor != 1:
+            # Unlike multiplying by the inverse, this cannot round the peak to above 1.
+            block /= divisor
+        if self.endless and self.options.normalize and len(self.voices) == self.engine.voices:
+            # Later passes round their notes to other frames, and may peak a little higher.
+            np.clip(block, -1, 1, out=block)
+        stop = start_frame + block.shape[-2]
+        if self._fade and stop > self._fade.start:
+            first = max(start_frame, self._fade.start)
+            left = self._fade.stop - 1 - np.arange(first, stop)[:, None]
+            block[..., first - start_frame :, :] *= (left / len(self._fade)).astype(np.float32)
+        return block
+
+    @cached_property
+    def _peak_scope(self) -> tuple[int | None, int]:
+        """The loops and the frames in which to look for the peak."""
+        if self._full_frames is not None:
+            return self.loops, self._full_frames
+        loop = self.engine.loop
+        assert loop is not None
+        loops = loop.passes_until(loop.settled_s + loop.period_s)
+        return loops, self._performance.frames(loops)
+
+    @property
+    def divisor(self) -> float | None:
+        """What raw samples are divided by, or None while that still takes a search."""
+        if not self.options.normalize:
+            return 1.0
+        found = self._peaks.get((self._synthesis, *self._peak_scope))
+        return None if found is None else max(1.0, found)
+
+    def search_peak(self, block_frames: int = BLOCK_FRAMES) -> Iterator[tuple[Audio, float]]:
+        """Go through the full mix, unfaded, yielding each block and the peak so far."""
+        loops, frames = self._peak_scope
+        cuts, voices = _cuts(0, frames, block_frames), range(self.engine.voices)
+        highest = 0.0
+        for block in self._performance.blocks(loops, cuts, voices, apart=False):
+            highest = max(highest, peak(block))
+            yield block, highest
+        self._peaks[self._synthesis, loops, frames] = highest
+
+    def peak(self) -> float:
+        """Of the full mix, before any gain."""
+        key = self._synthesis, *self._peak_scope
+        if key not in self._peaks:
+            for _ in self.search_peak():
+                pass
+        return self._peaks[key]
+
+    def blocks(self) -> Iterator[Audio]:
+        """Finished blocks in bounded memory. An unknown peak costs a pass over the tune first."""
+        divisor = self.divisor or max(1.0, self.peak())
+        yield from self._finished(self.raw_blocks(self.start_frame), divisor)
+
+    def array(self) -> Audio:
+        """All the wanted frames, synthesised once."""
+        advice = "too long to render in memory; use stream() or export()"
+        if self.frames * self.channels > limits.RENDER_SAMPLES:
+            message = f"past the limit of {limits.RENDER_SAMPLES:,} samples, the tune is {advice}"
+            raise refusal("limit", message, self.engine.path)
+        try:
+            out = np.empty((self.frames, self.channels), np.float32)
+        except MemoryError:
+            raise refusal("limit", f"the tune is {advice}", self.engine.path) from None
+        filled = 0
+        for block in self._raw_blocks_finding_peak(ignore_progress):
+            out[filled : filled + len(block)] = block
+            filled += len(block)
+        for _ in self._finished(_slices(out), self.divisor or 1.0):
+            pass
+        return out
+
+    def spooled_blocks(self, progress: Progress) -> Iterator[Audio]:
+        """Finished blocks, synthesised once: until the peak is known, they wait in a file."""
+        raw_blocks: Iterator[Audio]
+        if self.divisor is not None:
+            raw_blocks = self.raw_blocks(self.start_frame)
+        elif self.frames * self.channels <= _UNSPOOLED_SAMPLES:
+            raw_blocks = iter(list(self._raw_blocks_finding_peak(progress)))
+        else:
+            raw_blocks = _spooled(self._raw_blocks_finding_peak(progress), self.channels)
+        start_frame = self.start_frame
+        for block in raw_blocks:
+            yield self.finish(block, start_frame, self.divisor or 1.0)
+            start_frame += len(block)
+            progress(len(block))
+
+    def _raw_blocks_finding_peak(self, progress: Progress) -> Iterator[Audio]:
+        """The wanted frames. Where they are part of the full mix, one pass finds both."""
+        shares_pass = not self.endless and len(self.voices) == self.engine.voices
+        if self.divisor is None:
+            position, end_frame = 0, self.start_frame + self.frames
+            for block, _ in self.search_peak():
+                wanted = block[max(0, self.start_frame - position) : max(0, end_frame - position)]
+                position += len(block)
+                progress(len(block))
+                if shares_pass and len(wanted):
+                    yield wanted
+            if shares_pass:
+                return
+        yield from self.raw_blocks(self.start_frame)
+
+    def _finished(self, raw_blocks: Iterator[Audio], divisor: float) -> Iterator[Audio]:
+        start_frame = self.start_frame
+        for block in raw_blocks:
+            yield self.finish(block, start_frame, divisor)
+            start_frame += len(block)
+
+
+def _cuts(start_frame: int, end_frame: int | None, block_frames: int) -> Iterator[range]:
+    for first in count(start_frame, block_frames):
+        if end_frame is not None and first + block_frames >= end_frame:
+            if first < end_frame:
+                yield range(first, end_frame)
+            return
+        yield range(first, first + block_frames)
+
+
+def _slices(audio: Audio) -> Iterator[Audio]:
+    return (audio[cut.start : cut.stop] for cut in _cuts(0, len(audio), BLOCK_FRAMES))
+
+
+def _spooled(blocks: Iterator[Audio], channels: int) -> Iterator[Audio]:
+    """The same frames, but only after all of them have been made."""
+    with tempfile.TemporaryFile() as file:
+        for block in blocks:
+            file.write(block.data)
+        file.seek(0)
+        while True:
+            block = np.empty((BLOCK_FRAMES, channels), np.float32)
+            frames = file.readinto(block.data) // block[0].nbytes
+            if not frames:
+                return
+            yield block[:frames]
+
+
+def public_shape(block: Audio) -> Audio:
+    """Programs get mono as (frames,)."""
+    return block[:, 0] if block.shape[1] == 1 else block

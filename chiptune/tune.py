@@ -1,0 +1,155 @@
+"""The one interface to a loaded tune, whatever its language."""
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Unpack
+
+from chiptune.engines.base import Engine, Note, Synthesis
+from chiptune.errors import OptionError
+from chiptune.options import Options, RenderOptions, checked_loops
+from chiptune.rendering import Peaks, Rendering, public_shape
+from chiptune.synth.arrays import Audio
+from formats import limits
+from formats.diagnostics import Diagnostic, refusal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from chiptune.output.player import Player
+
+
+class Tune:
+    """A tune that `load`, `loads` or `from_document` made. It never changes, and it pickles.
+
+    `render`, `stream`, `export`, `play` and `plot` take the same keyword options:
+
+    sample_rate  in Hz; the tune's own by default
+    loops        times that the endless part plays in all (1); None is for ever
+    fade         seconds to fade out (0), playing on into the loop for them
+    start, end   in seconds: exactly that slice of the full render
+    voices       only these, counted from 0, at the level that they have in the full mix
+    normalize    bring a peak above full scale down to it (True)
+    seed         for noise (0)
+    compat       copy 8Beat's low-pass and convolution (False)
+    smooth       band-limit the oscillators and ramp the ends of notes (False)
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._peaks: Peaks = {}
+
+    @property
+    def sample_rate(self) -> int:
+        """The native rate, in Hz."""
+        return self._engine.sample_rate
+
+    @property
+    def channels(self) -> int:
+        return self._engine.channels
+
+    @property
+    def voices(self) -> int:
+        return self._engine.voices
+
+    @cached_property
+    def duration(self) -> float:
+        """Seconds, with `loops=1`."""
+        return self._engine.perform(Synthesis(self.sample_rate)).frames(1) / self.sample_rate
+
+    @property
+    def loop(self) -> tuple[float, float] | None:
+        """The start and end of the first pass that all later ones repeat, if the tune is endless."""
+        loop = self._engine.loop
+        return loop and (loop.start_s, loop.end_s)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The warnings and notes from loading, in file order."""
+        return list(self._engine.diagnostics)
+
+    @property
+    def document(self) -> Any:
+        """The reader's dataclasses: for .ct, a `chiptune.ct.Document`."""
+        return self._engine.document
+
+    def notes(self, loops: int = 1) -> list[Note]:
+        """Every note, in playing order."""
+        if checked_loops(loops) is None and self._engine.loop:
+            raise OptionError("this tune never ends: give a number of loops")
+        notes = list(islice(self._engine.notes(loops, 0, math.inf), limits.NOTES_PLAYED + 1))
+        if len(notes) > limits.NOTES_PLAYED:
+            message = f"{loops} loops hold more than the limit of {limits.NOTES_PLAYED:,} notes"
+            raise refusal("limit", message, self._engine.path)
+        return notes
+
+    def render(self, **options: Unpack[RenderOptions]) -> Audio:
+        """The samples as float32: (frames,) if mono, else (frames, channels)."""
+        return public_shape(self._rendering(options).array())
+
+    def stream(self, **options: Unpack[RenderOptions]) -> Iterator[Audio]:
+        """The samples of `render` in blocks, in bounded memory. With `loops=None` it may never end."""
+        return (public_shape(block) for block in self._rendering(options).blocks())
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        bits: int | None = None,
+        seamless: bool = False,
+        **options: Unpack[RenderOptions],
+    ) -> None:
+        """Write a file whose extension gives its type. A failure leaves an earlier file whole.
+
+        `bits` is 16 (the default), 24, or 32 for float. `seamless` lays an endless tune out so
+        that jumping from its loop's end to its start is exactly the tune playing on.
+        """
+        from chiptune.output.export import export
+
+        export(self._rendering(options), os.fsdecode(path), bits=bits, seamless=seamless)
+
+    def play(
+        self,
+        *,
+        wait: bool = True,
+        volume: float = 1.0,
+        device: str | int | None = None,
+        backend: str | None = None,
+        on_end: Callable[[], object] | None = None,
+        **options: Unpack[RenderOptions],
+    ) -> "Player":
+        """Play to the end, or with `wait=False` return at once. An endless tune loops by default.
+
+        `device` is a number or part of a name from `ctplay --list-devices`. `backend` is
+        "miniaudio" or "simpleaudio". `on_end` is called, on another thread, if the tune plays to
+        its end. Raises PlaybackError if there is no device.
+        """
+        from chiptune.output.player import Player, for_playing
+
+        rendering = self._rendering(for_playing(options))
+        player = Player(rendering, volume=volume, device=device, backend=backend, on_end=on_end)
+        if wait:
+            with player:
+                player.wait()
+        return player
+
+    def plot(self, **options: Unpack[RenderOptions]) -> "Figure":
+        """A matplotlib figure: the piano roll above the waveform."""
+        from chiptune.output.plots import figure
+
+        return figure(self._rendering(options))
+
+    def _rendering(self, options: RenderOptions) -> Rendering:
+        return Rendering(self._engine, Options.checked(options), self._peaks)
+
+    def _repr_html_(self) -> str:
+        from chiptune.output.notebook import audio_element
+
+        return audio_element(self._rendering({}))
+
+    def __repr__(self) -> str:
+        endless = ", endless" if self.loop else ""
+        name = self._engine.path or "<text>"
+        return f"<Tune {name!r}: {self._engine.format}, {self.voices} voices{endless}>"
