@@ -72,9 +72,7 @@ def load_engine(
 ) -> Engine:
     if format is None:
         format = next(name for name, known in FORMATS.items() if known.claims(sources[0]))
-    elif format not in FORMATS:
-        raise OptionError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
-    engine: Engine = _module(format).load(sources)
+    engine: Engine = _module(checked_format(format)).load(sources)
     if strict and any(found.severity == "warning" for found in engine.diagnostics):
         raise TuneError(
             [
@@ -83,6 +81,12 @@ def load_engine(
             ]
         )
     return engine
+
+
+def checked_format(format: str) -> str:
+    if format not in FORMATS:
+        raise OptionError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
+    return format
 
 
 def _module(format: str) -> Any:

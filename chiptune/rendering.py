@@ -18,13 +18,13 @@ from formats.diagnostics import counted, refusal
 BLOCK_FRAMES = 2**16
 _UNSPOOLED_SAMPLES = 2**22
 
-# Told the frames of each block as it is done. `Rendering.work_frames` is their total.
-Progress = Callable[[int], None]
+# Told what fraction of the whole job each block was, as it is done.
+Progress = Callable[[float], None]
 # The peaks of one tune that have been found so far, by whatever changes them.
 Peaks = dict[tuple[Synthesis, int | None, int], float]
 
 
-def ignore_progress(frames: int) -> None:
+def ignore_progress(fraction: float) -> None:
     """For callers that show none."""
 
 
@@ -88,15 +88,10 @@ class Rendering:
             raise OptionError("this tune never ends: give a number of loops, or an end time")
         return self.end_frame - self.start_frame
 
-    @property
-    def work_frames(self) -> int:
-        """The total that `spooled_blocks` will report to its `Progress`."""
-        return self.frames + (self._peak_scope[1] if self.divisor is None else 0)
-
     def raw_blocks(
         self, start_frame: int, block_frames: int = BLOCK_FRAMES, *, apart: bool = False
     ) -> Iterator[Audio]:
-        """The engine's own sum, from `start_frame` to the end. `apart` gives all voices, unmixed."""
+        """The engine's own sum, from `start_frame` on. `apart` gives all voices, unmixed."""
         cuts = _cuts(start_frame, self.end_frame, block_frames)
         voices = range(self.engine.voices) if apart else self.voices
         return self._performance.blocks(self.loops, cuts, voices, apart=apart)
@@ -177,20 +172,24 @@ class Rendering:
 
     def spooled_blocks(self, progress: Progress) -> Iterator[Audio]:
         """Finished blocks, synthesised once: until the peak is known, they wait in a file."""
-        raw_blocks: Iterator[Audio]
+        work_frames = self.frames + (self._peak_scope[1] if self.divisor is None else 0)
+
+        def done(frames: float) -> None:
+            progress(frames / work_frames)
+
         if self.divisor is not None:
             raw_blocks = self.raw_blocks(self.start_frame)
         elif self.frames * self.channels <= _UNSPOOLED_SAMPLES:
-            raw_blocks = iter(list(self._raw_blocks_finding_peak(progress)))
+            raw_blocks = iter(list(self._raw_blocks_finding_peak(done)))
         else:
-            raw_blocks = _spooled(self._raw_blocks_finding_peak(progress), self.channels)
+            raw_blocks = _spooled(self._raw_blocks_finding_peak(done), self.channels)
         start_frame = self.start_frame
         for block in raw_blocks:
             yield self.finish(block, start_frame, self.divisor or 1.0)
             start_frame += len(block)
-            progress(len(block))
+            done(len(block))
 
-    def _raw_blocks_finding_peak(self, progress: Progress) -> Iterator[Audio]:
+    def _raw_blocks_finding_peak(self, done: Callable[[int], None]) -> Iterator[Audio]:
         """The wanted frames. Where they are part of the full mix, one pass finds both."""
         shares_pass = not self.endless and len(self.voices) == self.engine.voices
         if self.divisor is None:
@@ -198,7 +197,7 @@ class Rendering:
             for block, _ in self.search_peak():
                 wanted = block[max(0, self.start_frame - position) : max(0, end_frame - position)]
                 position += len(block)
-                progress(len(block))
+                done(len(block))
                 if shares_pass and len(wanted):
                     yield wanted
             if shares_pass:

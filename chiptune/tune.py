@@ -61,7 +61,7 @@ class Tune:
 
     @property
     def loop(self) -> tuple[float, float] | None:
-        """The start and end of the first pass that all later ones repeat, if the tune is endless."""
+        """The start and end of the first pass that all later ones repeat; None if it ends."""
         loop = self._engine.loop
         return loop and (loop.start_s, loop.end_s)
 
@@ -90,7 +90,7 @@ class Tune:
         return public_shape(self._rendering(options).array())
 
     def stream(self, **options: Unpack[RenderOptions]) -> Iterator[Audio]:
-        """The samples of `render` in blocks, in bounded memory. With `loops=None` it may never end."""
+        """The samples of `render` in blocks, in bounded memory; endless with `loops=None`."""
         return (public_shape(block) for block in self._rendering(options).blocks())
 
     def export(

@@ -22,3 +22,8 @@ def name_to_key(name: str) -> int:
 
 def key_to_name(key: int) -> str:
     return f"{_SHARP_NAMES[key % 12]}{key // 12 - 1}"
+
+
+def hz_to_name(frequency_hz: float) -> str:
+    """The name of the nearest key."""
+    return key_to_name(round(hz_to_key(frequency_hz)))

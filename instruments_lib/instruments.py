@@ -38,6 +38,7 @@ class Part(NamedTuple):
 
 
 class Recipe(NamedTuple):
+    summary: str
     parts: tuple[Part, ...]
     envelope: Adsr
     low_pass: LowPass | None = None
@@ -54,6 +55,7 @@ _RADIAN = 1 / math.tau
 
 RECIPES = {
     "PIANO": Recipe(
+        "a sine and a square with a bright third harmonic; a long release",
         (
             Part(0.4, SINE, effects=True),
             Part(0.3, SQUARE),
@@ -63,6 +65,7 @@ RECIPES = {
         PRESETS["PIANO_0"],
     ),
     "VIOLIN": Recipe(
+        "a sawtooth and a square, at full level",
         (
             Part(0.5, SAWTOOTH, effects=True),
             Part(0.3, SQUARE),
@@ -71,6 +74,7 @@ RECIPES = {
         level=True,
     ),
     "ORGAN": Recipe(
+        "four harmonics that drift against each other",
         (
             Part(0.5, SINE, effects=True, drift=(25 * _RADIAN, 0)),
             Part(0.3, SQUARE, 2, drift=(30 * _RADIAN, 0)),
@@ -80,6 +84,7 @@ RECIPES = {
         PRESETS["ORGAN_0"],
     ),
     "TRUMPET": Recipe(
+        "a thin pulse with a little breath",
         (
             Part(0.7, SQUARE, effects=True, duty=0.1),
             Part(0.2, TRIANGLE, times=Part(0.4, SINE, 1.011)),
@@ -89,12 +94,14 @@ RECIPES = {
         PRESETS["TRUMPET_0"],
     ),
     "FLUTE": Recipe(
+        "six soft harmonics, at full level",
         tuple(Part(1 / harmonic, SINE, harmonic, effects=True) for harmonic in range(1, 7)),
         PRESETS["FLUTE_0"],
         LowPass("Butterworth", 22.5, plus_hz=471.4),
         level=True,
     ),
     "GUITAR": Recipe(
+        "a buzzing string of noise that swells",
         (
             Part(1, STRING),
             Part(0.08, NOISE),
@@ -103,6 +110,7 @@ RECIPES = {
         level=True,
     ),
     "KICKDRUM": Recipe(
+        "an overdriven thump; try A2 for 100 ms",
         (
             Part(0.1, SINE, envelope=adsr(EXP, 1, EXP, 30, 50, EXP, 50)),
             Part(0.05, SINE, 2, envelope=adsr(EXP, 5, EXP, 40, 20, EXP, 50)),
@@ -121,6 +129,7 @@ RECIPES = {
         full_length_ms=155,
     ),
     "SNAREDRUM": Recipe(
+        "noise over a rattle; try B3 for 120 ms",
         (
             Part(0.7, WHITE),
             Part(0.25, SAWTOOTH, times=Part(1, SQUARE, 1.1, drift=(2.13, 3 * 2.13))),
@@ -129,6 +138,7 @@ RECIPES = {
         PRESETS["SNAREDRUM"],
     ),
     "HIHAT": Recipe(
+        "a tick of noise; try A6 for 30 ms",
         (
             Part(0.8, WHITE),
             Part(0.1, SINE),
@@ -137,6 +147,7 @@ RECIPES = {
         PRESETS["HIHAT"],
     ),
     "ANVIL": Recipe(
+        "noise with two clanging partials",
         (
             Part(0.6, WHITE),
             Part(0.15, SINE, 3.11),

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,10 @@ class Loop(NamedTuple):
     pass_ends_s: tuple[float, ...]
     # From this time on, the sound itself repeats: nothing from before the loop still rings.
     settled_s: float
+    # Where the same music first starts: before `start_s`, if its first pass differs.
+    first_start_s: float
+    # False if this is only the main part's loop, and other parts drift against it.
+    exact: bool = True
 
     @property
     def period_s(self) -> float:
@@ -52,6 +56,12 @@ class Loop(NamedTuple):
     def end_of_pass_s(self, loops: int) -> float:
         known = min(loops, len(self.pass_ends_s))
         return self.pass_ends_s[known - 1] + (loops - known) * self.period_s
+
+    def folded_s(self, time_s: float) -> float:
+        """The time in the loop's first pass at which the same music is heard."""
+        if time_s < self.end_s:
+            return time_s
+        return self.start_s + (time_s - self.start_s) % self.period_s
 
     def passes_until(self, time_s: float) -> int:
         """The fewest loops whose last pass ends at or after `time_s`."""
@@ -119,7 +129,11 @@ class Engine(ABC):
     sample_rate = 44100
     channels = 1
     voices: int
+    # Whether a new note cuts off the one before it in its voice.
+    monophonic = True
     loop: Loop | None = None
+    # The original player, if it would clip a sum above full scale.
+    clipped_by: str | None = None
     sources: tuple[Source, ...]
     document: object
     diagnostics: tuple[Diagnostic, ...]
@@ -147,9 +161,29 @@ class Engine(ABC):
     def tidied(self) -> list[tuple[Source, list[str]]]:
         """Each text file of the piece, with its lines laid out evenly."""
 
+    def heard_notes(self, loops: int | None, end_s: float = math.inf) -> list[Note]:
+        """`notes` from the start, with those that the next note cuts off shortened."""
+        notes = list(self.notes(loops, 0, end_s))
+        latest: dict[int, int] = {}
+        for index, note in enumerate(notes if self.monophonic else ()):
+            if note.voice in latest:
+                cut = notes[latest[note.voice]]
+                if cut.start + cut.duration > note.start:
+                    notes[latest[note.voice]] = replace(cut, duration=note.start - cut.start)
+            latest[note.voice] = index
+        return notes
+
     def printed_notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         """Those of `notes` that the tune itself asks to have printed as they play."""
         return iter(())
+
+    def pitches_above(self, limit_hz: float) -> Iterator[tuple[int | None, float]]:
+        """The line and the frequency of each written note that goes higher, once for each line."""
+        seen: set[int | None] = set()
+        for note in self.notes(1, 0, math.inf):
+            if note.frequency and note.frequency > limit_hz and note.line not in seen:
+                seen.add(note.line)
+                yield note.line, note.frequency
 
     def remarks(self, *, compat: bool) -> Sequence[Diagnostic]:
         """What only a check looks for. `compat` adds what the original player does otherwise."""

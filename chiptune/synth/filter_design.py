@@ -45,6 +45,7 @@ def design(
     zeros, poles, dc_gain = _prototype(filter_type, order, ripple_db)
     low = _warped(low_hz, rate)
     # What each of the prototype's zeros at infinity becomes, and where its 0 Hz goes.
+    far_zeros: list[Roots | float]
     reference: Roots | float
     if op_type == "LowPass":
         bare = bare and not len(zeros)
@@ -60,7 +61,7 @@ def design(
             far_zeros, reference = [1.0, -1.0], at_centre
         else:
             zeros, poles = half_width / zeros, half_width / poles
-            far_zeros, reference = [at_centre, at_centre.conj()], 1.0  # type: ignore[list-item]
+            far_zeros, reference = [at_centre, at_centre.conj()], 1.0
         zeros, poles = _split(zeros, centre), _split(poles, centre)
 
     poles = _bilinear(poles)
@@ -86,7 +87,8 @@ def _prototype(filter_type: str, order: int, ripple_db: float) -> tuple[Roots, R
         poles = -np.sinh(math.asinh(1 / epsilon) / order + 1j * angles)
         return no_zeros, poles, 1.0 if order % 2 else 10 ** (-ripple_db / 20)
     poles = -1 / np.sinh(math.asinh(epsilon) / order + 1j * angles)
-    return 1j / np.sin(angles[angles != 0]), poles, 1.0
+    zeros = 1j / np.sin(angles[angles != 0])
+    return np.asarray(zeros, np.complex128), np.asarray(poles, np.complex128), 1.0
 
 
 def _interleaved(order: int) -> Curve:

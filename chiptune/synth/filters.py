@@ -59,7 +59,7 @@ def prepare(filter_design: Design) -> BlockFilter:
 
 @lru_cache(maxsize=512)
 def prepared(filter_type: str, op_type: str, **settings: Any) -> BlockFilter:
-    """`design`, then `prepare`, remembered: tunes use few pitches, and this costs as much as a note."""
+    """`design` and `prepare` cost as much as a note, and a tune has few pitches to remember."""
     return prepare(design(filter_type, op_type, **settings))
 
 

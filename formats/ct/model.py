@@ -200,7 +200,7 @@ def arpeggio_is_in_seconds(steps: tuple[tuple[float, float], ...]) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class Cell:
-    """A note, such as `Cell("F#4", 250, "LEAD")`. Equal cells are shared, so its row has its line."""
+    """A note, such as `Cell("F#4", 250, "LEAD")`. Rows share cells, so the row has the line."""
 
     pitch: str
     duration_ms: float

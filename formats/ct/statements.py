@@ -10,7 +10,10 @@ from formats.ct import grammar, model, values, vocabulary
 from formats.diagnostics import Fault, did_you_mean, quote
 from formats.parsing import Token, parse_line
 
-_PAIRED_SOURCES = {"ring_mod": model.RingMod, "conv": model.Convolution}
+_PAIRED_SOURCES: dict[str, Callable[..., model.InstrumentSource]] = {
+    "ring_mod": model.RingMod,
+    "conv": model.Convolution,
+}
 _NOT_NEGATIVE = ("min_freq_limit", "max_freq_limit")
 # Past this a Chebyshev design leaves what a float64 can hold.
 _RIPPLE_DB = (1e-6, 300)

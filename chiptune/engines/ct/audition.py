@@ -5,15 +5,29 @@ import numpy as np
 from chiptune.engines.base import Portrait
 from chiptune.engines.ct.engine import CtEngine
 from chiptune.engines.ct.sounds import Sound
+from chiptune.errors import OptionError
 from chiptune.synth import envelope
-from formats.ct import model, vocabulary, writer
+from formats import limits
+from formats.ct import model, values, vocabulary, writer
 from formats.ct.score import Score
-from formats.diagnostics import did_you_mean, quote, refusal
-from formats.source import Source
+from formats.diagnostics import Fault, did_you_mean, quote, refusal
+from formats.parsing import Token
+from formats.source import Source, plain
 from instruments_lib.envelopes import spelled_out
 from instruments_lib.instruments import RECIPES
 
 _DEFINITIONS = model.Instrument | model.Adsr | model.Filter | model.Params
+
+
+def checked_note(pitch: str, length_ms: float) -> str:
+    """The pitch in the format's spelling, if it and the length make a note."""
+    if not 0 < length_ms <= limits.NOTE_SECONDS * 1000:
+        limit = f"the limit of {limits.NOTE_SECONDS * 1000:,}"
+        raise OptionError(f"a note's length in ms must be above 0 and within {limit}")
+    try:
+        return values.pitch(Token(plain(pitch), 1))
+    except Fault as fault:
+        raise OptionError(fault.message) from None
 
 
 def audition(score: Score | None, name: str, pitch: str, length_ms: float) -> CtEngine:

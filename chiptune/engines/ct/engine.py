@@ -34,6 +34,7 @@ def write(document: object) -> str | None:
 class CtEngine(Engine):
     format = "ct"
     text_suffix = ".ct"
+    clipped_by = "8Beat"
 
     def __init__(self, score: Score) -> None:
         advice.note_the_unused(score)
@@ -51,7 +52,8 @@ class CtEngine(Engine):
             if end_s - start_s < 1 / limits.LOWEST_SAMPLE_RATE / 2:
                 message = "the endless loop is under half a millisecond, so it takes no time"
                 raise refusal("empty-loop", message, self.path, score.rows[-1].line, 1)
-            self.loop = Loop(start_s, end_s, tuple(self._timeline.pass_ends_s), self._settled_s())
+            pass_ends_s, first_start_s = self._timeline.pass_ends_s, self._timeline.first_pass_s
+            self.loop = Loop(start_s, end_s, tuple(pass_ends_s), self._settled_s(), first_start_s)
 
     def _settled_s(self) -> float:
         """When the notes that ring into the loop, from above or from its own end, have stopped."""
@@ -96,9 +98,14 @@ class CtEngine(Engine):
         if end_s < math.inf:
             stop = min(stop, track.number_at(end_s))
         for starts_s, written, volumes in track.batches(track.number_at(start_s), stop):
-            columns = timeline.note_voices, timeline.note_cells, timeline.note_rows
-            lists = (c.tolist() for c in (starts_s, volumes, *(c[written] for c in columns)))
-            for start, volume, voice, cell, row in zip(*lists, strict=True):
+            for start, volume, voice, cell, row in zip(
+                starts_s.tolist(),
+                volumes.tolist(),
+                timeline.note_voices[written].tolist(),
+                timeline.note_cells[written].tolist(),
+                timeline.note_rows[written].tolist(),
+                strict=True,
+            ):
                 name, pitch_hz, duration_ms, _, _ = self._sounds[cell]
                 gain, line = volume * self._gains[cell], self.score.rows[row].line
                 yield Note(start, voice, pitch_hz, duration_ms / 1000, gain, name, line)

@@ -85,6 +85,12 @@ class Timeline:
         self.loop_start_s = math.inf
         if flow.repeat_from is not None:
             self.loop_start_s = float(edges_s[flow.repeat_from])
+        # The first pass starts when any of the loop's rows first plays.
+        self.first_pass_s = math.inf
+        if flow.pass_ends:
+            in_loop = np.zeros(len(score.rows), bool)
+            in_loop[first_rows[flow.repeat_from :]] = True
+            self.first_pass_s = float(edges_s[in_loop[first_rows].argmax()])
         self.pass_ends_s: list[float] = edges_s[flow.pass_ends].tolist()
 
         # A passage's notes are written one after another, so each is a run of note numbers.

@@ -1,0 +1,45 @@
+"""Writes a file under a temporary name, so that a failure leaves an earlier one whole."""
+
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+STDOUT = "-"
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[IO[bytes]]:
+    """A file that becomes `path` when the block ends well. Pipes and devices are written as is."""
+    if path == STDOUT:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    if Path(path).exists() and not Path(path).is_file():
+        with Path(path).open("wb") as special:
+            yield special
+        return
+    # Through a symbolic link, it is the file at its far end that is replaced.
+    target = Path(path).resolve()
+    temporary = target.with_name(f".ctplay-{os.urandom(6).hex()}.part")
+    try:
+        with temporary.open("xb+") as file:
+            yield file
+        if target.exists():
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        temporary.replace(target)
+    except OSError as error:
+        if error.filename is None or Path(error.filename) == temporary:
+            error.filename = path
+        raise
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write_bytes(path: str, data: bytes) -> None:
+    with replacing(path) as file:
+        file.write(data)

@@ -1,0 +1,132 @@
+"""What the sound device pulls from: it applies pause, seek, mute and volume, without clicks."""
+
+import math
+import threading
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from chiptune.output import pcm
+from chiptune.output.feed import Chunk, Feed, Headroom
+from chiptune.rendering import Rendering
+from chiptune.synth.arrays import Audio
+
+_RAMP_S = 0.01
+
+
+class Delivery(NamedTuple):
+    """A chunk that has gone to the device, and where in all that the device was given."""
+
+    device_frame: int
+    chunk: Chunk
+    feed: Feed
+
+
+class Deck:
+    """Hold `changed` to touch any attribute, and notify it after a change."""
+
+    def __init__(self, rendering: Rendering, volume: float) -> None:
+        headroom = Headroom(rendering)
+        self.changed = threading.Condition()
+        self.feed = Feed(rendering, headroom, rendering.start_frame, self.changed)
+        self.volume = volume
+        self.muted = set(range(rendering.engine.voices)) - set(rendering.voices)
+        self.paused = self.stopping = False
+        # How many frames the device had been given when the last sound went out.
+        self.ended_at: int | None = None
+        self.delivered = 0
+        self._outgoing: Feed | None = None
+        self._deliveries: deque[Delivery] = deque()
+        self._channels = rendering.channels
+        self._ramp_frames = _RAMP_S * rendering.rate
+        self._level = volume
+        self._voice_levels = self._voice_targets(rendering.engine.voices)
+
+    def cue(self, rendering: Rendering, headroom: Headroom, start_frame: int) -> None:
+        """Fade out what is playing, then fade in from `start_frame`."""
+        self.feed.close()
+        self._outgoing = self._outgoing or self.feed
+        self.feed = Feed(rendering, headroom, start_frame, self.changed)
+        self.ended_at = None
+        self.changed.notify_all()
+
+    def heard(self, device_frame: int) -> tuple[int, Audio | None]:
+        """The tune's frame at that frame of the device, and the voices' sound about there."""
+        deliveries = self._deliveries
+        while len(deliveries) > 1 and deliveries[1].device_frame <= device_frame:
+            deliveries.popleft()
+        # After a seek, what is still to be heard of the old place does not count.
+        current = next((found for found in deliveries if found.feed is self.feed), None)
+        if current is None:
+            return self.feed.next_frame, None
+        into, chunk = device_frame - current.device_frame, current.chunk
+        frame = chunk.start_frame + min(max(into, 0), len(chunk.mix))
+        return frame, chunk.voices if 0 <= into <= len(chunk.mix) else None
+
+    def pull(self, frames: int, *, pad: bool = True) -> bytes:
+        """16-bit frames. What is not sound is silence, or without `pad` is left off."""
+        out = np.zeros((frames, self._channels), np.float32)
+        filled = 0
+        with self.changed:
+            while filled < frames and (piece := self._next_piece(frames - filled)) is not None:
+                out[filled : filled + len(piece)] = piece
+                filled += len(piece)
+                self.delivered += len(piece)
+            if pad:
+                self.delivered += frames - filled
+        return pcm.to_bytes(out if pad else out[:filled], 16)
+
+    def _next_piece(self, most_frames: int) -> Audio | None:
+        while self.ended_at is None:
+            halting = self.paused or self.stopping or self._outgoing is not None
+            feed = self._outgoing or self.feed
+            if halting and (not self._level or not feed.ready):
+                self._level, self._outgoing = 0.0, None
+                if self.stopping:
+                    break
+                if self.paused or not self.feed.ready:
+                    return None
+            elif not feed.ready:
+                if not self._level:
+                    return None
+                # Waiting loses no frame, whereas silence here would shift all that follows.
+                self.changed.wait()
+            elif chunk := feed.take(self._ramp_out_frames(most_frames) if halting else most_frames):
+                if feed is self.feed:
+                    self._deliveries.append(Delivery(self.delivered, chunk, feed))
+                return self._with_levels(chunk, 0.0 if halting else self.volume)
+            elif halting:
+                self._level = 0.0
+            else:
+                break
+        if self.ended_at is None:
+            self.ended_at = self.delivered
+            self.changed.notify_all()
+        return None
+
+    def _slope(self) -> float:
+        return max(1.0, self.volume, self._level) / self._ramp_frames
+
+    def _ramp_out_frames(self, most_frames: int) -> int:
+        return min(most_frames, math.ceil(self._level / self._slope()) + 1)
+
+    def _voice_targets(self, voices: int) -> Audio:
+        return np.array([voice not in self.muted for voice in range(voices)], np.float32)
+
+    def _with_levels(self, chunk: Chunk, target: float) -> Audio:
+        mix, elapsed = chunk.mix, np.arange(1, len(chunk.mix) + 1, dtype=np.float32)
+        targets = self._voice_targets(len(chunk.voices))
+        if len(self._voice_levels) != len(targets):
+            self._voice_levels = targets
+        if self.muted or self._voice_levels.min(initial=1) < 1:
+            reach, before = elapsed / np.float32(self._ramp_frames), self._voice_levels[:, None]
+            levels = np.clip(targets[:, None], before - reach, before + reach)
+            mix = np.einsum("vf,vfc->fc", levels, chunk.voices)
+            self._voice_levels = levels[:, -1]
+        if self._level == target:
+            return mix * target
+        reach = elapsed * self._slope()
+        ramp = np.minimum(np.maximum(self._level - reach, target), self._level + reach)
+        self._level = target if ramp[-1] == np.float32(target) else float(ramp[-1])
+        return np.asarray(mix * ramp[:, None])

@@ -1,0 +1,248 @@
+"""The two back ends. Only this file knows of sound devices, and it imports them on first use."""
+
+import os
+import sys
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from chiptune.errors import MissingExtraError, OptionError, PlaybackError, import_extra
+from chiptune.output.deck import Deck
+from formats.diagnostics import quote
+
+_NO_DEVICE = "no sound device was found; write a file instead, with -o tune.wav or export()"
+# Left to itself, miniaudio falls back to a null device, or to JACK, which can crash.
+_SYSTEMS = ("WASAPI", "DSOUND", "WINMM", "COREAUDIO", "PULSEAUDIO", "ALSA")
+# What PulseAudio and PipeWire call the sink that they make up when there is no card.
+_DUMMY_SINK = "Dummy Output"
+_PERIOD_MS, _PERIODS = 20, 3
+_stderr_lock = threading.Lock()
+
+
+class Device(ABC):
+    """Plays what a deck gives it. One thread makes it, polls it and closes it."""
+
+    # Whether it takes sound a moment before it is heard, so that changes can act on it.
+    streams: bool
+    error: BaseException | None = None
+
+    @abstractmethod
+    def heard_frames(self) -> int:
+        """How many of the deck's frames have been heard. Any thread may ask."""
+
+    @abstractmethod
+    def poll(self) -> bool:
+        """Do what is due. False once the deck has ended and all of it has been heard."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+@contextmanager
+def _without_stderr() -> Iterator[None]:
+    """ALSA prints dozens of lines straight to the file descriptor while it looks for a card."""
+    with _stderr_lock:
+        try:
+            saved = os.dup(2)
+        except OSError:
+            yield
+            return
+        if sys.stderr:
+            sys.stderr.flush()
+        silent = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(silent, 2)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+            os.close(silent)
+
+
+def _miniaudio() -> tuple[Any, list[Any]]:
+    import miniaudio
+
+    return miniaudio, [getattr(miniaudio.Backend, name) for name in _SYSTEMS]
+
+
+def _playback_devices() -> list[dict[str, Any]]:
+    miniaudio, systems = _miniaudio()
+    try:
+        with _without_stderr():
+            found = miniaudio.Devices(backends=systems).get_playbacks()
+    except miniaudio.MiniaudioError:
+        found = []
+    if not found:
+        raise PlaybackError(_NO_DEVICE)
+    return list(found)
+
+
+def device_names() -> list[str]:
+    return [device["name"] for device in _playback_devices()]
+
+
+def _device_id(wanted: str | int) -> Any:
+    """`wanted` is a number from 1, a name, or part of one."""
+    devices, text = _playback_devices(), str(wanted).casefold()
+    by_number = [device for number, device in enumerate(devices, 1) if str(number) == text]
+    by_name = [device for device in devices if text == device["name"].casefold()]
+    by_part = [device for device in devices if text in device["name"].casefold()]
+    matches = by_number or by_name[:1] or ([] if text.isdigit() else by_part)
+    if len(matches) != 1:
+        problem = "several sound devices match" if matches else "no sound device matches"
+        raise PlaybackError(f"{problem} {quote(str(wanted))}; see ctplay --list-devices")
+    return matches[0]["id"]
+
+
+class Miniaudio(Device):
+    streams = True
+    # miniaudio cannot drain, and drops what is still buffered when it closes.
+    _TAIL_S, _STOP_TAIL_S = 0.3, 0.1
+    _STALL_POLLS = 500
+
+    def __init__(self, deck: Deck, rate: int, channels: int, wanted: str | int | None) -> None:
+        miniaudio, systems = _miniaudio()
+        self._deck, self._rate = deck, rate
+        self._last_pull = 0, 0, time.monotonic()
+        self._idle_polls, self._polled_frames = 0, 0
+        device_id = None if wanted is None else _device_id(wanted)
+        pulls = self._pulls()
+        next(pulls)
+        try:
+            with _without_stderr():
+                self._device = miniaudio.PlaybackDevice(
+                    nchannels=channels,
+                    sample_rate=rate,
+                    buffersize_msec=_PERIOD_MS,
+                    callback_periods=_PERIODS,
+                    device_id=device_id,
+                    backends=systems,
+                    app_name="ctplay",
+                )
+                if wanted is None and self._has_only_a_dummy(miniaudio):
+                    self._device.close()
+                    raise PlaybackError(_NO_DEVICE)
+                self._device.start(pulls)
+        except miniaudio.MiniaudioError:
+            failure = f"the sound device {quote(str(wanted))} cannot be opened"
+            raise PlaybackError(_NO_DEVICE if wanted is None else failure) from None
+
+    def _has_only_a_dummy(self, miniaudio: Any) -> bool:
+        if self._device.backend != "PulseAudio":
+            return False
+        found = miniaudio.Devices(backends=[miniaudio.Backend.PULSEAUDIO]).get_playbacks()
+        return [device["name"] for device in found] == [_DUMMY_SINK]
+
+    def _pulls(self) -> Generator[bytes, int, None]:
+        data = b""
+        while True:
+            frames = yield data
+            try:
+                before, data = self._deck.delivered, self._deck.pull(frames)
+            except BaseException as error:
+                # Raised here it would only be printed, by cffi. The player raises it instead.
+                self.error, data = error, b""
+            else:
+                self._last_pull = before, self._deck.delivered, time.monotonic()
+            if self._drained() or self.error:
+                # A device that is not paced, such as a file, would take silence without end.
+                time.sleep(_PERIOD_MS / 2000)
+
+    def _drained(self) -> bool:
+        ended_at = self._deck.ended_at
+        tail_s = self._STOP_TAIL_S if self._deck.stopping else self._TAIL_S
+        return ended_at is not None and self._deck.delivered - ended_at >= tail_s * self._rate
+
+    def heard_frames(self) -> int:
+        before, after, pulled_at = self._last_pull
+        buffered_s = (_PERIODS - 1) * _PERIOD_MS / 1000
+        return min(after, before + int((time.monotonic() - pulled_at - buffered_s) * self._rate))
+
+    def poll(self) -> bool:
+        # Polls are counted, not timed, so that a suspended process is not taken for a dead device.
+        moved = self._deck.delivered != self._polled_frames or not self._deck.feed.ready
+        self._idle_polls = 0 if moved else self._idle_polls + 1
+        self._polled_frames = self._deck.delivered
+        if self._deck.stopping and self._idle_polls > self._STALL_POLLS / 20:
+            return False
+        if not self._device.running or self._idle_polls > self._STALL_POLLS:
+            raise PlaybackError("the sound device has stopped; was it unplugged?")
+        return not self._drained()
+
+    def close(self) -> None:
+        self._device.close()
+
+
+class Simpleaudio(Device):
+    """It plays whole buffers only, so a tune that does not fit one has a gap between them."""
+
+    streams = False
+    _BUFFER_S, _ENDLESS_BUFFER_S = 1800, 120
+
+    def __init__(self, deck: Deck, rate: int, channels: int, wanted: str | int | None) -> None:
+        if wanted is not None:
+            raise PlaybackError("simpleaudio plays on the default device only; use miniaudio")
+        try:
+            self._module = import_extra("simpleaudio", extra="simpleaudio", purpose="this back end")
+        except MissingExtraError as error:
+            raise PlaybackError(str(error)) from None
+        self._deck, self._rate, self._channels = deck, rate, channels
+        self._playing: Any = None
+        self._span = 0, 0, time.monotonic()
+        self._waiting = self._pull()
+        self.poll()
+
+    def _pull(self) -> bytes:
+        endless = self._deck.feed.rendering.end_frame is None
+        seconds = range(self._ENDLESS_BUFFER_S if endless else self._BUFFER_S)
+        pieces = []
+        for _ in seconds:
+            if self._deck.ended_at is None:
+                pieces.append(self._deck.pull(self._rate, pad=False))
+        return b"".join(pieces)
+
+    def heard_frames(self) -> int:
+        first, stop, started_at = self._span
+        return min(stop, first + int((time.monotonic() - started_at) * self._rate))
+
+    def poll(self) -> bool:
+        if self._deck.stopping:
+            return False
+        if self._playing and self._playing.is_playing():
+            self._waiting = self._waiting or self._pull()
+            return True
+        data, self._waiting = self._waiting or self._pull(), b""
+        if not data:
+            return False
+        try:
+            with _without_stderr():
+                self._playing = self._module.play_buffer(data, self._channels, 2, self._rate)
+        except ValueError:
+            layout = f"{self._channels} channels at {self._rate} Hz"
+            raise PlaybackError(f"simpleaudio cannot play {layout}; use miniaudio") from None
+        # Its own error class is not exported.
+        except Exception:
+            raise PlaybackError(_NO_DEVICE) from None
+        first = self._span[1]
+        self._span = first, first + len(data) // (2 * self._channels), time.monotonic()
+        return True
+
+    def close(self) -> None:
+        if self._playing:
+            self._playing.stop()
+            self._playing.wait_done()
+
+
+BACKENDS: dict[str, type[Miniaudio | Simpleaudio]] = {
+    "miniaudio": Miniaudio,
+    "simpleaudio": Simpleaudio,
+}
+
+
+def backend_named(name: str | None) -> type[Miniaudio | Simpleaudio]:
+    if name is not None and name not in BACKENDS:
+        raise OptionError(f"unknown back end {name!r}; choose from {', '.join(BACKENDS)}")
+    return BACKENDS[name or "miniaudio"]

@@ -1,0 +1,294 @@
+"""The `Player`: a tune that is sounding, and its controls."""
+
+import atexit
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
+
+import numpy as np
+
+from chiptune.engines.base import Note
+from chiptune.errors import OptionError, PlaybackError
+from chiptune.options import RenderOptions, amount, whole
+from chiptune.output.deck import Deck
+from chiptune.output.devices import Device, backend_named
+from chiptune.output.feed import Headroom
+from chiptune.rendering import Rendering
+from chiptune.synth.arrays import nearest_frame
+from formats.diagnostics import counted, printable
+from formats.pitch import hz_to_name
+
+_POLL_S = 0.01
+_SWITCH_INTERVAL_S = 0.0002
+
+
+def for_playing(options: RenderOptions) -> RenderOptions:
+    """An endless tune plays for ever by default, unless a fade asks for it to end."""
+    ends_by_fade = options.get("fade") and options.get("end") is None
+    return {"loops": 1 if ends_by_fade else None, **options}
+
+
+def printed_line(note: Note) -> str:
+    pitch = hz_to_name(note.frequency) if note.frequency else "-"
+    length = f"{note.duration * 1000:g} ms"
+    return printable(
+        f"{note.start:8.3f} s  voice {note.voice + 1}  {pitch} {length} {note.instrument}"
+    )
+
+
+class _Sounding:
+    """The players that are active, and the interpreter setting that they need.
+
+    numpy lets go of the GIL in nearly every call. Beside a busy thread, each call would then wait
+    out Python's 5 ms switch interval, and rendering could not keep up.
+    """
+
+    def __init__(self) -> None:
+        self._players: set[Player] = set()
+        self._lock = threading.Lock()
+        self._usual_interval_s = 0.0
+        atexit.register(self._stop_all)
+
+    def add(self, player: "Player") -> None:
+        with self._lock:
+            if not self._players:
+                self._usual_interval_s = sys.getswitchinterval()
+                sys.setswitchinterval(min(_SWITCH_INTERVAL_S, self._usual_interval_s))
+            self._players.add(player)
+
+    def remove(self, player: "Player") -> None:
+        with self._lock:
+            self._players.remove(player)
+            if not self._players:
+                sys.setswitchinterval(self._usual_interval_s)
+
+    def _stop_all(self) -> None:
+        """A device that called back into a closing interpreter would crash it."""
+        with self._lock:
+            players = [*self._players]
+        for player in players:
+            player._ask_to_stop()
+        for player in players:
+            player._closed.wait(2)
+
+
+_sounding = _Sounding()
+
+
+class Player:
+    """Made by `Tune.play(wait=False)`. Any thread may use it; leaving a `with` block stops it.
+
+    An error while playing ends the sound, and is raised by the next call of any method.
+    """
+
+    def __init__(
+        self,
+        rendering: Rendering,
+        *,
+        volume: float = 1.0,
+        device: str | int | None = None,
+        backend: str | None = None,
+        on_end: Callable[[], object] | None = None,
+        on_print: Callable[[str], object] = print,
+    ) -> None:
+        self._device_type = backend_named(backend)
+        self._deck = Deck(rendering, amount("volume", volume))
+        self._rate = rendering.rate
+        self._on_end, self._on_print = on_end, on_print
+        self._printed_until = self._deck.feed, rendering.start_frame
+        self._device: Device | None = None
+        self._error: BaseException | None = None
+        self._last_heard = 0
+        self._opened, self._closed, self._done = (threading.Event() for _ in range(3))
+        self._thread = threading.Thread(
+            target=self._run, args=(device,), name="ctplay player", daemon=True
+        )
+        _sounding.add(self)
+        self._thread.start()
+        try:
+            self._opened.wait()
+            if self._device is None:
+                self.wait()
+        except BaseException:
+            self._ask_to_stop()
+            raise
+
+    @property
+    def position(self) -> float:
+        """Seconds into the tune of what is being heard. It counts on through loops."""
+        with self._deck.changed:
+            return self._deck.heard(self._heard_frames())[0] / self._rate
+
+    @property
+    def playing(self) -> bool:
+        """False while paused, and once stopped or ended."""
+        return not (self._deck.paused or self._deck.stopping or self._closed.is_set())
+
+    @property
+    def volume(self) -> float:
+        """A linear factor. Above 1, loud parts clip."""
+        return self._deck.volume
+
+    @volume.setter
+    def volume(self, volume: float) -> None:
+        with self._control("change the volume while playing"):
+            self._deck.volume = amount("volume", volume)
+
+    def pause(self) -> None:
+        with self._control("pause"):
+            self._deck.paused = True
+
+    def resume(self) -> None:
+        with self._control("pause"):
+            self._deck.paused = False
+
+    def seek(self, seconds: float) -> None:
+        """Go to that time, kept inside the range being played. A paused player stays paused."""
+        frame = nearest_frame(amount("the time to seek", max(seconds, 0)), self._rate)
+        with self._control("seek"):
+            self._cue(self._deck.feed.rendering, self._deck.feed.headroom, frame)
+
+    def mute(self, voice: int) -> None:
+        """Voices count from 0."""
+        with self._control("mute a voice while playing"):
+            self._deck.muted.add(self._voice(voice))
+
+    def unmute(self, voice: int) -> None:
+        with self._control("mute a voice while playing"):
+            self._deck.muted.discard(self._voice(voice))
+
+    def stop(self) -> None:
+        """End the sound and free the device. A stopped player cannot be started again."""
+        self._ask_to_stop()
+        if threading.current_thread() is not self._thread:
+            self._closed.wait()
+        self._raise_error()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Block until the tune ends or is stopped. False if `timeout` seconds passed first."""
+        if threading.current_thread() is self._thread:
+            return self._closed.is_set()
+        try:
+            # In slices, because on Windows a wait with no timeout is deaf to Ctrl-C.
+            while not self._done.wait(0.1 if timeout is None else timeout):
+                if timeout is not None:
+                    return False
+        except KeyboardInterrupt:
+            self._ask_to_stop()
+            self._closed.wait(1)
+            raise
+        self._raise_error()
+        return True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def _control(self, action: str) -> threading.Condition:
+        """The lock for changing the deck. A waiting pull sees the change when it is released."""
+        self._raise_error()
+        if not self._device_type.streams:
+            raise PlaybackError(f"simpleaudio cannot {action}; use the miniaudio back end")
+        with self._deck.changed:
+            self._deck.changed.notify_all()
+        return self._deck.changed
+
+    def _voice(self, voice: int) -> int:
+        voices = self._deck.feed.rendering.engine.voices
+        if whole("a voice", voice, lowest=0) >= voices:
+            has = f"the tune has {counted(voices, 'voice')}, counted from 0"
+            raise OptionError(f"there is no voice {voice}: {has}")
+        return int(voice)
+
+    def _cue(self, rendering: Rendering, headroom: Headroom, frame: int) -> None:
+        if not self._deck.stopping:
+            frame = max(frame, rendering.start_frame)
+            frame = frame if rendering.end_frame is None else min(frame, rendering.end_frame)
+            self._deck.cue(rendering, headroom, frame)
+            self._printed_until = self._deck.feed, frame
+
+    def _switch(self, rendering: Rendering, frame_for: Callable[[int], int]) -> None:
+        """Play on in another rendering of the same rate and channels, from the matching frame."""
+        headroom = Headroom(rendering)
+        with self._control("change tunes while playing"):
+            self._cue(rendering, headroom, frame_for(self._deck.feed.next_frame))
+
+    def _muted(self) -> frozenset[int]:
+        with self._deck.changed:
+            return frozenset(self._deck.muted)
+
+    def _levels(self) -> list[float]:
+        """The peak of each voice in what is being heard, muted or not."""
+        with self._deck.changed:
+            voices = self._deck.heard(self._heard_frames())[1]
+        return [] if voices is None else list(np.abs(voices).max(axis=(1, 2)).tolist())
+
+    def _heard_frames(self) -> int:
+        if self._device and not self._closed.is_set():
+            self._last_heard = max(self._last_heard, self._device.heard_frames())
+        return self._last_heard
+
+    def _ask_to_stop(self) -> None:
+        with self._deck.changed:
+            self._deck.stopping = True
+            self._deck.changed.notify_all()
+
+    def _raise_error(self) -> None:
+        error, self._error = self._error, None
+        if error:
+            raise error
+
+    def _run(self, wanted_device: str | int | None) -> None:
+        try:
+            played_out = self._play(wanted_device)
+        except BaseException as error:
+            self._error, played_out = error, False
+        self._ask_to_stop()
+        with self._deck.changed:
+            self._deck.feed.close()
+        if self._device:
+            with suppress(Exception):
+                self._device.close()
+        _sounding.remove(self)
+        self._closed.set()
+        self._opened.set()
+        try:
+            if played_out and self._on_end:
+                self._on_end()
+        except BaseException as error:
+            self._error = error
+        self._done.set()
+
+    def _play(self, wanted_device: str | int | None) -> bool:
+        """True if the tune played to its end."""
+        deck = self._deck
+        with deck.changed:
+            deck.changed.wait_for(lambda: deck.feed.ready or deck.stopping)
+        channels = deck.feed.rendering.channels
+        device = self._device = self._device_type(deck, self._rate, channels, wanted_device)
+        self._opened.set()
+        while device.poll() and not device.error:
+            self._print_notes()
+            self._closed.wait(_POLL_S)
+        if error := device.error or deck.feed.error:
+            raise error
+        if deck.stopping:
+            return False
+        self._last_heard = deck.delivered
+        self._print_notes()
+        return True
+
+    def _print_notes(self) -> None:
+        with self._deck.changed:
+            feed, first = self._printed_until
+            stop = max(first, self._deck.heard(self._heard_frames())[0])
+            self._printed_until = feed, stop
+        rendering = feed.rendering
+        # Half a frame early, as that is where a note's time starts to round to the frame.
+        span_s = (first - 0.5) / self._rate, (stop - 0.5) / self._rate
+        for note in rendering.engine.printed_notes(rendering.loops, *span_s):
+            self._on_print(printed_line(note))
