@@ -1,0 +1,40 @@
+"""The `ctplay` command."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0, 1 for a bad file or device, 2 for bad usage, or 130 for Ctrl-C."""
+    # Our matrices are small, and starting OpenBLAS's threads takes longer than most renders.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    exit_cleanly_on_signals()
+    try:
+        from chiptune.cli.commands import run
+
+        status = run(argv)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has had enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return status
+
+
+def exit_cleanly_on_signals() -> None:
+    """Unwinding restores the terminal and removes a half-written file."""
+    for name in ("SIGTERM", "SIGHUP", "SIGQUIT"):
+        number = getattr(signal, name, None)
+        # One that is ignored, as nohup has it, stays ignored.
+        if number and signal.getsignal(number) == signal.SIG_DFL:
+            try:
+                signal.signal(number, lambda received, _: sys.exit(128 + received))
+            except ValueError:
+                return  # not the main thread

@@ -1,0 +1,222 @@
+"""The flags of `ctplay`, and which of them go together."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from typing import NoReturn, cast
+
+import chiptune
+from chiptune.options import RenderOptions
+from formats.diagnostics import printable
+
+_EXAMPLES = """\
+examples:
+  ctplay tune.ct                           play; press ? for the keys
+  ctplay tune.ct --watch                   play on, with each change that you save
+  ctplay tune.ct -o tune.wav               export
+  ctplay loop.ct --loops 2 --fade 5 -o loop.mp3
+  ctplay *.ct -o folder/ --type flac --jobs 4
+  ctplay --check *.ct                      explain every slip
+  ctplay --instrument FLUTE --note C5      hear one note of a library instrument
+"""
+
+_SOUND = (
+    "rate",
+    "loops",
+    "fade",
+    "start",
+    "end",
+    "voices",
+    "no_normalize",
+    "seed",
+    "smooth",
+    "compat",
+)
+_NOTE = ("instrument", "note", "length_ms")
+# For each thing that the command can do, the flags that mean something to it.
+_FLAGS_OF_ACTION = {
+    "play": (*_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
+    "export": (*_SOUND, *_NOTE, "output", "type", "bits", "seamless", "stems", "jobs", "force"),
+    "check": ("json", "compat", "rate"),
+    "info": ("json", "compat", "rate", "seed", "smooth"),
+    "tidy": ("diff",),
+    "list_instruments": (),
+    "list_devices": (),
+}
+_FLAGS_OF_ALL = ("files", "companions", "format", "strict", "quiet", "action")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"ctplay: {printable(message)} (see ctplay --help)\n")
+
+
+def _loops(text: str) -> float:
+    if text.lower() in ("forever", "inf"):
+        return math.inf
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"give 1 or more, or 'forever', not {text!r}")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        return sum(float(part) * 60.0**power for power, part in enumerate(text.split(":")[::-1]))
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError(f"give seconds or M:SS, not {text!r}") from None
+
+
+def _voices(text: str) -> list[int]:
+    voices: list[int] = []
+    for item in text.split(","):
+        ends = [int(end) if end.strip().isdecimal() else 0 for end in item.split("-", 1)]
+        if not 1 <= ends[0] <= ends[-1] <= 9999:
+            raise argparse.ArgumentTypeError(f"give numbers from 1, as in 1,3-4, not {text!r}")
+        voices += range(ends[0] - 1, ends[-1])
+    return voices
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ctplay",
+        usage="ctplay [options] FILE...",
+        description="Play, export and check music written as text.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        # A later flag would otherwise break scripts that shorten an earlier one.
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"ctplay {chiptune.__version__}")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show nothing but errors")
+
+    add = parser.add_argument_group("input").add_argument
+    add("files", nargs="*", metavar="FILE", help="tunes, taken in turn; - is standard input")
+    add(
+        "--with",
+        dest="companions",
+        action="append",
+        metavar="FILE",
+        help="another file of the same piece",
+    )
+    add("--format", metavar="NAME", help="the language, where the content should not decide")
+    add("--strict", action="store_true", help="treat warnings as errors")
+
+    add = parser.add_argument_group("sound").add_argument
+    add("--rate", type=int, metavar="HZ", help="sample rate (default: the tune's own)")
+    add(
+        "--loops",
+        type=_loops,
+        metavar="N",
+        help="times the endless part plays in all (default: forever, or 1 in a file)",
+    )
+    add("--fade", type=_seconds, metavar="SECONDS", help="fade out, playing on into the loop")
+    add("--start", type=_seconds, metavar="TIME", help="start here, in seconds or M:SS")
+    add("--end", type=_seconds, metavar="TIME", help="end here")
+    add(
+        "--voices",
+        type=_voices,
+        action="extend",
+        metavar="LIST",
+        help="only these voices, as in 1,3-4",
+    )
+    add("--no-normalize", action="store_true", help="do not bring a high peak down to full scale")
+    add("--seed", type=int, metavar="N", help="seed for noise (default: 0)")
+    add("--smooth", action="store_true", help="band-limit oscillators and ramp the ends of notes")
+    add(
+        "--compat",
+        action="store_true",
+        help="sound as 8Beat does; with --check, say what it plays otherwise",
+    )
+
+    add = parser.add_argument_group("playing").add_argument
+    add("--watch", action="store_true", help="play on with the new text whenever a file is saved")
+    add("--volume", type=float, metavar="FACTOR", help="linear volume (default: 1)")
+    add("--device", metavar="NAME", help="a number or part of a name from --list-devices")
+    add("--backend", choices=("miniaudio", "simpleaudio"), help="default: miniaudio")
+
+    add = parser.add_argument_group("exporting").add_argument
+    add(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="a file, whose extension gives its type; a folder/; or - for WAV on standard output",
+    )
+    add("--type", metavar="EXT", help="the type of the files in a folder (default: wav)")
+    add("--bits", type=int, choices=(16, 24, 32), help="default: 16; 32 is float")
+    add(
+        "--seamless",
+        action="store_true",
+        help="lay the loop out so that a game can repeat it exactly",
+    )
+    add("--stems", action="store_true", help="write one file for each voice into a folder")
+    add("--jobs", type=int, metavar="N", help="export on N processes")
+    add("--force", action="store_true", help="overwrite an existing text file")
+
+    add = parser.add_argument_group("one instrument").add_argument
+    add(
+        "--instrument",
+        metavar="NAME",
+        help="one note of the tune's instrument, or with no file of the library's",
+    )
+    add("--note", metavar="PITCH", help="default: A4")
+    add("--length-ms", type=float, metavar="MS", help="default: 500")
+
+    add = parser.add_argument_group("inspecting").add_argument
+    add("--check", action="store_true", help="report every fault, and what is probably not meant")
+    add("--info", action="store_true", help="show length, loop, voices, instruments and peak")
+    add("--json", action="store_true", help="with --check or --info, print JSON")
+    add("--tidy", action="store_true", help="align columns and regularise spacing, in place")
+    add("--diff", action="store_true", help="with --tidy, only show the change")
+    add("--list-instruments", action="store_true", help="the tune's, or with no file the library's")
+    add("--list-devices", action="store_true", help="the sound devices")
+    return parser
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The flags, and in `action` what to do. Exits with 2 on bad usage."""
+    parser = _parser()
+    args = parser.parse_intermixed_args(argv)
+    args.companions = args.companions or []
+    given = [name for name, value in vars(args).items() if value is not None and value is not False]
+    actions = [name for name in _FLAGS_OF_ACTION if name in given]
+    args.action = actions[0] if actions else "export" if "output" in given else "play"
+    for name in given:
+        if name not in (args.action, *_FLAGS_OF_ALL, *_FLAGS_OF_ACTION[args.action]):
+            if args.action == "play":
+                owner = next(key for key, flags in _FLAGS_OF_ACTION.items() if name in flags)
+                parser.error(f"{_flag(name)} needs {'-o' if owner == 'export' else _flag(owner)}")
+            doing = "-o" if args.action == "export" else _flag(args.action)
+            parser.error(f"{_flag(name)} cannot be used with {doing}")
+    if problem := _conflict(args):
+        parser.error(problem)
+    return args
+
+
+def _conflict(args: argparse.Namespace) -> str | None:
+    if not args.files and not args.instrument and not args.action.startswith("list"):
+        return "name a tune, as in: ctplay tune.ct"
+    if not args.instrument and (args.note or args.length_ms is not None):
+        return "--note and --length-ms need --instrument"
+    if args.companions and len(args.files) != 1:
+        return "--with needs exactly one main file"
+    if args.watch and (not args.files or "-" in (*args.files, *args.companions)):
+        return "--watch needs a file to watch"
+    if args.watch and args.backend == "simpleaudio":
+        return "simpleaudio cannot change tunes while playing, so --watch needs miniaudio"
+    if args.jobs is not None and args.jobs < 1:
+        return "--jobs must be 1 or more"
+    return None
+
+
+def render_options(args: argparse.Namespace) -> RenderOptions:
+    """Only what was given, so that playing and exporting keep their own defaults."""
+    options = {name: getattr(args, name) for name in ("fade", "start", "end", "voices", "seed")}
+    options |= {"sample_rate": args.rate, "compat": args.compat, "smooth": args.smooth}
+    options = {name: value for name, value in options.items() if value is not None}
+    if args.loops is not None:
+        options["loops"] = None if args.loops == math.inf else args.loops
+    return cast(RenderOptions, options | {"normalize": not args.no_normalize})

@@ -1,0 +1,61 @@
+"""From the files named on the command line to engines and renderings."""
+
+import argparse
+from collections.abc import Sequence
+
+from chiptune.engines.base import Engine
+from chiptune.errors import OptionError
+from chiptune.loading import load_engine
+from chiptune.options import Options, RenderOptions
+from chiptune.rendering import Rendering
+from formats.diagnostics import Diagnostic, counted
+from formats.source import Source
+
+
+def paths(args: argparse.Namespace) -> Sequence[str | None]:
+    """The pieces to work on. None stands for the library, which --instrument needs no file for."""
+    return args.files or [None]
+
+
+def read_sources(path: str | None, args: argparse.Namespace) -> list[Source]:
+    return [] if path is None else [Source.read(name) for name in (path, *args.companions)]
+
+
+def engine_of(
+    sources: Sequence[Source], args: argparse.Namespace, *, strict: bool = True
+) -> Engine:
+    """`strict=False` overrides the flag, for a check that wants to list warnings as such."""
+    if not sources:
+        from chiptune.engines.ct.audition import audition
+
+        return audition(None, args.instrument, args.note, args.length_ms)
+    engine = load_engine(sources, format=args.format, strict=strict and args.strict)
+    if not args.instrument:
+        return engine
+    if one_note := engine.audition(args.instrument, args.note, args.length_ms):
+        return one_note
+    raise OptionError(f"--instrument does not work with the {engine.format} format")
+
+
+def warnings_to_show(engine: Engine, args: argparse.Namespace) -> tuple[Diagnostic, ...]:
+    # An audition's lines are not the file's.
+    if args.quiet or args.instrument:
+        return ()
+    return tuple(found for found in engine.diagnostics if found.severity == "warning")
+
+
+def rendering_of(engine: Engine, options: RenderOptions) -> Rendering:
+    """As the library makes it, but with the command line's way of counting in its errors."""
+    checked = Options.checked(options)
+    if checked.voices and checked.voices[-1] >= engine.voices:
+        has = f"the tune has {counted(engine.voices, 'voice')}"
+        raise OptionError(f"there is no voice {checked.voices[-1] + 1}: {has}")
+    rendering = Rendering(engine, checked, {})
+    if (
+        checked.start
+        and checked.start != checked.end
+        and rendering.start_frame == rendering.end_frame
+    ):
+        end_s = rendering.start_frame / rendering.rate
+        raise OptionError(f"--start is past the end of the tune, at {end_s:.2f} s")
+    return rendering

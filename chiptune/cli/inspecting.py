@@ -1,0 +1,203 @@
+"""The actions that look at tunes without playing them."""
+
+import argparse
+import json
+import math
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from chiptune.cli import inputs, messages
+from chiptune.cli.arguments import render_options
+from chiptune.cli.clock import clock
+from chiptune.engines.base import Engine
+from chiptune.errors import OptionError
+from chiptune.loading import load_engine
+from chiptune.output.atomic import STDOUT, write_bytes
+from chiptune.rendering import Rendering
+from formats.diagnostics import Diagnostic, TuneError, counted, in_file_order, printable
+from formats.source import STDIN_NAME, Source
+
+
+def check(args: argparse.Namespace) -> int:
+    everything: list[Diagnostic] = []
+    for path in args.files:
+        sources: list[Source] = []
+        try:
+            sources = inputs.read_sources(path, args)
+            engine = inputs.engine_of(sources, args, strict=False)
+            remarks = engine.remarks(compat=args.compat)
+            heard = _sound_notes(inputs.rendering_of(engine, render_options(args)))
+            found = in_file_order([*engine.diagnostics, *remarks, *heard])
+        except TuneError as error:
+            found = error.diagnostics
+        except OSError as error:
+            cause = error.strerror or str(error)
+            found = (Diagnostic("error", "cannot-open", cause, error.filename or path),)
+        everything += found
+        for diagnostic in () if args.json else found:
+            if not args.quiet or _fails(diagnostic, args):
+                lines = messages.excerpt(diagnostic, sources)
+                print(messages.headline(diagnostic, sys.stdout), *lines, sep="\n")
+    if args.json:
+        print(json.dumps([asdict(diagnostic) for diagnostic in everything], indent=2))
+    elif not args.quiet:
+        counts = Counter(diagnostic.severity for diagnostic in everything)
+        tally = ", ".join(counted(count, severity) for severity, count in sorted(counts.items()))
+        sys.stdout.flush()
+        messages.say(f"{counted(len(args.files), 'file')} checked: {tally or 'nothing to report'}")
+    return int(any(_fails(diagnostic, args) for diagnostic in everything))
+
+
+def _fails(diagnostic: Diagnostic, args: argparse.Namespace) -> bool:
+    return diagnostic.severity == "error" or (args.strict and diagnostic.severity == "warning")
+
+
+def _sound_notes(rendering: Rendering) -> Iterator[Diagnostic]:
+    """What only the sample rate or the sound itself can show."""
+    engine, rate = rendering.engine, rendering.rate
+
+    def note(code: str, message: str, line: int | None) -> Diagnostic:
+        return Diagnostic("note", code, message, engine.path, line, line and 1)
+
+    for line, frequency_hz in engine.pitches_above(rate / 2):
+        message = f"a pitch of {frequency_hz:.0f} Hz is above half the sample rate of {rate} Hz"
+        yield note("above-nyquist", f"{message}, so another pitch is heard", line)
+    if engine.clipped_by is None:
+        return
+    highest, loudest_s, position = 0.0, 0.0, 0
+    for block, so_far in rendering.search_peak():
+        if so_far > highest:
+            highest, loudest_s = so_far, (position + abs(block).max(axis=1).argmax()) / rate
+        position += len(block)
+    # An exact full-scale sum can round to a hair above it.
+    if highest > 1.0001:
+        lines = [found.line for found in engine.notes(1, loudest_s - 10, loudest_s + 1 / rate)]
+        peak = f"the mix peaks at {highest:.2f} at {clock(loudest_s, decimals=1)}"
+        mend = f"scale the gains by {math.floor(1000 / highest) / 1000}"
+        message = f"{peak}, which {engine.clipped_by} would clip; {mend}"
+        yield note("clipping", message, lines[-1] if lines else 1)
+
+
+def _for_each(args: argparse.Namespace, act: Callable[[Engine], int]) -> int:
+    status = 0
+    for path in args.files:
+        try:
+            status |= act(inputs.engine_of(inputs.read_sources(path, args), args))
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            sys.stdout.flush()
+            messages.show_failure(error, path)
+            status = 1
+    return status
+
+
+def info(args: argparse.Namespace) -> int:
+    def show(engine: Engine) -> int:
+        messages.show_briefly(inputs.warnings_to_show(engine, args), "warning")
+        rendering = inputs.rendering_of(engine, render_options(args))
+        facts: dict[str, Any] = {
+            "path": engine.path,
+            "format": engine.format,
+            "duration": rendering.frames / rendering.rate,
+            "loop": engine.loop and [engine.loop.start_s, engine.loop.end_s],
+            "voices": engine.voices,
+            "notes": sum(1 for _ in engine.notes(1, 0, math.inf)),
+            "sample_rate": rendering.rate,
+            "channels": engine.channels,
+            "peak": rendering.peak(),
+            "instruments": [{"name": n, "kind": kind} for n, kind in engine.instruments().items()],
+        }
+        print(json.dumps(facts) if args.json else "\n".join(map(printable, _info_lines(facts))))
+        return 0
+
+    return _for_each(args, show)
+
+
+def _info_lines(facts: dict[str, Any]) -> Iterator[str]:
+    peak, loop = facts["peak"], facts["loop"]
+    shown = {
+        "format": facts["format"],
+        "duration": f"{clock(facts['duration'], decimals=2)} ({facts['duration']:.2f} s)",
+        "loop": " to ".join(clock(time_s, decimals=2) for time_s in loop) if loop else "none",
+        "voices": facts["voices"],
+        "notes": facts["notes"],
+        "sample rate": f"{facts['sample_rate']} Hz, {counted(facts['channels'], 'channel')}",
+        "peak": f"{peak:.2f} ({20 * math.log10(peak):+.1f} dB)" if peak else "silent",
+        "instruments": len(facts["instruments"]),
+    }
+    yield facts["path"]
+    yield from (f"  {label:<12} {value}" for label, value in shown.items())
+    yield from _table([(found["name"], found["kind"]) for found in facts["instruments"]], "    ")
+
+
+def _table(rows: Sequence[tuple[str, str]], indent: str = "") -> Iterator[str]:
+    width = min(24, max((len(name) for name, _ in rows), default=0))
+    return (printable(f"{indent}{name:<{width}}  {text}") for name, text in rows)
+
+
+def tidy(args: argparse.Namespace) -> int:
+    def rewrite(engine: Engine) -> int:
+        tidied = engine.tidied()
+        if not tidied:
+            raise OptionError(f"--tidy does not work with the {engine.format} format")
+        new_data = {source.path: source.with_lines(lines) for source, lines in tidied}
+        sources = [Source(new_data.get(old.path, old.data), old.path) for old in engine.sources]
+        # This is the one place that overwrites an input, so it makes sure first.
+        if load_engine(sources, format=engine.format).document != engine.document:
+            raise OptionError("tidying would change what the file says, so it is left alone")
+        changed = [(source, lines) for source, lines in tidied if lines != source.lines]
+        for source, lines in changed if args.diff else tidied:
+            assert source.path is not None
+            if args.diff:
+                _print_diff(source, lines)
+            elif source.path == STDIN_NAME:
+                write_bytes(STDOUT, new_data[source.path])
+            elif lines != source.lines:
+                write_bytes(source.path, new_data[source.path])
+                if not args.quiet:
+                    messages.say(f"tidied {source.path}")
+        return int(args.diff and bool(changed))
+
+    return _for_each(args, rewrite)
+
+
+def _print_diff(source: Source, lines: list[str], context: int = 3) -> None:
+    """A unified diff. Tidying keeps each line in its place, so no search for matches is needed."""
+    old = source.lines
+    hunks: list[range] = []
+    for index in (index for index, line in enumerate(lines) if line != old[index]):
+        joins = hunks and index - context <= hunks[-1].stop
+        first = hunks.pop().start if joins else max(0, index - context)
+        hunks.append(range(first, min(len(old), index + context + 1)))
+    shown = [f"--- {source.path}", f"+++ {source.path}"]
+    for hunk in hunks:
+        shown.append(f"@@ -{hunk.start + 1},{len(hunk)} +{hunk.start + 1},{len(hunk)} @@")
+        for i in hunk:
+            shown += [f" {old[i]}"] if old[i] == lines[i] else [f"-{old[i]}", f"+{lines[i]}"]
+    for line in shown:
+        print("\t".join(map(printable, line.split("\t"))))
+
+
+def list_instruments(args: argparse.Namespace) -> int:
+    def show(engine: Engine) -> int:
+        if len(args.files) > 1:
+            print(printable(f"{engine.path}:"))
+        print(*_table([*engine.instruments().items()]), sep="\n")
+        return 0
+
+    if not args.files:
+        from instruments_lib.instruments import RECIPES
+
+        print(*_table([(name, recipe.summary) for name, recipe in RECIPES.items()]), sep="\n")
+    return _for_each(args, show)
+
+
+def list_devices(args: argparse.Namespace) -> int:
+    from chiptune.output.devices import device_names
+
+    print(*_table([(str(number), name) for number, name in enumerate(device_names(), 1)]), sep="\n")
+    return 0

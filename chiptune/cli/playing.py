@@ -1,0 +1,252 @@
+"""`ctplay FILE...`: plays each in turn, follows the keys, and reloads what is saved."""
+
+import argparse
+import sys
+from collections import deque
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from chiptune.cli import inputs, messages
+from chiptune.cli.arguments import render_options
+from chiptune.cli.clock import clock
+from chiptune.cli.screen import Screen
+from chiptune.cli.watching import Watcher
+from chiptune.engines.base import Engine
+from chiptune.errors import PlaybackError
+from chiptune.output.player import Player, for_playing
+from chiptune.rendering import Rendering
+from formats.diagnostics import TuneError
+
+if TYPE_CHECKING:
+    from chiptune.cli.view import Status
+
+_FRAME_S = 0.04
+_SEEK_S = {"left": -5, "right": 5, "down": -30, "up": 30}
+_VOLUME_STEP = {"+": 0.1, "=": 0.1, "-": -0.1, "_": -0.1}
+_METER_FALL = 0.7
+# How far each way out of a tune moves in the list of files.
+_NEXT, _PREVIOUS, _QUIT = 1, -1, sys.maxsize
+
+
+def play(args: argparse.Namespace) -> int:
+    paths = inputs.paths(args)
+    failed: set[int] = set()
+    index, step = 0, _NEXT
+    volume = 1.0 if args.volume is None else args.volume
+    with Screen(quiet=args.quiet) as screen:
+        while index < len(paths):
+            try:
+                if index not in failed:
+                    place = f" ({index + 1}/{len(paths)})" * (len(paths) > 1)
+                    session = _Session(paths[index], place, args, screen, volume)
+                    step, volume = session.run(), session.player.volume
+            except (PlaybackError, BrokenPipeError):
+                raise
+            except Exception as error:
+                screen.release()
+                messages.show_failure(error, paths[index])
+                failed.add(index)
+            screen.release()
+            index, step = (0, _NEXT) if index + step < 0 else (index + step, step)
+    return int(bool(failed))
+
+
+class _Session:
+    """One tune, from its loading until it ends or a key leaves it."""
+
+    def __init__(
+        self, path: str | None, place: str, args: argparse.Namespace, screen: Screen, volume: float
+    ) -> None:
+        self._path, self._args, self._screen = path, args, screen
+        self._title = " ".join(filter(None, [path and Path(path).name, args.instrument])) + place
+        self._watcher = Watcher([path, *args.companions]) if args.watch and path else None
+        self._options = for_playing(render_options(args))
+        engine = inputs.engine_of(inputs.read_sources(path, args), args)
+        self._rendering = inputs.rendering_of(engine, self._options)
+        self._messages: deque[str] = deque(maxlen=8)
+        self._printed: deque[str] = deque()
+        self._levels: list[float] = []
+        self._shows_keys = False
+        # A tune that ends starts again if this is set. An endless one loops by its rendering.
+        self._repeats = False
+        self._show_warnings(engine)
+        self.player = self._start(volume)
+        if not args.quiet and not screen.visible:
+            end = self._rendering.end_frame
+            length = "endless" if end is None else clock(end / self._rendering.rate, decimals=1)
+            messages.say(f"playing {self._title} ({length})")
+
+    def _start(self, volume: float) -> Player:
+        device, backend = self._args.device, self._args.backend
+        return Player(
+            self._rendering,
+            volume=volume,
+            device=device,
+            backend=backend,
+            on_print=self._printed.append,
+        )
+
+    def _restart(self) -> None:
+        muted = self.player._muted()
+        self.player.stop()
+        self.player = self._start(self.player.volume)
+        if self._args.backend != "simpleaudio":
+            self._set_muted(muted)
+
+    def run(self) -> int:
+        try:
+            while True:
+                ended = self.player.wait(0)
+                self._show_printed()
+                if ended and self._repeats:
+                    self._restart()
+                elif ended and not self._watcher:
+                    return _NEXT
+                if self._watcher and self._watcher.saved():
+                    self._reload()
+                if self._screen.suspend_asked:
+                    self._screen.suspend()
+                if self._screen.visible:
+                    self._screen.draw(self._status())
+                for key in self._screen.keys(_FRAME_S):
+                    if step := {"q": _QUIT, "n": _NEXT, "p": _PREVIOUS}.get(key.lower()):
+                        return step
+                    try:
+                        self._press(key)
+                    except PlaybackError as error:
+                        self._tell(str(error))
+        finally:
+            self.player.stop()
+
+    def _press(self, key: str) -> None:
+        player, voices = self.player, self._rendering.engine.voices
+        if key == " " and player.wait(0):
+            self._restart()
+        elif key == " ":
+            (player.pause if player.playing else player.resume)()
+        elif key in _SEEK_S:
+            target_s = player.position + _SEEK_S[key]
+            if player.wait(0):
+                self._restart()
+            self.player.seek(target_s)
+        elif key in _VOLUME_STEP:
+            loudest = max(2.0, player.volume)
+            player.volume = min(max(0.0, round(player.volume + _VOLUME_STEP[key], 2)), loudest)
+        elif key == "0":
+            self._set_muted(frozenset())
+        elif key in tuple("123456789")[:voices]:
+            self._set_muted(player._muted() ^ {int(key) - 1})
+        elif key.lower() == "l":
+            self._toggle_loop()
+        elif key in ("?", "h"):
+            self._shows_keys = not self._shows_keys
+
+    def _set_muted(self, muted: frozenset[int]) -> None:
+        for voice in range(self._rendering.engine.voices):
+            (self.player.mute if voice in muted else self.player.unmute)(voice)
+
+    def _toggle_loop(self) -> None:
+        """With its loop off, an endless tune finishes the pass that it is in."""
+        engine, options = self._rendering.engine, self._options.copy()
+        if not engine.loop or self._rendering.options.end is not None:
+            self._repeats = not self._repeats
+            return
+        endless = not self._rendering.endless
+        options["loops"] = None if endless else engine.loop.passes_until(self.player.position + 0.2)
+        options["fade"] = 0 if endless else self._args.fade or 0
+        rendering = inputs.rendering_of(engine, options)
+        self.player._switch(rendering, lambda frame: frame)
+        self._rendering, self._options = rendering, options
+
+    def _reload(self) -> None:
+        old = self._rendering
+        self._messages.clear()
+        try:
+            engine = inputs.engine_of(inputs.read_sources(self._path, self._args), self._args)
+            new = inputs.rendering_of(engine, self._options)
+        except Exception as error:
+            if isinstance(error, TuneError):
+                shown, rest = messages.briefly(error.diagnostics, "error")
+                lines = [*map(str, shown), rest]
+            else:
+                lines = [messages.failure_line(error, self._path)]
+            for line in filter(None, [*lines, "keeping the last good version"]):
+                self._tell(line, always=True)
+            return
+        self._rendering = new
+        frame = _same_place(old, new, round(self.player.position * old.rate))
+        has_ended = self.player.wait(0) or (new.end_frame is not None and frame >= new.end_frame)
+        if (
+            has_ended
+            or self._args.instrument
+            or (new.rate, new.channels) != (old.rate, old.channels)
+        ):
+            self._restart()
+        else:
+            self.player._switch(new, lambda frame: _same_place(old, new, frame))
+        self._tell(f"reloaded {self._title}")
+        self._show_warnings(engine, reloaded=True)
+
+    def _show_warnings(self, engine: Engine, *, reloaded: bool = False) -> None:
+        """They go above the view, where they outlast it, and into it."""
+        warnings = inputs.warnings_to_show(engine, self._args)
+        if not (reloaded and self._screen.visible):
+            messages.show_briefly(warnings, "warning")
+        shown, rest = messages.briefly(warnings, "warning")
+        self._messages.extend(filter(None, [*map(str, shown), rest]))
+
+    def _tell(self, line: str, *, always: bool = False) -> None:
+        if self._screen.visible:
+            self._messages.append(line)
+        elif always or not self._args.quiet:
+            messages.say(line)
+
+    def _show_printed(self) -> None:
+        while self._printed:
+            line = self._printed.popleft()
+            if self._screen.visible and sys.stdout.isatty():
+                self._messages.append(line)
+            elif not self._args.quiet:
+                print(line, flush=True)
+
+    def _status(self) -> "Status":
+        from chiptune.cli.view import Status
+
+        player, rendering = self.player, self._rendering
+        loop, position_s = rendering.engine.loop, player.position
+        bar_s, length_s = position_s, (rendering.end_frame or 0) / rendering.rate
+        flags = []
+        if not player.playing:
+            flags.append("ended" if player.wait(0) else "paused")
+        if loop and rendering.end_frame is None:
+            bar_s, length_s = loop.folded_s(position_s), loop.end_s
+            flags.append(f"loop {loop.passes_until(position_s)}")
+        flags += ["repeat"] * self._repeats + ["watching"] * bool(self._watcher)
+        if player.volume != 1:
+            flags.append(f"volume {player.volume:.0%}")
+        heard = player._levels()
+        fallen = [round(level * _METER_FALL - 0.0005, 3) for level in self._levels]
+        self._levels = [
+            max([0.0, *heard[voice : voice + 1], *fallen[voice : voice + 1]])
+            for voice in range(rendering.engine.voices)
+        ]
+        return Status(
+            self._title,
+            rendering.engine,
+            rendering.loops,
+            position_s,
+            bar_s,
+            length_s,
+            tuple(flags),
+            tuple(self._levels),
+            player._muted(),
+            tuple(self._messages),
+            self._shows_keys,
+        )
+
+
+def _same_place(old: Rendering, new: Rendering, frame: int) -> int:
+    """After many passes, a small change in a loop's length would add up to another place in it."""
+    if old.engine.loop and (old.endless or not new.engine.loop):
+        return round(old.engine.loop.folded_s(frame / old.rate) * new.rate)
+    return round(frame / old.rate * new.rate)

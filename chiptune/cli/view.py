@@ -1,0 +1,178 @@
+"""One frame of the terminal view, as a pure function of what is being heard."""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from rich.text import Text
+
+from chiptune.cli.clock import clock
+from chiptune.engines.base import Engine, Note
+from formats.diagnostics import printable
+from formats.pitch import hz_to_name
+
+KEYS = (
+    ("Space", "pause or resume"),
+    ("Left Right", "back or on 5 seconds"),
+    ("Down Up", "back or on 30 seconds"),
+    ("1 to 9", "mute or unmute that voice"),
+    ("0", "hear every voice"),
+    ("l", "loop on or off"),
+    ("n p", "next or previous file"),
+    ("+ -", "volume"),
+    ("?", "show or hide these keys"),
+    ("q", "quit"),
+)
+_HINT = "Space pause  arrows seek  1-9 mute  l loop  +/- volume  q quit  ? help"
+_COLOURS = ("cyan", "yellow", "green", "magenta", "bright_blue", "bright_red")
+_TIME_WIDTH = 10
+_NARROWEST_VOICE, _WIDEST_VOICE = 4, 22
+_METER_RANGE_DB = 42
+_TO_ASCII = str.maketrans("━─╍●│█·▸", "=-~o|#.>")
+
+
+class Status(NamedTuple):
+    title: str
+    engine: Engine
+    loops: int | None
+    position_s: float
+    # The same within the first pass of an endless tune, and the length that it is shown against.
+    bar_s: float
+    length_s: float
+    flags: tuple[str, ...]
+    levels: tuple[float, ...]
+    muted: frozenset[int]
+    messages: tuple[str, ...]
+    shows_keys: bool
+
+
+def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) -> Text:
+    """Exactly `height` lines at most, none wider than `width`."""
+    voices = min(status.engine.voices, max(1, (width - _TIME_WIDTH) // _NARROWEST_VOICE))
+    column = max(2, min(_WIDEST_VOICE, (width - _TIME_WIDTH) // max(1, voices)))
+    top = [_title(status, width), _progress(status, width)]
+    top += [_voice_names(status, voices, column), _meters(status, voices, column)]
+    messages = status.messages[-max(1, height // 3) :]
+    bottom = [Text(printable(message), "yellow") for message in messages]
+    bottom.append(Text(_HINT if width >= len(_HINT) else "q quit  ? help", "dim"))
+    room = max(0, height - len(top) - len(bottom))
+    if status.shows_keys:
+        middle = [Text.assemble((f"  {key:<12}", "bold"), action) for key, action in KEYS][:room]
+    else:
+        middle = _tracker(status, voices, column, room)
+    lines = [*top, *middle, *(Text() for _ in range(room - len(middle))), *bottom][:height]
+    for line in lines:
+        line.truncate(width, overflow="crop")
+        if ascii_only:
+            line.plain = line.plain.translate(_TO_ASCII).encode("ascii", "replace").decode()
+    return Text("\n", no_wrap=True, end="").join(lines)
+
+
+def _fitted(text: str, width: int, style: str = "") -> Text:
+    fitted = Text(printable(text), style)
+    fitted.truncate(max(0, width), overflow="crop", pad=True)
+    return fitted
+
+
+def _title(status: Status, width: int) -> Text:
+    time = f"{clock(status.bar_s)} / {clock(status.length_s)}"
+    right = "  ".join(["", *status.flags, time])
+    if len(right) > width - 8:
+        right = "  ".join(["", *status.flags[:1], time])
+    return Text.assemble(_fitted(status.title, width - len(right), "bold"), right)
+
+
+def _progress(status: Status, width: int) -> Text:
+    def cell(time_s: float) -> int:
+        return max(0, min(width - 1, int(width * time_s / max(status.length_s, 1e-9))))
+
+    here = cell(status.bar_s)
+    cells = ["━" if index < here else "─" for index in range(width)]
+    loop, span = status.engine.loop, range(0)
+    if loop:
+        fits = loop.end_s <= status.length_s + 1e-3
+        start_s, end_s = loop[:2] if fits else (loop.first_start_s, loop.pass_ends_s[0])
+        span = range(cell(start_s), cell(end_s) + 1)
+        cells[span[0]], cells[span[-1]] = "[", "]"
+    cells[here] = "●"
+    bar = Text("".join(cells))
+    bar.stylize("dim", here + 1)
+    bar.stylize("green", span.start, span.stop)
+    return bar
+
+
+def _style(status: Status, voice: int) -> str:
+    return "dim" if voice in status.muted else _COLOURS[voice % len(_COLOURS)]
+
+
+def _columns(margin: str, cells: list[Text]) -> Text:
+    return Text("│").join([_fitted(margin, _TIME_WIDTH), *cells])
+
+
+def _voice_names(status: Status, voices: int, column: int) -> Text:
+    cells = []
+    for voice in range(voices):
+        muted = voice in status.muted
+        long, short = (
+            (f"{voice + 1} muted", f"{voice + 1}x")
+            if muted
+            else (f"voice {voice + 1}", f"{voice + 1}")
+        )
+        name = long if len(long) < column else short
+        cells.append(_fitted(name, column - 1, f"bold {_style(status, voice)}"))
+    hidden = status.engine.voices - voices
+    return _columns(f"+{hidden} more" if hidden else "", cells)
+
+
+def _meters(status: Status, voices: int, column: int) -> Text:
+    cells = []
+    for voice in range(voices):
+        level = status.levels[voice] if voice < len(status.levels) else 0.0
+        fraction = 1 + 20 * math.log10(max(level, 1e-9)) / _METER_RANGE_DB
+        lit = 0 if voice in status.muted else math.ceil(min(max(fraction, 0), 1) * (column - 1))
+        cells.append(
+            Text.assemble(("█" * lit, _style(status, voice)), ("·" * (column - 1 - lit), "dim"))
+        )
+    return _columns("", cells)
+
+
+def _rows_around(status: Status, before: int, after: int) -> dict[float, dict[int, Note]]:
+    """The notes by their start, from a window that widens until it fills the screen."""
+    rows: dict[float, dict[int, Note]] = {}
+    for reach_s in (0.25, 2, 8, 60):
+        rows = {}
+        start_s, end_s = status.position_s - reach_s, status.position_s + reach_s
+        for note in status.engine.notes(status.loops, start_s, end_s):
+            rows.setdefault(round(note.start, 3), {})[note.voice] = note
+        past = bisect_right([*rows], status.position_s)
+        if (past > before or start_s <= 0) and len(rows) - past >= after:
+            break
+    return rows
+
+
+def _tracker(status: Status, voices: int, column: int, room: int) -> list[Text]:
+    before = room // 3
+    rows = _rows_around(status, before, room - before)
+    times = [*rows]
+    current = bisect_right(times, status.position_s + 0.0005) - 1
+    lines = []
+    for index in range(current - before, current - before + room):
+        notes = rows[times[index]] if 0 <= index < len(times) else {}
+        cells = [
+            _fitted(
+                _cell(notes[voice], column) if voice in notes else "",
+                column - 1,
+                _style(status, voice),
+            )
+            for voice in range(voices)
+        ]
+        time = clock(times[index], decimals=2) if notes else ""
+        line = _columns(f"{'▸' if index == current else ' '}{time:>8}", cells)
+        line.stylize("reverse bold" if index == current else "dim" if index < current else "")
+        lines.append(line)
+    return lines
+
+
+def _cell(note: Note, column: int) -> str:
+    pitch = hz_to_name(note.frequency) if note.frequency else "●"
+    return f"{pitch:<3} {note.instrument}" if column > 7 else pitch

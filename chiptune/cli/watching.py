@@ -1,0 +1,33 @@
+"""Notices when files are saved."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+_Stamp = tuple[int, int, int, int] | None
+
+
+class Watcher:
+    """Looks the names up afresh each time, so it also sees a save that renames a new file in."""
+
+    def __init__(self, paths: Sequence[str]) -> None:
+        self._paths = paths
+        self._loaded = self._last_seen = self._stamps()
+
+    def saved(self) -> bool:
+        """True once for each save, when two looks in a row agree that the writing is over."""
+        stamps, before = self._stamps(), self._last_seen
+        self._last_seen = stamps
+        if stamps == self._loaded or stamps != before or None in stamps:
+            return False
+        self._loaded = stamps
+        return True
+
+    def _stamps(self) -> list[_Stamp]:
+        stamps: list[_Stamp] = []
+        for path in self._paths:
+            try:
+                found = Path(path).stat()
+                stamps.append((found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns))
+            except OSError:
+                stamps.append(None)
+        return stamps
