@@ -22,17 +22,22 @@ def mark(text: str) -> pp.ParserElement:
     return pp.Literal(text).set_name(f"'{text}'").suppress()
 
 
+def line(*elements: pp.ParserElement) -> pp.ParserElement:
+    """The elements and nothing more. `parse_all` would build its own ending on every call."""
+    return pp.And([*elements, pp.StringEnd().set_name("nothing more")]).set_name("a line")
+
+
 def _located(_: str, index: int, matched: pp.ParseResults) -> list[Token]:
     return [Token(matched[0], index + 1)]
 
 
 def parse_line(grammar: pp.ParserElement, text: str) -> pp.ParseResults:
-    """Match all of `text`, or raise a `Fault` that says in our own words what is missing."""
+    """Match a `line`, or raise a `Fault` that says in our own words what is missing."""
     try:
-        return grammar.parse_string(text, parse_all=True)
+        return grammar.parse_string(text)
     except pp.ParseBaseException as error:
         rest = text[error.loc :].lstrip()
         column = len(text) - len(rest) + 1
-        expected = error.msg.removeprefix("Expected ").replace("end of text", "nothing more")
+        expected = error.msg.removeprefix("Expected ")
         found = f"found {quote(rest.split()[0])}" if rest.strip() else "it is missing"
         raise Fault("syntax", f"expected {expected}, but {found}", column) from None

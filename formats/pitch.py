@@ -1,11 +1,13 @@
 """Equal temperament: MIDI key numbers, hertz and note names."""
 
 import math
+from functools import lru_cache
 
 SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
 _SHARP_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 
 
+@lru_cache(maxsize=256)
 def key_to_hz(key: float) -> float:
     return float(440 * 2 ** ((key - 69) / 12))
 

@@ -1,10 +1,11 @@
 """The `ctplay` command."""
 
+import gc
 import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -15,9 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     exit_cleanly_on_signals()
     try:
-        from chiptune.cli.commands import run
-
-        status = run(argv)
+        status = _imported_command()(argv)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
@@ -26,6 +25,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return status
+
+
+def _imported_command() -> Callable[[Sequence[str] | None], int]:
+    """Modules live until exit, so looking through them for garbage only slows start-up."""
+    gc.disable()
+    try:
+        import chiptune.engines.ct.engine  # noqa: F401
+        from chiptune.cli.commands import run
+    finally:
+        gc.freeze()
+        gc.enable()
+    return run
 
 
 def exit_cleanly_on_signals() -> None:

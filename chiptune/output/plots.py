@@ -156,7 +156,8 @@ def _draw_cycles(axes: "Axes", audio: Audio, frequency_hz: float, rate: int) -> 
 
 
 def _draw_spectrum(axes: "Axes", audio: Audio, rate: int) -> None:
-    audio = audio[: 4 * rate]
+    # An offset is not heard, and would dwarf the lowest bins.
+    audio = audio[: 4 * rate] - audio[: 4 * rate].mean()
     amplitudes = np.abs(np.fft.rfft(audio * np.hanning(len(audio))))[1:]
     decibels = 20 * np.log10(np.maximum(amplitudes / max(amplitudes.max(), 1e-12), 1e-6))
     axes.semilogx(np.fft.rfftfreq(len(audio), 1 / rate)[1:], decibels, color=_INK, linewidth=0.8)

@@ -13,7 +13,20 @@ Curve = NDArray[np.float64]
 
 _SHARED_FRAMES = 2**17
 # A product that should be whole or half may land just below it.
-_SLACK_FRAMES = 1e-6
+SLACK_FRAMES = 1e-6
+
+
+def _keep_freed_memory() -> None:
+    """Page faults on fresh memory would take a third of a render. Elsewhere this does nothing.
+
+    Freeing a large block makes glibc keep that much on its heap instead of giving it back. The
+    second block then comes from the heap, where numpy asks for huge pages. Neither is touched.
+    """
+    for _ in range(2):
+        np.empty(30 * 2**20, np.uint8)
+
+
+_keep_freed_memory()
 
 
 @cache
@@ -35,16 +48,16 @@ def times_s(frames: int, rate: int) -> Curve:
 
 
 def whole_frames(duration_s: float, rate: int) -> int:
-    return math.floor(duration_s * rate + _SLACK_FRAMES)
+    return math.floor(duration_s * rate + SLACK_FRAMES)
 
 
 def nearest_frame(time_s: float, rate: int) -> int:
     """Halves always round up, so that every pass of a whole-frame loop is rounded alike."""
-    return math.floor(time_s * rate + (0.5 + _SLACK_FRAMES))
+    return math.floor(time_s * rate + (0.5 + SLACK_FRAMES))
 
 
 def nearest_frames(times: Curve, rate: int) -> NDArray[np.int64]:
-    return np.floor(times * rate + (0.5 + _SLACK_FRAMES)).astype(np.int64)
+    return np.floor(times * rate + (0.5 + SLACK_FRAMES)).astype(np.int64)
 
 
 def silence(frames: int) -> Audio:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chiptune.synth import envelope, filters, mixer, modulation, oscillators
-from chiptune.synth.arrays import Audio, Curve, times_s
+from chiptune.synth.arrays import Audio, Curve, silence, times_s
 from chiptune.synth.bandlimited import band_limited
 from chiptune.synth.cache import ArrayCache
 from chiptune.synth.noise import Noise, pitched_noise, string
@@ -52,8 +52,18 @@ class Tone:
     def library(self, source: Library) -> Audio:
         recipe = RECIPES[source.name]
         tail_scale = recipe.tail_scale(1000 * self.frames / self.rate)
-        parts = ((part.weight, self._part(part, source, tail_scale)) for part in recipe.parts)
-        out = mixer.weighted_sum(parts, sum(part.weight for part in recipe.parts))
+        total = sum(part.weight for part in recipe.parts)
+
+        def mixed(parts: list[Part]) -> Audio:
+            sounds = ((part.weight, self._part(part, source, tail_scale)) for part in parts)
+            return mixer.weighted_sum(sounds, total) if parts else silence(self.frames)
+
+        steady = [part for part in recipe.parts if _is_steady(part, source)]
+        others = [part for part in recipe.parts if part not in steady]
+        # At one pitch these start alike whatever the note's length, so the longest serves all.
+        shared = self.shared.get((source, self.pitch_hz), lambda: mixed(steady), self.frames)
+        out = mixed(others)
+        out += shared[: self.frames]
         self.apply_envelope(out, recipe.envelope, tail_scale)
         if recipe.low_pass:
             out = self._low_pass(out, recipe.low_pass)
@@ -147,3 +157,9 @@ class Tone:
             rate=self.rate,
             bare=True,
         )
+
+
+def _is_steady(part: Part, source: Library) -> bool:
+    """Whether a part has no noise in it, and does not depend on the length of the note."""
+    has_noise = part.effects and "JET_ENGINE_POWERUP" in (source.ffx, source.afx)
+    return part.waveform in oscillators.DEFAULT_DUTY and not part.envelope and not has_noise

@@ -6,6 +6,9 @@ import numpy as np
 
 from chiptune.synth.arrays import Audio, peak, silence
 
+# Dividing by less would overflow.
+_QUIETEST = 1e-30
+
 
 def ring_mod(a: Audio, b: Audio) -> Audio:
     """As long as the shorter."""
@@ -57,13 +60,11 @@ def level(audio: Audio) -> None:
     if not len(audio):
         return
     highest, lowest = float(audio.max()), float(audio.min())
-    # Splitting by sign with maximum() is several times faster than a mask.
-    positive = np.maximum(audio, 0)
+    # Splitting by sign with clip() is several times faster than a mask.
+    positive = audio.clip(0, np.inf)
     audio -= positive
-    if lowest < 0:
-        audio /= -lowest
-    if highest > 0:
-        positive /= highest
+    audio /= max(-lowest, _QUIETEST)
+    positive /= max(highest, _QUIETEST)
     audio += positive
 
 

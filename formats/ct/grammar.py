@@ -9,7 +9,7 @@ from functools import cache
 
 import pyparsing as pp
 
-from formats.parsing import mark, token
+from formats.parsing import line, mark, token
 from formats.source import plain
 
 NAME = r"[^\s|:;,()\[\]&]+"
@@ -17,13 +17,13 @@ _WORD = r"[^\s\[\]]+"
 _COMMENT = re.compile(r";|(?<!\S)#")
 
 
-def split_comment(line: str) -> tuple[str, str]:
+def split_comment(text: str) -> tuple[str, str]:
     """A line's code, in plain characters, and its comment as written."""
-    code = plain(line)
+    code = plain(text)
     if ";" in code or "#" in code:
         for found in _COMMENT.finditer(code):
-            if line[found.start()] != "♯":
-                return code[: found.start()], line[found.start() :].rstrip()
+            if text[found.start()] != "♯":
+                return code[: found.start()], text[found.start() :].rstrip()
     return code, ""
 
 
@@ -58,63 +58,83 @@ def _name(description: str) -> pp.ParserElement:
     return token(NAME + r"(?!\S)", description)
 
 
+@cache
 def _keyword() -> pp.ParserElement:
     return _word("a keyword").suppress()
 
 
+# Elements are named and listed flat, because pyparsing is slow to name and flatten them itself.
+def _group(*elements: pp.ParserElement) -> pp.ParserElement:
+    return pp.Group(pp.And(elements).set_name("a group"))
+
+
 @cache
-def _options() -> pp.ParserElement:
+def options() -> pp.ParserElement:
     """Groups of a key and its value, or of one stray word."""
-    key = token(r"\w+(?=\s*:)", "an option") + mark(":")
+    key = token(r"\w+(?=\s*:)", "an option")
     # After "adsr: gain:1" the value is missing, and the next option is not it.
     value = token(r"\((?:[^()]|\([^()]*\))*\)|(?!\w+:)\S+|", "a value")
-    return pp.Group(pp.ZeroOrMore(pp.Group(key + value | token(r"\S+", "an option"))))
+    option = _group(key, mark(":"), value) | _group(token(r"\S+", "an option"))
+    return pp.ZeroOrMore(option.set_name("an option"))
+
+
+def _options_text() -> pp.ParserElement:
+    """Most notes have no options, so these are left for a second parse that is seldom needed."""
+    return token(".*", "options")
+
+
+def _pairs() -> pp.ParserElement:
+    """`((a, b), (c, d))`, as one token for the inside of each pair."""
+    pair = mark("(") - token(r"[^()]+", "two values") + mark(")") + pp.Opt(mark(","))
+    return mark("(") - pp.OneOrMore(pair.set_name("'('")) + mark(")")
 
 
 @cache
 def pairs() -> pp.ParserElement:
-    """`((a, b), (c, d))`, as one token for the inside of each pair."""
-    pair = mark("(") - token(r"[^()]+", "two values") - mark(")")
-    return (
-        mark("(") - pair - pp.ZeroOrMore(pp.Opt(mark(",")) + pair) - pp.Opt(mark(",")) - mark(")")
-    )
+    return line(_pairs())
 
 
 @cache
 def cell() -> pp.ParserElement:
-    return _word("a pitch") - _word("a duration in ms") - _name("an instrument") - _options()
+    pitch, duration = _word("a pitch"), _word("a duration in ms")
+    return line(pitch, duration, _name("an instrument"), _options_text())
 
 
 @cache
 def instrument() -> pp.ParserElement:
     """Ring-mod and convolution instruments have no source token: their parts are options."""
-    weighted_sum = pp.FollowedBy("(") - pairs()
     word = token(r"&\s*\w+|(?!\w+\s*:)\S+", "a waveform")
-    source = pp.Group(pp.Opt(weighted_sum | word))
-    return _keyword() - _name("a name for the instrument") - source - _options()
+    source = pp.Group(pp.Opt((_pairs() | word).set_name("a source")))
+    return line(_keyword(), _name("a name for the instrument"), source, _options_text())
 
 
 @cache
 def adsr() -> pp.ParserElement:
+    mode, time, closing = _word("a mode"), _word("a time in ms"), mark("]")
+    more = pp.Opt(_word("a number"))
+
     def stage(name: str) -> pp.ParserElement:
         opening = pp.Literal("[").set_name(f"the {name}, such as [LIN 20]").suppress()
-        levels = pp.Opt(_word("a level")) + pp.Opt(_word("a level"))
-        return pp.Group(opening - _word("a mode") - _word("a time in ms") - levels - mark("]"))
+        return _group(opening, mode, time, more, more, closing)
 
-    level = _word("the sustain level, such as [80]")
-    bracketed = mark("[") - level - pp.Opt(_word("a time in ms")) - mark("]")
-    bare = pp.Group(level + pp.Opt(_word("a time in ms")))("bare_sustain")
-    sustain = (pp.Group(bracketed) | bare).set_name("the sustain level, such as [80]")
-    stages = pp.Empty() - stage("attack") - stage("decay") - sustain - stage("release")
-    return _keyword() - _word("the envelope's number") - (token(r"&\s*\w+", "a preset") | stages)
+    described = "the sustain level, such as [80]"
+    level = _word(described)
+    sustain = _group(mark("["), level, more, closing) | _group(level, more)("bare_sustain")
+    stages = stage("attack"), stage("decay"), sustain.set_name(described), stage("release")
+    return line(_keyword(), _word("the envelope's number"), *stages)
+
+
+@cache
+def preset_adsr() -> pp.ParserElement:
+    return line(_keyword(), _word("the envelope's number"), token(r"&\s*\w+", "a preset"))
 
 
 @cache
 def params() -> pp.ParserElement:
-    return _keyword() - _word("a number for these params") - _options()
+    return line(_keyword(), _word("a number for these params"), _options_text())
 
 
 @cache
 def words(*descriptions: str) -> pp.ParserElement:
     """A keyword and then exactly these operands."""
-    return pp.And([_keyword(), *(token(r"\S+", text) for text in descriptions)])
+    return line(_keyword(), *(token(r"\S+", text) for text in descriptions))

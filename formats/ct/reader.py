@@ -39,8 +39,8 @@ class _Reader:
         self._may_be_title = True
         # Long tunes say the same few things again and again, and pyparsing is slow.
         self._commands: dict[str, tuple[model.Statement | None, list[Fault]]] = {}
-        self._cells: dict[str, tuple[_CellValue, list[Fault]]] = {"-": (None, [])}
-        self._sound_cells: dict[str, _CellValue] = {}
+        self._cells: dict[str, _CellValue] = {"-": None}
+        self._cell_faults: dict[str, list[Fault]] = {}
 
     def line(self, line: str, number: int) -> model.Statement:
         code, comment = grammar.split_comment(line)
@@ -109,25 +109,24 @@ class _Reader:
             message = f"the row has more cells than the limit of {limits.VOICES} voices"
             self._report.add("limit", message, number, grammar.cell_column(code, limits.VOICES))
             return None
-        try:
-            cells = tuple(map(self._sound_cells.__getitem__, texts))
-        except KeyError:
-            cells = tuple(self._cell(text, code, index, number) for index, text in enumerate(texts))
+        texts = [*map(str.strip, texts)]
+        for text in texts:
+            if text not in self._cells:
+                self._cells[text], faults = _read_cell(text)
+                if faults:
+                    self._cell_faults[text] = faults
+        if not self._cell_faults.keys().isdisjoint(texts):
+            self._report_cells(texts, code, number)
+        cells = tuple(map(self._cells.__getitem__, texts))
         if "|" not in code and cells[0] is None:
             cells = ()
         return model.Row(cells, comment=comment, line=number)
 
-    def _cell(self, padded: str, code: str, index: int, number: int) -> _CellValue:
-        text = padded.strip()
-        if text not in self._cells:
-            self._cells[text] = _read_cell(text)
-        cell, faults = self._cells[text]
-        if not faults:
-            self._sound_cells[padded] = cell
-        for fault in faults:
-            column = grammar.cell_column(code, index) + fault.column - 1
-            self._report.add(fault.code, fault.message, number, column)
-        return cell
+    def _report_cells(self, texts: list[str], code: str, number: int) -> None:
+        for index, text in enumerate(texts):
+            for fault in self._cell_faults.get(text, ()):
+                column = grammar.cell_column(code, index) + fault.column - 1
+                self._report.add(fault.code, fault.message, number, column)
 
 
 def _first_word(code: str) -> str:
@@ -150,9 +149,10 @@ def _read_cell(text: str) -> tuple[_CellValue, list[Fault]]:
         if error := _first_error(reader):
             raise error
     except Fault as fault:
-        if fault.code != "limit":
-            fault = Fault("bad-cell", f"this note is not played: {fault.message}", fault.column)
-        return " ".join(text.split()), [fault]
+        code, message = "bad-cell", f"this note is not played: {fault.message}"
+        if fault.code == "limit":
+            code, message = fault.code, fault.message
+        return " ".join(text.split()), [Fault(code, message, fault.column)]
     # `score` reports a stray word, because only it can tell that "VOICE 4" means "VOICE4".
     return cell, [fault for fault in reader.faults if not _is_first_stray(fault, cell, text)]
 

@@ -39,6 +39,7 @@ class Score:
         self._work_part_seconds = 0.0
         self._sounds: set[tuple[object, ...]] = set()
         self._collect_notes()
+        self._sounds.clear()
         self.program = Program(self.document, self.places)
         if not any(found.code == "missing-target" for found in self.report.diagnostics):
             self._follow()
@@ -60,7 +61,8 @@ class Score:
 
     def _collect_notes(self) -> None:
         # The reader shares equal cells, and their identity is far cheaper than their hash.
-        judged: dict[int, tuple[int | None, list[_Finding]]] = {}
+        indices: dict[int, int | None] = {}
+        findings: dict[int, list[_Finding]] = {}
         for row in self.rows:
             for voice, cell in enumerate(row.cells):
                 if voice >= self.voices:
@@ -69,10 +71,13 @@ class Score:
                     break
                 if type(cell) is not model.Cell:
                     continue
-                if id(cell) not in judged:
-                    judged[id(cell)] = self._judge(cell)
-                index, findings = judged[id(cell)]
-                for code, message, word in findings:
+                key = id(cell)
+                if key not in indices:
+                    indices[key], found = self._judge(cell)
+                    if found:
+                        findings[key] = found
+                index = indices[key]
+                for code, message, word in findings.get(key, ()):
                     self.places.add(code, message, row, word, voice=voice)
                 if index is not None:
                     self.note_voices.append(voice)
@@ -108,9 +113,11 @@ class Score:
         sound = instrument, cell.pitch, cell.duration_ms, cell.adsr, cell.flt
         if sound in self._sounds:
             return
-        self._sounds.add(sound)
         size, seconds = self.definitions.sizes[instrument], cell.duration_ms / 1000
         work = size.parts * seconds
+        # Cheap notes are many, and counting one again at another gain does no harm.
+        if work > 1:
+            self._sounds.add(sound)
         if size.longest_stretch * seconds > limits.NOTE_SECONDS:
             limit = f"{limits.NOTE_SECONDS} s"
             yield "limit", f"convolution stretches this note past the limit of {limit}", ""

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -38,8 +39,9 @@ class LineReader:
         _, duration, name, options = parse_line(grammar.cell(), self.code)
         duration_ms = values.number(duration, "a note's length in ms", 0)
         values.within(duration, "a note's length in ms", duration_ms, limits.NOTE_SECONDS * 1000)
-        found = self._options(options, vocabulary.NOTE_OPTIONS)
-        return model.Cell(pitch, duration_ms, name.text, **found)
+        found = self._options(_split(options), vocabulary.NOTE_OPTIONS)
+        # A long tune may have a hundred thousand distinct cells, but few distinct words.
+        return model.Cell(sys.intern(pitch), duration_ms, sys.intern(name.text), **found)
 
     def _operands(self, *descriptions: str) -> list[Token]:
         return list(parse_line(grammar.words(*descriptions), self.code))
@@ -73,7 +75,8 @@ class LineReader:
         self.faults.append(Fault("unknown-option", message, key.column))
 
     def _instrument(self) -> model.Statement:
-        name, source, options = parse_line(grammar.instrument(), self.code)
+        name, source, rest = parse_line(grammar.instrument(), self.code)
+        options = _split(rest)
         source_type, operands, keys = self._source(source, options)
         found = self._options(options, (*keys, *vocabulary.NOTE_OPTIONS))
         own = {key.lower(): found.pop(key.lower()) for key in keys if key.lower() in found}
@@ -107,7 +110,9 @@ class LineReader:
         return model.Oscillator, (waveform,), ("params", *vocabulary.EFFECTS)
 
     def _adsr(self) -> model.Statement:
-        parsed = parse_line(grammar.adsr(), self.code)
+        parsed = parse_line(
+            grammar.preset_adsr() if "&" in self.code else grammar.adsr(), self.code
+        )
         number = values.whole(parsed[0], "an envelope's number")
         if len(parsed) == 2:
             preset = values.choice(parsed[1], "envelope preset", vocabulary.ADSR_PRESETS)
@@ -146,7 +151,7 @@ class LineReader:
 
     def _params(self) -> model.Statement:
         number, options = parse_line(grammar.params(), self.code)
-        found = self._options(options, vocabulary.PARAMS_OPTIONS)
+        found = self._options(_split(options), vocabulary.PARAMS_OPTIONS)
         return model.Params(values.whole(number, "the number of a params line"), **found)
 
     def _num_voices(self) -> model.Statement:
@@ -200,6 +205,15 @@ _READERS: dict[str, Callable[[LineReader], model.Statement]] = {
 KEYWORDS = {word.upper(): word for word in (*_READERS, *vocabulary.SIGNS, "TAB")}
 
 
+def _in_its_columns(token: Token) -> str:
+    """The padding makes a second parse count the columns of the whole line."""
+    return " " * (token.column - 1) + token.text
+
+
+def _split(options: Token) -> Sequence[Sequence[Token]]:
+    return list(parse_line(grammar.options(), _in_its_columns(options))) if options.text else ()
+
+
 def _option_value(name: str, key: Token, value: Token) -> object:
     what = quote(f"{key.text}:")
     if not value.text:
@@ -239,8 +253,7 @@ def _weighted_parts(pairs: Sequence[Token]) -> tuple[tuple[float, str], ...]:
 
 
 def _arpeggio(value: Token) -> tuple[tuple[float, float], ...]:
-    # The padding makes the inner parse count the line's own columns.
-    pairs = parse_line(grammar.pairs(), " " * (value.column - 1) + value.text)
+    pairs = parse_line(grammar.pairs(), _in_its_columns(value))
     steps = [values.split_pair(pair, ends_in_name=False) for pair in pairs]
     return tuple(
         (values.number(time, "an arpeggio time", 0), values.number(by, "an arpeggio multiplier", 0))

@@ -4,7 +4,6 @@ import numpy as np
 
 from chiptune.engines.base import Portrait
 from chiptune.engines.ct.engine import CtEngine
-from chiptune.engines.ct.sounds import Sound
 from chiptune.errors import OptionError
 from chiptune.synth import envelope
 from formats import limits
@@ -56,7 +55,7 @@ class Audition(CtEngine):
         """The levels are those of all its envelopes together; the stages, of the outermost."""
         definitions, (cell,) = self.score.definitions, self.score.cells
         instrument = definitions.instruments[cell.instrument]
-        frames = Sound.of(cell, definitions).frames(definitions, rate)
+        frames = int(self.cells.frames(rate)[0])
         scaled_adsrs = []
         if isinstance(instrument.source, model.Library):
             recipe = RECIPES[instrument.source.name]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis
-from chiptune.engines.ct.sounds import Sound
+from chiptune.engines.ct.sounds import Cells
 from chiptune.engines.ct.timeline import Timeline, Track
 from chiptune.engines.ct.voices import CtPerformance
 from formats import limits
@@ -44,9 +44,7 @@ class CtEngine(Engine):
         self.diagnostics = score.report.diagnostics
         self.voices = score.voices
         self._timeline = Timeline(score)
-        instruments = score.definitions.instruments
-        self._sounds = [Sound.of(cell, score.definitions) for cell in score.cells]
-        self._gains = [cell.gain * instruments[cell.instrument].gain for cell in score.cells]
+        self.cells = Cells(score)
         if self._timeline.pass_ends_s:
             start_s, end_s = self._timeline.loop_start_s, self._timeline.end_s
             if end_s - start_s < 1 / limits.LOWEST_SAMPLE_RATE / 2:
@@ -66,9 +64,9 @@ class CtEngine(Engine):
             in_loop = first < len(starts_s)
             ringing = [(first - 1, 0.0)] * (first > 0) + [(-1, period_s)] * in_loop
             for index, earlier_s in ringing:
-                sound = self._sounds[timeline.note_cells[written[index]]]
-                stretch = self.score.definitions.sizes[sound.instrument].stretch
-                end_s = starts_s[index] - earlier_s + stretch * sound.duration_ms / 1000
+                cell = timeline.note_cells[written[index]]
+                length_s = self.cells.stretches[cell] * self.cells.durations_s[cell]
+                end_s = starts_s[index] - earlier_s + length_s
                 settled_s = max(settled_s, min(end_s, starts_s[first] if in_loop else math.inf))
         return float(settled_s)
 
@@ -106,8 +104,8 @@ class CtEngine(Engine):
                 timeline.note_rows[written].tolist(),
                 strict=True,
             ):
-                name, pitch_hz, duration_ms, _, _ = self._sounds[cell]
-                gain, line = volume * self._gains[cell], self.score.rows[row].line
+                name, pitch_hz, duration_ms, _, _ = self.cells.sound(cell)
+                gain, line = volume * float(self.cells.gains[cell]), self.score.rows[row].line
                 yield Note(start, voice, pitch_hz, duration_ms / 1000, gain, name, line)
 
     def instruments(self) -> dict[str, str]:
@@ -115,10 +113,8 @@ class CtEngine(Engine):
         return {name: _kind(instrument.source) for name, instrument in defined.items()}
 
     def perform(self, synthesis: Synthesis) -> Performance:
-        performance = CtPerformance(
-            self._timeline, self.loop, self.score.definitions, self._sounds, self._gains, synthesis
-        )
-        if max(performance.lengths, default=0) > limits.NOTE_FRAMES:
+        performance = CtPerformance(self._timeline, self.loop, self.cells, synthesis)
+        if performance.lengths.max(initial=0) > limits.NOTE_FRAMES:
             limit = f"the limit of {limits.NOTE_FRAMES:,} frames"
             message = f"at {synthesis.rate} Hz the longest note is past {limit}; use a lower rate"
             raise refusal("limit", message, self.path)

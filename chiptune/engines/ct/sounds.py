@@ -3,20 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chiptune.engines.base import Synthesis
 from chiptune.synth import filters, mixer
-from chiptune.synth.arrays import Audio, whole_frames
+from chiptune.synth.arrays import SLACK_FRAMES, Audio, whole_frames
 from chiptune.synth.cache import ArrayCache
 from chiptune.synth.instruments import NO_PARAMS, Tone
 from chiptune.synth.noise import Noise
 from formats import limits
 from formats.ct import model
 from formats.ct.definitions import Definitions
+from formats.ct.score import Score
 from instruments_lib.envelopes import spelled_out
 
-_NOTE_MEGABYTES = 40
-_CURVE_MEGABYTES = 8
+_NOTE_MEGABYTES = 28
+_CURVE_MEGABYTES = 10
 _ALWAYS_KEPT_FRAMES = 2**16
 
 
@@ -29,14 +31,26 @@ class Sound(NamedTuple):
     adsr: int | None
     flt: int | None
 
-    @classmethod
-    def of(cls, cell: model.Cell, definitions: Definitions) -> "Sound":
-        name = definitions.instruments[cell.instrument].name
-        return cls(name, cell.frequency_hz, cell.duration_ms, cell.adsr, cell.flt)
 
-    def frames(self, definitions: Definitions, rate: int) -> int:
-        stretch = definitions.sizes[self.instrument].stretch
-        return max(0, stretch * (whole_frames(self.duration_ms / 1000, rate) - 1) + 1)
+class Cells:
+    """What the mixer needs of each distinct cell, in arrays: there may be very many."""
+
+    def __init__(self, score: Score) -> None:
+        self.definitions, self._cells = score.definitions, score.cells
+        instruments = [self.definitions.instruments[cell.instrument] for cell in score.cells]
+        self.gains = np.array([cell.gain for cell in score.cells])
+        self.gains *= [instrument.gain for instrument in instruments]
+        self.durations_s = np.array([cell.duration_ms for cell in score.cells]) / 1000
+        self.stretches = np.array([self.definitions.sizes[i.name].stretch for i in instruments])
+
+    def sound(self, index: int) -> Sound:
+        cell = self._cells[index]
+        name = self.definitions.instruments[cell.instrument].name
+        return Sound(name, cell.frequency_hz, cell.duration_ms, cell.adsr, cell.flt)
+
+    def frames(self, rate: int) -> NDArray[np.int64]:
+        frames = self.stretches * (np.floor(self.durations_s * rate + SLACK_FRAMES) - 1) + 1
+        return np.asarray(np.maximum(frames, 0), np.int64)
 
 
 class Sounds:
