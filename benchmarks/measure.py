@@ -38,7 +38,7 @@ def yardstick() -> float:
 
 
 def in_python(statement: str, tune: Path) -> float:
-    """The seconds that `statement` takes in a new process, with modules imported and caches cold."""
+    """The seconds that `statement` takes in a new process: modules imported, caches cold."""
     program = (
         "import sys, time, warnings, chiptune, chiptune.loading, chiptune.engines.ct.engine\n"
         "warnings.simplefilter('ignore'); path = sys.argv[1]; started = time.perf_counter()\n"

@@ -68,9 +68,8 @@ def time_loading(scratch: Path, rounds: int) -> None:
         lambda: in_python("chiptune.load(path)", small),
         lambda: in_python("chiptune.load(path)", large),
     )
-    print(
-        f"load 100,000 rows: {small_s / y:.1f} Y; ten times the rows: {large_s / small_s:.1f} times that"
-    )
+    growth = f"ten times the rows cost {large_s / small_s:.1f} times as much"
+    print(f"load 100,000 rows: {small_s / y:.1f} Y; {growth}")
 
 
 def time_jobs(scratch: Path, rounds: int) -> None:
