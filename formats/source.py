@@ -1,6 +1,7 @@
 """A file as it was saved: its bytes, and its lines whatever the encoding and line ends."""
 
 import codecs
+import io
 import os
 import re
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from formats import limits
 from formats.diagnostics import refusal
-from formats.foreign import foreign_binary
+from formats.foreign import foreign_binary, foreign_text
 
 STDIN_NAME = "<stdin>"
 
@@ -23,10 +24,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _SAMPLED_BYTES = 4096
+_PIECE_BYTES = 2**20
 _INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"
 # One character for one, so that columns stay true.
 _LOOK_ALIKES = str.maketrans(
-    dict.fromkeys(_INVISIBLE + "\t\v\f\x85\xa0\u2028\u2029\u202f\u205f\u3000", " ")
+    dict.fromkeys(
+        _INVISIBLE + "\t\v\f\x1c\x1d\x1e\x1f\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000", " "
+    )
     | dict.fromkeys(map(chr, range(0x2000, 0x200B)), " ")
     | dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212", "-")
     | {"♯": "#", "♭": "b"}
@@ -36,6 +40,11 @@ _LOOK_ALIKES = str.maketrans(
 def plain(text: str) -> str:
     """`text` with typographic blanks, dashes and accidentals as the ASCII that they stand for."""
     return text if text.isascii() and text.isprintable() else text.translate(_LOOK_ALIKES)
+
+
+def without_stray_bytes(line: str) -> str:
+    """`line` with U+FFFD for each byte that did not decode, so that it can be saved as UTF-8."""
+    return re.sub("[\ud800-\udfff]", "\ufffd", line)
 
 
 class Source:
@@ -74,25 +83,57 @@ class Source:
     @cached_property
     def lines(self) -> list[str]:
         """The text without its line ends. Raises TuneError if this is no text, or too much."""
+        if len(self.data) > _PIECE_BYTES:
+            self._check_piece_by_piece()
         text = self._text()
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
-        if text.count("\n") > limits.LINES:
+        lines = text.split("\n")
+        self._check_lines(lines, 0)
+        # Blanks after the last line end are no line: trimming them would make it vanish.
+        if not plain(lines[-1]).strip():
+            lines.pop()
+        return lines
+
+    def _check_piece_by_piece(self) -> None:
+        """A large file that is past a limit is refused before all of it is held as text."""
+        mark, encoding = self._encoding
+        data = io.BytesIO(self.data)
+        data.seek(len(mark))
+        with io.TextIOWrapper(data, encoding, "replace") as file:
+            piece, unfinished, lines_above = file.read(_PIECE_BYTES), "", 0
+            self._check_is_text(piece.rstrip("\0"))
+            while piece:
+                lines = (unfinished + piece.rstrip("\0")).split("\n")
+                self._check_lines(lines, lines_above)
+                lines_above += len(lines) - 1
+                piece, unfinished = file.read(_PIECE_BYTES), lines[-1]
+
+    def _check_lines(self, lines: Sequence[str], lines_above: int) -> None:
+        if lines_above + len(lines) - (not lines[-1]) > limits.LINES:
             message = f"the file has more than the limit of {limits.LINES:,} lines"
             raise refusal("limit", message, self.path, limits.LINES + 1, 1)
-        lines = text.split("\n")
-        if not lines[-1]:
-            lines.pop()
-        if max(map(len, lines), default=0) > limits.LINE_CHARACTERS:
-            number = next(n for n, line in enumerate(lines, 1) if line[limits.LINE_CHARACTERS :])
-            message = f"the line is longer than the limit of {limits.LINE_CHARACTERS:,} characters"
-            raise refusal("limit", message, self.path, number, limits.LINE_CHARACTERS + 1)
-        return lines
+        longest = limits.LINE_CHARACTERS
+        if max(map(len, lines)) > longest:
+            # A saved web page often has such a line, and what it is says more than its length.
+            if not lines_above and (kind := foreign_text(lines)):
+                raise refusal("not-a-tune", f"this is {kind}, not a tune", self.path, 1, 1)
+            number = next(n for n, line in enumerate(lines, lines_above + 1) if line[longest:])
+            message = f"the line is longer than the limit of {longest:,} characters"
+            raise refusal("limit", message, self.path, number, longest + 1)
+
+    def _check_is_text(self, text: str) -> None:
+        if kind := foreign_binary(self.data, text):
+            raise refusal("not-a-tune", f"this is {kind}, not a tune", self.path, 1, 1)
 
     def with_lines(self, lines: Sequence[str]) -> bytes:
         """The file with each line replaced, in its own encoding and with its own line ends."""
         mark, encoding = self._encoding
         ends = [*re.findall(r"\r\n|\r|\n", self._text()), ""]
+        for index in range(1, len(lines)):
+            # With mixed ends, a line that is now empty would join a CR and an LF into one end.
+            if not lines[index] and (ends[index - 1], ends[index]) == ("\r", "\n"):
+                ends[index] = "\r"
         text = "".join(line + end for line, end in zip(lines, ends, strict=False))
         return mark + text.encode(encoding, _error_handler(encoding))
 
@@ -104,8 +145,7 @@ class Source:
         except UnicodeDecodeError:
             message = f"the file starts as {encoding.upper()} text, but is cut short or damaged"
             raise refusal("not-a-tune", message, self.path, 1, 1) from None
-        if kind := foreign_binary(self.data, text):
-            raise refusal("not-a-tune", f"this is {kind}, not a tune", self.path, 1, 1)
+        self._check_is_text(text)
         return text
 
     @cached_property
@@ -134,12 +174,22 @@ def _unmarked_encoding(data: bytes) -> str:
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     if data.isascii():
         return "utf-8"
+    data = _telling_piece(data)
     text = data.decode("utf-8", "replace")
     damaged = text.count("\ufffd") - data.count("\ufffd".encode())
     sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
     if sound >= damaged:
         return "utf-8"
     return "cp932" if _is_shift_jis(data) else "cp1252"
+
+
+def _telling_piece(data: bytes) -> bytes:
+    """The first piece that is not all ASCII. In a large file it is enough to judge by."""
+    starts = range(0, len(data), _PIECE_BYTES)
+    start = next(at for at in starts if not data[at : at + _PIECE_BYTES].isascii())
+    # Ending at a line end cuts no character in two.
+    stop = data.find(b"\n", start + _PIECE_BYTES, start + 2 * _PIECE_BYTES)
+    return data[start : stop if stop > 0 else start + 2 * _PIECE_BYTES]
 
 
 def _is_shift_jis(data: bytes) -> bool:

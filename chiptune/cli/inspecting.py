@@ -7,6 +7,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 from chiptune.cli import inputs, messages
@@ -176,8 +177,11 @@ def _print_diff(source: Source, lines: list[str], context: int = 3) -> None:
     shown = [f"--- {source.path}", f"+++ {source.path}"]
     for hunk in hunks:
         shown.append(f"@@ -{hunk.start + 1},{len(hunk)} +{hunk.start + 1},{len(hunk)} @@")
-        for i in hunk:
-            shown += [f" {old[i]}"] if old[i] == lines[i] else [f"-{old[i]}", f"+{lines[i]}"]
+        # A run of new rows is shown together, so that its columns can be seen to line up.
+        for same, group in groupby(hunk, lambda i: old[i] == lines[i]):
+            run = list(group)
+            shown += [f"{' ' if same else '-'}{old[i]}" for i in run]
+            shown += [f"+{lines[i]}" for i in run if not same]
     for line in shown:
         print("\t".join(map(printable, line.split("\t"))))
 

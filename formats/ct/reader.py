@@ -9,7 +9,7 @@ from formats.ct import grammar, model, vocabulary
 from formats.ct.statements import KEYWORDS, LineReader
 from formats.diagnostics import Fault, Report, quote, refusal
 from formats.foreign import foreign_text
-from formats.source import Source
+from formats.source import Source, without_stray_bytes
 
 _FIRST_WORD = re.compile(r"\s*([^\s|]*)")
 _CellValue = model.Cell | str | None
@@ -23,6 +23,8 @@ def read(source: Source, report: Report) -> model.Document:
     statements: list[model.Statement] = []
     ended = False
     for number, line in enumerate(source.lines, 1):
+        if not line.isascii():
+            line = without_stray_bytes(line)
         statement = model.Prose(line, line=number) if ended else reader.line(line, number)
         ended = ended or type(statement) is model.End
         statements.append(statement)
@@ -124,9 +126,10 @@ class _Reader:
 
     def _report_cells(self, texts: list[str], code: str, number: int) -> None:
         for index, text in enumerate(texts):
-            for fault in self._cell_faults.get(text, ()):
-                column = grammar.cell_column(code, index) + fault.column - 1
-                self._report.add(fault.code, fault.message, number, column)
+            if text in self._cell_faults:
+                indent = grammar.cell_column(code, index) - 1
+                for fault in self._cell_faults[text]:
+                    self._report.add(fault.code, fault.message, number, indent + fault.column)
 
 
 def _first_word(code: str) -> str:
@@ -158,5 +161,6 @@ def _read_cell(text: str) -> tuple[_CellValue, list[Fault]]:
 
 
 def _is_first_stray(fault: Fault, cell: model.Cell, text: str) -> bool:
-    words_before = len(text[: fault.column - 1].split())
-    return fault.code == "unknown-option" and words_before == 3 and ":" not in cell.ignored[0]
+    if fault.code != "unknown-option" or ":" in cell.ignored[0]:
+        return False
+    return len(text[: fault.column - 1].split()) == 3

@@ -18,6 +18,8 @@ _PAIRED_SOURCES: dict[str, Callable[..., model.InstrumentSource]] = {
 _NOT_NEGATIVE = ("min_freq_limit", "max_freq_limit")
 # Past this a Chebyshev design leaves what a float64 can hold.
 _RIPPLE_DB = (1e-6, 300)
+# More than this on one line is a pasted paragraph, and a guess for each word would be slow.
+_MOST_SKIPPED_WORDS_REPORTED = 20
 
 
 class LineReader:
@@ -37,8 +39,9 @@ class LineReader:
         # The pitch is judged first: it explains more than a later word that is missing.
         pitch = values.pitch(Token(self.code.split()[0], 1))
         _, duration, name, options = parse_line(grammar.cell(), self.code)
-        duration_ms = values.number(duration, "a note's length in ms", 0)
-        values.within(duration, "a note's length in ms", duration_ms, limits.NOTE_SECONDS * 1000)
+        duration_ms = values.number(
+            duration, "a note's length in ms", 0, limit=limits.NOTE_SECONDS * 1000
+        )
         found = self._options(_split(options), vocabulary.NOTE_OPTIONS)
         # A long tune may have a hundred thousand distinct cells, but few distinct words.
         return model.Cell(sys.intern(pitch), duration_ms, sys.intern(name.text), **found)
@@ -49,12 +52,13 @@ class LineReader:
     def _options(self, options: Iterable[Sequence[Token]], keys: Sequence[str]) -> dict[str, Any]:
         """The options as keyword arguments for the model."""
         found: dict[str, Any] = {}
+        ignored: list[str] = []
         for key, *value in options:
             name = key.text.lower()
             if not value or name not in map(str.lower, keys):
-                written = ":".join([key.text, *(token.text for token in value)])
-                found["ignored"] = (*found.get("ignored", ()), written)
-                self._warn_of_option(key, keys, has_colon=bool(value))
+                ignored.append(":".join([key.text, *(token.text for token in value)]))
+                if len(ignored) <= _MOST_SKIPPED_WORDS_REPORTED:
+                    self._warn_of_option(key, keys, has_colon=bool(value))
                 continue
             if name in ("vol", "gain"):
                 found["gain_word"], name = name, "gain"
@@ -65,6 +69,8 @@ class LineReader:
                 found[name] = _option_value(name, key, value[0])
             except Fault as fault:
                 self.faults.append(fault)
+        if ignored:
+            found["ignored"] = tuple(ignored)
         return found
 
     def _warn_of_option(self, key: Token, keys: Sequence[str], *, has_colon: bool) -> None:

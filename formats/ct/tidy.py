@@ -20,18 +20,21 @@ def tidy(lines: Sequence[str], document: model.Document) -> list[str]:
     """`document` is what `lines` were read as, so it has one statement for each."""
     tidied = list(lines)
     rows: dict[int, list[str]] = {}
+    comments: dict[int, str] = {}
     for index, statement in enumerate(document.statements):
         line = lines[index]
         if isinstance(statement, model.Comment):
             tidied[index] = line.rstrip()
         elif not isinstance(statement, model.Prose):
-            code = line[: len(grammar.split_comment(line)[0])]
+            # Unlike the statement's comment, the line's keeps bytes that did not decode.
+            plain_code, comments[index] = grammar.split_comment(line)
+            code = line[: len(plain_code)]
             if isinstance(statement, model.Row):
                 rows[index] = _cells(code, statement)
             else:
-                tidied[index] = with_comment(_command(code, statement), statement.comment)
+                tidied[index] = with_comment(_command(code, statement), comments[index])
     for index, row in zip(rows, aligned_rows([*rows.values()]), strict=True):
-        tidied[index] = with_comment(row, document.statements[index].comment)
+        tidied[index] = with_comment(row, comments[index])
     return tidied
 
 

@@ -12,7 +12,14 @@ _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _PITCH = re.compile(r"([A-Ha-h])([#bB]?)([0-9]*)")
 
 
-def number(token: Token, what: str, lowest: float = -math.inf, highest: float = math.inf) -> float:
+def number(
+    token: Token,
+    what: str,
+    lowest: float = -math.inf,
+    highest: float = math.inf,
+    *,
+    limit: float = limits.MAGNITUDE,
+) -> float:
     text = token.text
     if not _NUMBER.fullmatch(text):
         raise _not_a_number(token, what)
@@ -26,7 +33,9 @@ def number(token: Token, what: str, lowest: float = -math.inf, highest: float = 
     if not lowest <= value <= highest:
         allowed = f"{lowest:g} or more" if highest == math.inf else f"{lowest:g} to {highest:g}"
         raise Fault("bad-value", f"{what} must be {allowed}, not {quote(text)}", token.column)
-    within(token, what, abs(value), limits.MAGNITUDE)
+    if abs(value) > limit:
+        message = f"{what} of {quote(token.text)} is past the limit of {limit:,.0f}"
+        raise Fault("limit", message, token.column)
     return value
 
 
@@ -39,12 +48,6 @@ def _not_a_number(token: Token, what: str) -> Fault:
     return Fault("bad-value", message, token.column)
 
 
-def within(token: Token, what: str, value: float, limit: float) -> None:
-    if value > limit:
-        message = f"{what} of {quote(token.text)} is past the limit of {limit:,.0f}"
-        raise Fault("limit", message, token.column)
-
-
 def positive(token: Token, what: str) -> float:
     value = number(token, what)
     if value <= 0:
@@ -53,11 +56,10 @@ def positive(token: Token, what: str) -> float:
 
 
 def whole(token: Token, what: str, lowest: int = 0, limit: float = limits.MAGNITUDE) -> int:
-    value = number(token, what, lowest)
+    value = number(token, what, lowest, limit=limit)
     if not value.is_integer():
         message = f"{what} must be a whole number, not {quote(token.text)}"
         raise Fault("bad-value", message, token.column)
-    within(token, what, value, limit)
     return int(value)
 
 

@@ -110,7 +110,8 @@ def _options(user: model.Instrument | model.Cell) -> str:
 
 def _ignored(user: model.Instrument | model.Cell | model.Params, *, leading: bool) -> list[str]:
     """A stray word goes first, where "VOICE 4" has it; an unknown option with no value, last."""
-    words = [_matching(word, r"[^;|\r\n]+", "an option") for word in user.ignored]
+    pattern = r"[^;|\r\n]+" if isinstance(user, model.Cell) else r"[^;\r\n]+"
+    words = [_matching(word, pattern, "an option") for word in user.ignored]
     strays = next((index for index, word in enumerate(words) if ":" in word), len(words))
     return words[:strays] if leading else words[strays:]
 
