@@ -1,0 +1,40 @@
+"""What the tests of the .ct reader share."""
+
+import numpy as np
+
+import chiptune
+from formats.source import Source
+
+LEAD = "instrument LEAD SINE\n"
+ROW = "TAB | A4 100 LEAD |\n"
+
+
+def findings(text):
+    """The errors and warnings, whether or not the tune loads."""
+    try:
+        found = chiptune.loads(text).diagnostics
+    except chiptune.TuneError as error:
+        found = error.diagnostics
+    return [diagnostic for diagnostic in found if diagnostic.severity != "note"]
+
+
+def samples(tune):
+    return tune.render(sample_rate=4000)
+
+
+def assert_same_sound(tune, other):
+    np.testing.assert_array_equal(samples(tune), samples(other))
+
+
+def tidied(data):
+    """What --tidy would write, without its refusal to change the document."""
+    ((source, lines),) = chiptune.loading.load_engine([Source(data)]).tidied()
+    return source.with_lines(lines)
+
+
+def assert_survives_writing(data):
+    document = chiptune.loads(data).document
+    assert chiptune.loads(chiptune.dumps(document).encode()).document == document
+    once = tidied(data)
+    assert chiptune.loads(once).document == document
+    assert tidied(once) == once
