@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import time
 from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from chiptune.cli.screen import Screen
 from chiptune.cli.watching import Watcher
 from chiptune.engines.base import Engine
 from chiptune.errors import PlaybackError
+from chiptune.output.devices import backend_named
 from chiptune.output.player import Player, for_playing
 from chiptune.rendering import Rendering
 from formats.diagnostics import TuneError
@@ -24,6 +26,7 @@ _FRAME_S = 0.04
 _SEEK_S = {"left": -5, "right": 5, "down": -30, "up": 30}
 _VOLUME_STEP = {"+": 0.1, "=": 0.1, "-": -0.1, "_": -0.1}
 _METER_FALL = 0.7
+_FADE_HEARD_S = 0.15
 # How far each way out of a tune moves in the list of files.
 _NEXT, _PREVIOUS, _QUIT = 1, -1, sys.maxsize
 
@@ -67,6 +70,7 @@ class _Session:
         self._printed: deque[str] = deque()
         self._levels: list[float] = []
         self._shows_keys = False
+        self._streams = backend_named(args.backend).streams
         # A tune that ends starts again if this is set. An endless one loops by its rendering.
         self._repeats = False
         self._show_warnings(engine)
@@ -90,7 +94,7 @@ class _Session:
         muted = self.player._muted()
         self.player.stop()
         self.player = self._start(self.player.volume)
-        if self._args.backend != "simpleaudio":
+        if self._streams:
             self._set_muted(muted)
 
     def run(self) -> int:
@@ -105,7 +109,7 @@ class _Session:
                 if self._watcher and self._watcher.saved():
                     self._reload()
                 if self._screen.suspend_asked:
-                    self._screen.suspend()
+                    self._suspend()
                 if self._screen.visible:
                     self._screen.draw(self._status())
                 for key in self._screen.keys(_FRAME_S):
@@ -117,6 +121,16 @@ class _Session:
                         self._tell(str(error))
         finally:
             self.player.stop()
+
+    def _suspend(self) -> None:
+        """A process that stopped in the middle of a note would click."""
+        pauses = self._streams and self.player.playing
+        if pauses:
+            self.player.pause()
+            time.sleep(_FADE_HEARD_S)
+        self._screen.suspend()
+        if pauses:
+            self.player.resume()
 
     def _press(self, key: str) -> None:
         player, voices = self.player, self._rendering.engine.voices

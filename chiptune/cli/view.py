@@ -47,7 +47,7 @@ class Status(NamedTuple):
 
 
 def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) -> Text:
-    """Exactly `height` lines at most, none wider than `width`."""
+    """At most `height` lines, none wider than `width`."""
     voices = min(status.engine.voices, max(1, (width - _TIME_WIDTH) // _NARROWEST_VOICE))
     column = max(2, min(_WIDEST_VOICE, (width - _TIME_WIDTH) // max(1, voices)))
     top = [_title(status, width), _progress(status, width)]
@@ -136,14 +136,14 @@ def _meters(status: Status, voices: int, column: int) -> Text:
     return _columns("", cells)
 
 
-def _rows_around(status: Status, before: int, after: int) -> dict[float, dict[int, Note]]:
-    """The notes by their start, from a window that widens until it fills the screen."""
-    rows: dict[float, dict[int, Note]] = {}
+def _rows_around(status: Status, before: int, after: int) -> dict[float, dict[int, list[Note]]]:
+    """The notes by start and voice, from a window that widens until it fills the screen."""
+    rows: dict[float, dict[int, list[Note]]] = {}
     for reach_s in (0.25, 2, 8, 60):
         rows = {}
         start_s, end_s = status.position_s - reach_s, status.position_s + reach_s
         for note in status.engine.notes(status.loops, start_s, end_s):
-            rows.setdefault(round(note.start, 3), {})[note.voice] = note
+            rows.setdefault(round(note.start, 3), {}).setdefault(note.voice, []).append(note)
         past = bisect_right([*rows], status.position_s)
         if (past > before or start_s <= 0) and len(rows) - past >= after:
             break
@@ -173,6 +173,6 @@ def _tracker(status: Status, voices: int, column: int, room: int) -> list[Text]:
     return lines
 
 
-def _cell(note: Note, column: int) -> str:
-    pitch = hz_to_name(note.frequency) if note.frequency else "●"
-    return f"{pitch:<3} {note.instrument}" if column > 7 else pitch
+def _cell(chord: list[Note], column: int) -> str:
+    pitches = " ".join(hz_to_name(note.frequency) if note.frequency else "●" for note in chord)
+    return f"{pitches:<3} {chord[0].instrument}" if column > 7 else pitches

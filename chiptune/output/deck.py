@@ -13,13 +13,16 @@ from chiptune.rendering import Rendering
 from chiptune.synth.arrays import Audio
 
 _RAMP_S = 0.01
+_MOST_KEPT_CHUNKS = 32
 
 
 class Delivery(NamedTuple):
     """A chunk that has gone to the device, and where in all that the device was given."""
 
     device_frame: int
-    chunk: Chunk
+    start_frame: int
+    frames: int
+    voices: Audio
     feed: Feed
 
 
@@ -41,6 +44,8 @@ class Deck:
         self._channels = rendering.channels
         self._ramp_frames = _RAMP_S * rendering.rate
         self._level = volume
+        self._last_frame: Audio = np.zeros(rendering.channels, np.float32)
+        self._decay: Audio = np.zeros((0, rendering.channels), np.float32)
         self._voice_levels = self._voice_targets(rendering.engine.voices)
 
     def cue(self, rendering: Rendering, headroom: Headroom, start_frame: int) -> None:
@@ -60,9 +65,9 @@ class Deck:
         current = next((found for found in deliveries if found.feed is self.feed), None)
         if current is None:
             return self.feed.next_frame, None
-        into, chunk = device_frame - current.device_frame, current.chunk
-        frame = chunk.start_frame + min(max(into, 0), len(chunk.mix))
-        return frame, chunk.voices if 0 <= into <= len(chunk.mix) else None
+        into = device_frame - current.device_frame
+        frame = current.start_frame + min(max(into, 0), current.frames)
+        return frame, current.voices if 0 <= into <= current.frames else None
 
     def pull(self, frames: int, *, pad: bool = True) -> bytes:
         """16-bit frames. What is not sound is silence, or without `pad` is left off."""
@@ -71,6 +76,7 @@ class Deck:
         with self.changed:
             while filled < frames and (piece := self._next_piece(frames - filled)) is not None:
                 out[filled : filled + len(piece)] = piece
+                self._last_frame = piece[-1]
                 filled += len(piece)
                 self.delivered += len(piece)
             if pad:
@@ -81,8 +87,13 @@ class Deck:
         while self.ended_at is None:
             halting = self.paused or self.stopping or self._outgoing is not None
             feed = self._outgoing or self.feed
-            if halting and (not self._level or not feed.ready):
-                self._level, self._outgoing = 0.0, None
+            if len(self._decay):
+                piece, self._decay = self._decay[:most_frames], self._decay[most_frames:]
+                return piece
+            if halting and self._level and not feed.ready:
+                self._decay_last_frame()
+            elif halting and not self._level:
+                self._outgoing = None
                 if self.stopping:
                     break
                 if self.paused or not self.feed.ready:
@@ -94,16 +105,30 @@ class Deck:
                 self.changed.wait()
             elif chunk := feed.take(self._ramp_out_frames(most_frames) if halting else most_frames):
                 if feed is self.feed:
-                    self._deliveries.append(Delivery(self.delivered, chunk, feed))
+                    self._note_delivery(chunk)
                 return self._with_levels(chunk, 0.0 if halting else self.volume)
             elif halting:
-                self._level = 0.0
+                self._decay_last_frame()
             else:
                 break
         if self.ended_at is None:
             self.ended_at = self.delivered
             self.changed.notify_all()
         return None
+
+    def _decay_last_frame(self) -> None:
+        """The feed has run dry with nothing to fade out, and a drop to zero would click."""
+        ramp = np.linspace(1, 0, math.ceil(self._ramp_frames), dtype=np.float32)
+        self._decay, self._level = ramp[:, None] * self._last_frame, 0.0
+
+    def _note_delivery(self, chunk: Chunk) -> None:
+        voices = chunk.voices
+        if len(self._deliveries) > _MOST_KEPT_CHUNKS:
+            # A device that takes minutes of sound at once would keep every voice of it in memory.
+            voices = np.abs(voices).max(axis=1, keepdims=True)
+        self._deliveries.append(
+            Delivery(self.delivered, chunk.start_frame, len(chunk.mix), voices, self.feed)
+        )
 
     def _slope(self) -> float:
         return max(1.0, self.volume, self._level) / self._ramp_frames

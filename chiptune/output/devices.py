@@ -18,7 +18,8 @@ _NO_DEVICE = "no sound device was found; write a file instead, with -o tune.wav 
 _SYSTEMS = ("WASAPI", "DSOUND", "WINMM", "COREAUDIO", "PULSEAUDIO", "ALSA")
 # What PulseAudio and PipeWire call the sink that they make up when there is no card.
 _DUMMY_SINK = "Dummy Output"
-_PERIOD_MS, _PERIODS = 20, 3
+# PulseAudio buffers by the period, whatever their number. At 20 ms a busy thread left gaps.
+_PERIOD_MS, _PERIODS = 50, 2
 _stderr_lock = threading.Lock()
 
 
@@ -100,7 +101,7 @@ def _device_id(wanted: str | int) -> Any:
 class Miniaudio(Device):
     streams = True
     # miniaudio cannot drain, and drops what is still buffered when it closes.
-    _TAIL_S, _STOP_TAIL_S = 0.3, 0.1
+    _TAIL_S, _STOP_TAIL_S = 0.3, 0.15
     _STALL_POLLS = 500
 
     def __init__(self, deck: Deck, rate: int, channels: int, wanted: str | int | None) -> None:

@@ -3,8 +3,8 @@
 import atexit
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Self
 
 import numpy as np
@@ -188,14 +188,15 @@ class Player:
     def __exit__(self, *_: object) -> None:
         self.stop()
 
-    def _control(self, action: str) -> threading.Condition:
-        """The lock for changing the deck. A waiting pull sees the change when it is released."""
+    @contextmanager
+    def _control(self, action: str) -> Iterator[None]:
+        """Lock the deck for a change, then wake a pull that is waiting for a slow feed."""
         self._raise_error()
         if not self._device_type.streams:
             raise PlaybackError(f"simpleaudio cannot {action}; use the miniaudio back end")
         with self._deck.changed:
+            yield
             self._deck.changed.notify_all()
-        return self._deck.changed
 
     def _voice(self, voice: int) -> int:
         voices = self._deck.feed.rendering.engine.voices
@@ -213,7 +214,10 @@ class Player:
 
     def _switch(self, rendering: Rendering, frame_for: Callable[[int], int]) -> None:
         """Play on in another rendering of the same rate and channels, from the matching frame."""
-        headroom = Headroom(rendering)
+        feed = self._deck.feed
+        # The same tune keeps its level, and needs no new search.
+        is_same_tune = rendering.engine is feed.rendering.engine
+        headroom = feed.headroom if is_same_tune else Headroom(rendering)
         with self._control("change tunes while playing"):
             self._cue(rendering, headroom, frame_for(self._deck.feed.next_frame))
 

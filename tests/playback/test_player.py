@@ -1,0 +1,202 @@
+"""The Player in real time. Times are frames in the recording of a private PulseAudio server."""
+
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playback_rig import (
+    BEEP,
+    DRONE,
+    SMOOTH_STEP,
+    Pulse,
+    all_different,
+    best_of_three,
+    heed_ctrl_c,
+    steepest_step,
+    until,
+)
+from support import CTPLAY, EXAMPLES, RATE, ctplay, needs, spectrum
+
+import chiptune
+from chiptune.output import pcm
+from chiptune.output.deck import Deck
+from chiptune.rendering import Rendering
+
+pytestmark = pytest.mark.xdist_group("realtime")
+PROMPT_FRAMES = int(0.15 * RATE)
+A3, E4, A4 = 220, 330, 440
+
+
+def tones(samples):
+    frequencies, amplitudes = spectrum(samples.astype(float))
+    floor = 100 * len(samples)
+    return {hz for hz in (A3, E4, A4) if amplitudes[abs(frequencies - hz).argmin()] > floor}
+
+
+def heard_after(pulse, action):
+    """What sounds from 150 ms after the call."""
+    first = pulse.now + PROMPT_FRAMES
+    action()
+    until(lambda: pulse.now >= first + 8192)
+    return pulse.samples(first)[:8192]
+
+
+@best_of_three
+def test_controls_act_promptly_and_do_not_click(pulse):
+    tune = chiptune.loads(DRONE + "TAB | A4 30000 S |\n")
+    with tune.play(wait=False, start=1, normalize=False) as player:
+        pulse.first_sound()
+        assert not heard_after(pulse, player.pause).any()
+        assert not player.playing
+        assert tones(heard_after(pulse, player.resume)) == {A3, E4}
+        assert tones(heard_after(pulse, lambda: player.mute(0))) == {E4}
+        assert tones(heard_after(pulse, lambda: player.unmute(0))) == {A3, E4}
+        assert tones(heard_after(pulse, lambda: player.seek(40))) == {A4}
+        quieter = heard_after(pulse, lambda: setattr(player, "volume", 0.5))
+        assert quieter.max() / 32767 == pytest.approx(0.15, abs=0.005)
+        assert not heard_after(pulse, player.stop).any()
+    # The opening is cut from the middle of a note, as it is in an export.
+    assert steepest_step(pulse.samples(pulse.first_sound() + 1)) < SMOOTH_STEP
+
+
+@best_of_three
+def test_position_is_what_is_heard(pulse):
+    with chiptune.loads(DRONE).play(wait=False) as player:
+        first = pulse.first_sound()
+        pulse.record(0.4)
+        assert player.position == pytest.approx((pulse.now - first) / RATE, abs=0.05)
+        heard_after(pulse, player.pause)
+        last = np.flatnonzero(pulse.samples())[-1]
+        assert player.position == pytest.approx((last - first) / RATE, abs=0.002)
+        player.seek(12)
+        assert (player.position, player.playing) == (12, False)
+
+
+@pytest.mark.parametrize(
+    "text", [(EXAMPLES / "game-loop.ct").read_text(), all_different(40)], ids=["loop", "unlike"]
+)
+@best_of_three
+def test_no_gap_beside_a_busy_main_thread(pulse, text):
+    options, ended = {"end": 3, "normalize": False}, []
+    wanted = pcm.to_bytes(chiptune.loads(text).render(**options), 16)
+    with chiptune.loads(text).play(wait=False, on_end=lambda: ended.append(1), **options) as player:
+        while player.playing:
+            for _ in range(100_000):
+                pass
+        player.wait()
+    pulse.record(0.1)
+    is_whole = wanted in pulse.samples().tobytes()
+    assert is_whole
+    assert ended == [1]
+
+
+@best_of_three
+def test_players_sound_together(pulse):
+    other = chiptune.loads(DRONE.replace("A3 30000 S | E4", "A4"))
+    with chiptune.loads(DRONE).play(wait=False), other.play(wait=False) as second:
+        assert tones(heard_after(pulse, lambda: None)) == {A3, E4, A4}
+        assert tones(heard_after(pulse, second.stop)) == {A3, E4}
+
+
+def test_any_thread_may_control_it_and_a_stop_is_not_an_end(pulse):
+    ended = []
+    player = chiptune.loads(DRONE).play(wait=False, on_end=lambda: ended.append(1))
+
+    def meddle():
+        for step in range(20):
+            player.seek(step)
+            player.pause()
+            player.mute(step % 2)
+            player.resume()
+
+    threads = [threading.Thread(target=meddle) for _ in range(3)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert player.playing
+    assert not player.wait(0.01)
+    with pytest.raises(chiptune.ChiptuneError, match="no voice 2"):
+        player.mute(2)
+    player.stop()
+    assert (player.wait(), player.playing, ended) == (True, False, [])
+
+
+def fail(*_):
+    raise ZeroDivisionError
+
+
+@pytest.mark.parametrize("place", [(Deck, "_with_levels"), (Rendering, "finish")])
+def test_an_error_on_another_thread_reaches_the_caller(pulse, monkeypatch, place):
+    with chiptune.loads(DRONE).play(wait=False) as player:
+        monkeypatch.setattr(*place, fail)
+        with pytest.raises(ZeroDivisionError):
+            player.seek(1)
+            player.wait(20)
+
+
+def test_an_error_in_on_end_reaches_the_caller(pulse):
+    with pytest.raises(ZeroDivisionError):
+        chiptune.loads(BEEP).play(on_end=fail)
+
+
+def test_a_server_that_dies_is_an_error(pulse, tmp_path_factory, monkeypatch):
+    monkeypatch.setattr("chiptune.output.devices.Miniaudio._STALL_POLLS", 50)
+    doomed = Pulse(tmp_path_factory.mktemp("pa"))
+    monkeypatch.setenv("PULSE_SERVER", doomed.address)
+    try:
+        player = chiptune.loads(DRONE).play(wait=False)
+        doomed.first_sound()
+    finally:
+        doomed.close()
+    with pytest.raises(chiptune.PlaybackError, match="has stopped"):
+        player.wait(20)
+
+
+def test_the_interpreter_exits_while_playing(pulse):
+    script = f"import chiptune; chiptune.load({str(EXAMPLES / 'game-loop.ct')!r}).play(wait=False)"
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert (result.returncode, result.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize("backend", ["miniaudio", "simpleaudio"])
+def test_ctrl_c_ends_an_endless_tune(pulse, alsa_config, backend):
+    if backend == "simpleaudio":
+        needs("simpleaudio")
+        plugins = [*Path("/usr").glob("lib/*/alsa-lib/libasound_module_pcm_pulse.so")]
+        needs(plugins[0] if plugins else "/usr/lib/alsa-lib/libasound_module_pcm_pulse.so")
+        alsa_config.write_text(f'pcm.!default {{ type pulse server "{pulse.address}" }}')
+    command = [*CTPLAY, EXAMPLES / "game-loop.ct", "-q", "--backend", backend]
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c
+    ) as process:
+        try:
+            pulse.first_sound()
+            process.send_signal(signal.SIGINT)
+            assert (process.wait(30), process.stderr.read()) == (130, b"")
+        finally:
+            process.kill()
+    assert not heard_after(pulse, lambda: None).any()
+
+
+def test_devices_are_listed_and_chosen(pulse):
+    assert ctplay("--list-devices").stdout.split() == ["1", "Heard", "2", "Other"]
+    tune = chiptune.loads(BEEP)
+    tune.play(device="oth")
+    assert not pulse.samples().any()
+    tune.play(device=1)
+    assert pulse.samples().any()
+    for wanted, cause in [(3, "no sound device matches"), ("e", "several")]:
+        with pytest.raises(chiptune.PlaybackError, match=cause):
+            tune.play(device=wanted)
+
+
+def test_the_game_example(pulse):
+    script = EXAMPLES / "game_audio.py"
+    said = subprocess.check_output([sys.executable, script], text=True, timeout=60)
+    assert float(said.split()[-2]) > 0
+    assert pulse.samples().any()

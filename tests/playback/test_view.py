@@ -1,0 +1,68 @@
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from rich.cells import cell_len
+from support import EXAMPLES
+
+import chiptune
+from chiptune.cli.clock import clock
+from chiptune.cli.view import Status, frame
+from chiptune.cli.watching import Watcher
+from chiptune.engines.base import Note
+
+ENGINE = chiptune.load(EXAMPLES / "game-loop.ct")._engine
+STATUS = Status(
+    "game-loop.ct", ENGINE, None, 2.1, 2.1, 18, (), (1, 0.1, 0, 1), frozenset({3}), (), False
+)
+
+
+@given(st.integers(1, 200), st.integers(1, 60), st.floats(0, 1e4), st.text(), st.booleans())
+def test_a_frame_fits_any_window_and_holds_only_text(width, height, position_s, text, ascii_only):
+    status = STATUS._replace(title=text, messages=(text,), position_s=position_s)
+    lines = frame(status, width, height, ascii_only=ascii_only).plain.split("\n")
+    assert len(lines) == height
+    assert max(map(cell_len, lines)) <= width
+    assert not any(character < " " for line in lines for character in line)
+    assert not ascii_only or "".join(lines).isascii()
+
+
+@pytest.mark.parametrize("size", [(80, 24), (40, 12), (200, 60)])
+def test_the_row_being_heard_is_marked(size):
+    [row] = [line for line in frame(STATUS, *size).plain.splitlines() if "▸" in line]
+    assert "0:02.00" in row
+    assert [cell[:2] for cell in row.split("│")[1:]] == ["E5", "  ", "A2", "A2"]
+
+
+def test_the_loop_the_meters_and_a_muted_voice():
+    _, bar, names, meters, *_ = frame(STATUS, 90, 24).plain.splitlines()
+    assert "4 muted" in names
+    assert [cell.count("█") for cell in meters.split("│")[1:]] == [19, 10, 0, 0]
+    bar = frame(STATUS._replace(bar_s=9), 90, 24).plain.splitlines()[1]
+    assert [bar.index(mark) for mark in "[●]"] == [10, 45, 89]
+
+
+def test_chords_unpitched_notes_and_more_voices_than_fit():
+    notes = [Note(2, 0, hz, 1, 1, "organ", None) for hz in (220, 440)]
+    notes.append(Note(2, 1, None, 1, 1, "drum", None))
+    engine = SimpleNamespace(voices=40, loop=None, notes=lambda *_: iter(notes))
+    assert "+23 more" in frame(STATUS._replace(engine=engine), 80, 24).plain
+    engine.voices = 2
+    shown = frame(STATUS._replace(engine=engine), 80, 24).plain
+    assert "A3 A4 organ" in shown
+    assert "●   drum" in shown
+
+
+def test_clock():
+    assert [clock(59.9), clock(3661), clock(59.999, decimals=2)] == ["0:59", "1:01:01", "1:00.00"]
+
+
+def test_a_save_counts_once_and_only_when_the_file_is_back(tmp_path):
+    path = tmp_path / "tune.ct"
+    path.write_text("old")
+    watcher = Watcher([str(path)])
+    path.unlink()
+    assert [watcher.saved() for _ in range(3)] == [False] * 3
+    path.write_text("newer")
+    assert [watcher.saved() for _ in range(3)] == [False, True, False]
