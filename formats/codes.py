@@ -45,4 +45,8 @@ SEVERITIES: dict[str, Severity] = {
     "compat-late-instrument": "warning",
     "compat-band-stop": "warning",
     "compat-library-filter": "warning",
+    # MIDI
+    "bad-midi": "error",
+    "midi-mended": "warning",
+    "midi-lost": "warning",
 }

@@ -42,6 +42,11 @@ def plain(text: str) -> str:
     return text if text.isascii() and text.isprintable() else text.translate(_LOOK_ALIKES)
 
 
+def decode_name(data: bytes) -> str:
+    """A name from a binary file, which says nothing of its encoding."""
+    return data.decode(_unmarked_encoding(data.replace(b"\0", b" ")), "replace").strip("\0 ")
+
+
 def without_stray_bytes(line: str) -> str:
     """`line` with U+FFFD for each byte that did not decode, so that it can be saved as UTF-8."""
     return re.sub("[\ud800-\udfff]", "\ufffd", line)

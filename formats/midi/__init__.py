@@ -1,0 +1,15 @@
+"""Standard MIDI Files, as the MIDI Manufacturers Association defines them.
+
+`mend` makes a real file fit for mido, `reader` turns it into a `model.Song`, and `channels` works
+out what each channel plays, in seconds.
+"""
+
+from formats.source import Source
+
+_SUFFIXES = (".mid", ".midi", ".rmi", ".kar", ".smf")
+
+
+def claims(source: Source) -> bool:
+    data = source.data
+    is_wrapped = (data[:4], data[8:12]) == (b"RIFF", b"RMID")
+    return data[:5] == b"MThd\0" or is_wrapped or source.suffix in _SUFFIXES
