@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from chiptune.tune import Tune
+from formats import midi
 from formats.diagnostics import TuneError, TuneWarning, counted
 from formats.source import Source
 
@@ -17,7 +18,10 @@ PathLike = str | os.PathLike[str]
 
 
 class Format(NamedTuple):
-    """`engine` is a module with `load(sources)` and `write(document)`, imported on first use."""
+    """`engine` is a module with `load(sources)`, imported on first use.
+
+    That of a text format also has `write(document)`.
+    """
 
     engine: str
     claims: Callable[[Source], bool]
@@ -25,6 +29,7 @@ class Format(NamedTuple):
 
 # The first that claims a file reads it. .ct has no signature, so it takes what is left.
 FORMATS = {
+    "midi": Format("chiptune.engines.midi.engine", midi.claims),
     "ct": Format("chiptune.engines.ct.engine", lambda source: True),
 }
 
@@ -95,7 +100,8 @@ def _module(format: str) -> Any:
 
 def _written(document: object) -> tuple[str, str]:
     for format in reversed(FORMATS):
-        if (text := _module(format).write(document)) is not None:
+        write = getattr(_module(format), "write", None)
+        if write and (text := write(document)) is not None:
             return format, text
     raise TypeError(
         f"expected a document such as chiptune.ct.Document, not {type(document).__name__}"

@@ -42,6 +42,11 @@ class Rendering:
         if self.voices and self.voices[-1] >= engine.voices:
             has = f"the tune has {counted(engine.voices, 'voice')}, counted from 0"
             raise OptionError(f"there is no voice {self.voices[-1]}: {has}")
+        for name in engine.idle_options:
+            if getattr(options, name):
+                raise OptionError(
+                    f"the option {name} has no meaning for the {engine.format} format"
+                )
         self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
         self._performance = engine.perform(self._synthesis)
         self.endless = engine.loop is not None and options.loops is None

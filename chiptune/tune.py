@@ -1,10 +1,9 @@
 """The one interface to a loaded tune, whatever its language."""
 
-import math
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import islice
 from typing import TYPE_CHECKING, Any, Unpack
 
 from chiptune.engines.base import Engine, Note, Synthesis
@@ -12,8 +11,7 @@ from chiptune.errors import OptionError
 from chiptune.options import Options, RenderOptions, checked_loops
 from chiptune.rendering import Peaks, Rendering, public_shape
 from chiptune.synth.arrays import Audio
-from formats import limits
-from formats.diagnostics import Diagnostic, refusal
+from formats.diagnostics import Diagnostic, TuneWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,11 +77,7 @@ class Tune:
         """Every note, in playing order."""
         if checked_loops(loops) is None and self._engine.loop:
             raise OptionError("this tune never ends: give a number of loops")
-        notes = list(islice(self._engine.notes(loops, 0, math.inf), limits.NOTES_PLAYED + 1))
-        if len(notes) > limits.NOTES_PLAYED:
-            message = f"{loops} loops hold more than the limit of {limits.NOTES_PLAYED:,} notes"
-            raise refusal("limit", message, self._engine.path)
-        return notes
+        return self._engine.listed_notes(loops)
 
     def render(self, **options: Unpack[RenderOptions]) -> Audio:
         """The samples as float32: (frames,) if mono, else (frames, channels)."""
@@ -104,11 +98,14 @@ class Tune:
         """Write a file whose extension gives its type. A failure leaves an earlier file whole.
 
         `bits` is 16 (the default), 24, or 32 for float. `seamless` lays an endless tune out so
-        that jumping from its loop's end to its start is exactly the tune playing on.
+        that jumping from its loop's end to its start is exactly the tune playing on. What a
+        conversion to another language moves or leaves out is told in a TuneWarning.
         """
         from chiptune.output.export import export
 
-        export(self._rendering(options), os.fsdecode(path), bits=bits, seamless=seamless)
+        report = export(self._rendering(options), os.fsdecode(path), bits=bits, seamless=seamless)
+        if report:
+            warnings.warn("; ".join(report), TuneWarning, stacklevel=2)
 
     def play(
         self,

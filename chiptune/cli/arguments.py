@@ -16,6 +16,7 @@ examples:
   ctplay tune.ct -o tune.wav               export
   ctplay loop.ct --loops 2 --fade 5 -o loop.mp3
   ctplay *.ct -o folder/ --type flac --jobs 4
+  ctplay song.mid -o song.ct               convert; tune.ct -o tune.mid goes back
   ctplay --check *.ct                      explain every slip
   ctplay --instrument FLUTE --note C5      hear one note of a library instrument
 """
@@ -33,10 +34,11 @@ _SOUND = (
     "compat",
 )
 _NOTE = ("instrument", "note", "length_ms")
+_FILES = ("output", "type", "bits", "seamless", "stems", "jobs", "force")
 # For each thing that the command can do, the flags that mean something to it.
 _FLAGS_OF_ACTION = {
     "play": (*_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
-    "export": (*_SOUND, *_NOTE, "output", "type", "bits", "seamless", "stems", "jobs", "force"),
+    "export": (*_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices"),
     "check": ("json", "compat", "rate"),
     "info": ("json", "compat", "rate", "seed", "smooth"),
     "tidy": ("diff",),
@@ -152,6 +154,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--jobs", type=int, metavar="N", help="export on N processes")
     add("--force", action="store_true", help="overwrite an existing text file")
 
+    add = parser.add_argument_group("converting to another language").add_argument
+    add("--step-ms", type=float, metavar="MS", help="put the notes of a .ct file on this grid")
+    add("--max-voices", type=int, metavar="N", help="cut or drop notes to fit N voices")
+
     add = parser.add_argument_group("one instrument").add_argument
     add(
         "--instrument",
@@ -209,6 +215,10 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "simpleaudio cannot change tunes while playing, so --watch needs miniaudio"
     if args.jobs is not None and args.jobs < 1:
         return "--jobs must be 1 or more"
+    if args.max_voices is not None and args.max_voices < 1:
+        return "--max-voices must be 1 or more"
+    if args.step_ms is not None and not 0.1 <= args.step_ms <= 60_000:
+        return "--step-ms must be from 0.1 to 60000"
     return None
 
 

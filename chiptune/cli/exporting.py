@@ -10,6 +10,7 @@ from typing import NamedTuple
 from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import render_options
 from chiptune.cli.progress import ProgressBar
+from chiptune.convert import Settings
 from chiptune.errors import OptionError
 from chiptune.output import export as files
 from chiptune.output.atomic import STDOUT
@@ -30,6 +31,7 @@ class Outcome(NamedTuple):
 
     diagnostics: tuple[Diagnostic, ...] = ()
     failure: str = ""
+    report: tuple[str, ...] = ()
 
     @property
     def failed(self) -> bool:
@@ -48,12 +50,12 @@ def export(args: argparse.Namespace) -> int:
         else:
             outcomes = _run_in_turn(jobs, bar)
         for outcome in outcomes:
-            if outcome.failed or outcome.diagnostics:
+            if any(outcome):
                 bar.clear()
             messages.show_briefly(outcome.diagnostics, "warning")
             messages.show_briefly(outcome.diagnostics, "error")
-            if outcome.failure:
-                messages.say(outcome.failure)
+            for line in filter(None, [*outcome.report, outcome.failure]):
+                messages.say(line)
             status |= outcome.failed
     return status
 
@@ -110,17 +112,19 @@ def _stem(path: str | None, args: argparse.Namespace) -> str:
 def run_job(job: Job, progress: Progress) -> Outcome:
     args = job.args
     warnings: tuple[Diagnostic, ...] = ()
+    report: list[str] = []
     try:
         engine = inputs.engine_of(inputs.read_sources(job.path, args), args)
         warnings = inputs.warnings_to_show(engine, args)
         outputs = _outputs(inputs.rendering_of(engine, render_options(args)), job)
         for rendering, target in outputs:
             _refuse_to_overwrite(target, args)
-            files.export(
+            report = files.export(
                 rendering,
                 target,
                 bits=args.bits,
                 seamless=args.seamless,
+                settings=Settings(args.step_ms, args.max_voices),
                 progress=lambda fraction: progress(fraction / len(outputs)),
             )
     except BrokenPipeError:
@@ -129,7 +133,9 @@ def run_job(job: Job, progress: Progress) -> Outcome:
         return Outcome((*warnings, *(d for d in error.diagnostics if d.severity == "error")))
     except Exception as error:
         return Outcome(warnings, messages.failure_line(error, job.path))
-    return Outcome(warnings)
+    return Outcome(
+        warnings, report=tuple(f"{job.target}: {line}" for line in report if not args.quiet)
+    )
 
 
 def _outputs(rendering: Rendering, job: Job) -> list[tuple[Rendering, str]]:

@@ -30,7 +30,9 @@ def check(args: argparse.Namespace) -> int:
             sources = inputs.read_sources(path, args)
             engine = inputs.engine_of(sources, args, strict=False)
             remarks = engine.remarks(compat=args.compat)
-            heard = _sound_notes(inputs.rendering_of(engine, render_options(args)))
+            options = render_options(args)
+            options["compat"] &= "compat" not in engine.idle_options
+            heard = _sound_notes(inputs.rendering_of(engine, options))
             found = in_file_order([*engine.diagnostics, *remarks, *heard])
         except TuneError as error:
             found = error.diagnostics

@@ -4,12 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from chiptune.errors import OptionError
 from chiptune.synth.arrays import Audio
-from formats.diagnostics import Diagnostic
+from formats import limits
+from formats.diagnostics import Diagnostic, refusal
 from formats.source import Source
 
 
@@ -78,6 +81,25 @@ class Portrait(NamedTuple):
     stages: tuple[tuple[str, float, float], ...]  # name, start and end in seconds
 
 
+class Timbre(NamedTuple):
+    """The General MIDI sound nearest to an instrument: a program, unless it is a drum."""
+
+    program: int = 80
+    drum_key: int | None = None
+
+
+class Sketch(NamedTuple):
+    """A tune as plain notes, for writing in another language."""
+
+    notes: list[Note]  # as long and as loud as they are heard
+    timbres: dict[str, Timbre]  # by instrument
+    end_s: float
+    tempos: list[tuple[float, float]]  # from this time on, a beat lasts so many seconds
+    meters: list[tuple[float, float]]  # from this time on, a bar holds so many beats
+    losses: list[str]  # what is heard, but is not in the notes
+    loop_s: tuple[float, float] | None = None
+
+
 class Performance(ABC):
     """One tune at one `Synthesis`. It holds whatever is worth keeping between passes over it."""
 
@@ -134,6 +156,8 @@ class Engine(ABC):
     loop: Loop | None = None
     # The original player, if it would clip a sum above full scale.
     clipped_by: str | None = None
+    # The options that would do nothing for this tune, and so are refused.
+    idle_options: tuple[str, ...] = ("compat",)
     sources: tuple[Source, ...]
     document: object
     diagnostics: tuple[Diagnostic, ...]
@@ -153,17 +177,43 @@ class Engine(ABC):
     @abstractmethod
     def perform(self, synthesis: Synthesis) -> Performance: ...
 
-    @abstractmethod
     def text(self) -> str:
-        """The document in its own language."""
+        """The document in its own language, if `text_suffix` says that it has one."""
+        raise OptionError(f"the {self.format} format is not text; export the tune as .ct instead")
 
-    @abstractmethod
     def tidied(self) -> list[tuple[Source, list[str]]]:
         """Each text file of the piece, with its lines laid out evenly."""
+        return []
+
+    def timbre(self, instrument: str) -> Timbre:
+        return Timbre()
+
+    def tempos(self, end_s: float) -> list[tuple[float, float]]:
+        """As in `Sketch`. Without a beat of its own, a tune is written at 120 a minute."""
+        return [(0.0, 0.5)]
+
+    def sketch(self, loops: int) -> Sketch:
+        notes = self.heard_notes(loops)
+        timbres = {name: self.timbre(name) for name in {note.instrument for note in notes}}
+        loop_s = None
+        if self.loop:
+            end_s = self.loop.end_of_pass_s(loops)
+            repeats = loops >= len(self.loop.pass_ends_s)
+            loop_s = end_s - self.loop.period_s if repeats else self.loop.first_start_s, end_s
+        else:
+            end_s = self.perform(Synthesis(self.sample_rate)).frames(1) / self.sample_rate
+        return Sketch(notes, timbres, end_s, self.tempos(end_s), [(0.0, 4.0)], [], loop_s)
+
+    def listed_notes(self, loops: int | None, end_s: float = math.inf) -> list[Note]:
+        notes = list(islice(self.notes(loops, 0, end_s), limits.NOTES_PLAYED + 1))
+        if len(notes) > limits.NOTES_PLAYED:
+            message = f"the loops hold more than the limit of {limits.NOTES_PLAYED:,} notes"
+            raise refusal("limit", message, self.path)
+        return notes
 
     def heard_notes(self, loops: int | None, end_s: float = math.inf) -> list[Note]:
         """`notes` from the start, with those that the next note cuts off shortened."""
-        notes = list(self.notes(loops, 0, end_s))
+        notes = self.listed_notes(loops, end_s)
         latest: dict[int, int] = {}
         for index, note in enumerate(notes if self.monophonic else ()):
             if note.voice in latest:

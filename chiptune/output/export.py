@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from chiptune.convert import TARGETS, Settings, convert
 from chiptune.errors import OptionError
 from chiptune.options import Options
 from chiptune.output import compressed, loops, pcm
@@ -12,8 +13,9 @@ from formats.diagnostics import quote
 
 AUDIO_TYPES = (".wav", *compressed.CODECS)
 PICTURE_TYPES = (".png", ".svg")
-TEXT_TYPES = (".ct",)
-TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, *TEXT_TYPES)
+TEXT_TYPES = tuple(suffix for suffix, target in TARGETS.items() if target.is_text)
+TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, *TARGETS)
+NO_SETTINGS = Settings()
 
 
 def type_of(path: str) -> str:
@@ -35,24 +37,44 @@ def export(
     *,
     bits: int | None = None,
     seamless: bool = False,
+    settings: Settings = NO_SETTINGS,
     progress: Progress = ignore_progress,
-) -> None:
-    file_type = type_of(path)
+) -> list[str]:
+    """Returns a line for each kind of thing that a conversion moved or left out."""
+    file_type, engine, options = type_of(path), rendering.engine, rendering.options
+    given = [
+        name
+        for name, default in Options._field_defaults.items()
+        if getattr(options, name) != default
+    ]
+    extras = {"bits": bits, "seamless": seamless, **settings._asdict()}
+    given += (name for name, value in extras.items() if value)
+
+    def allow_only(*meant: str) -> None:
+        if idle := [name for name in given if name not in meant]:
+            raise OptionError(f"the option {idle[0]} has no meaning for this {file_type} file")
+
     if file_type in AUDIO_TYPES:
+        allow_only(*Options._fields, "bits", "seamless")
         _export_audio(rendering, path, file_type, bits, seamless, progress)
-        return
-    unused = ["bits"] * (bits is not None) + ["seamless"] * seamless
-    if file_type not in PICTURE_TYPES:
-        options = zip(Options._fields, rendering.options, Options(), strict=True)
-        unused += (name for name, value, default in options if value != default)
-    if unused:
-        raise OptionError(f"the option {unused[0]} has no meaning for a {file_type} file")
-    if file_type in PICTURE_TYPES:
+    elif file_type in PICTURE_TYPES:
         from chiptune.output.plots import picture
 
+        allow_only(*Options._fields)
         write_bytes(path, picture(rendering, file_type))
+    elif file_type == engine.text_suffix:
+        allow_only()
+        write_bytes(path, engine.text().encode("utf-8", "replace"))
     else:
-        write_bytes(path, rendering.engine.text().encode("utf-8", "replace"))
+        allow_only("loops", "voices", *TARGETS[file_type].settings)
+        if rendering.endless:
+            raise OptionError("this tune never ends: give a number of loops")
+        sketch = engine.sketch(options.loops or 1)
+        notes = [note for note in sketch.notes if note.voice in rendering.voices]
+        data, report = convert(sketch._replace(notes=notes), file_type, settings)
+        write_bytes(path, data)
+        return report
+    return []
 
 
 def _export_audio(

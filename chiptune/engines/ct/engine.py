@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis
+from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, Timbre
 from chiptune.engines.ct.sounds import Cells
 from chiptune.engines.ct.timeline import Timeline, Track
 from chiptune.engines.ct.voices import CtPerformance
@@ -35,6 +35,7 @@ class CtEngine(Engine):
     format = "ct"
     text_suffix = ".ct"
     clipped_by = "8Beat"
+    idle_options = ()
 
     def __init__(self, score: Score) -> None:
         advice.note_the_unused(score)
@@ -111,6 +112,30 @@ class CtEngine(Engine):
     def instruments(self) -> dict[str, str]:
         defined = self.score.definitions.instruments.exact
         return {name: _kind(instrument.source) for name, instrument in defined.items()}
+
+    def timbre(self, instrument: str) -> Timbre:
+        from instruments_lib import general_midi
+
+        match source := self.score.definitions.instruments[instrument].source:
+            case model.Library(name=name) if name in general_midi.KEY_OF_DRUM:
+                return Timbre(drum_key=general_midi.KEY_OF_DRUM[name])
+            case model.Library(name=name) | model.Oscillator(waveform=name):
+                return Timbre(general_midi.PROGRAM_OF_SOUND[name])
+            case model.RingMod():
+                return Timbre(general_midi.RING_MOD_PROGRAM)
+            case model.Convolution():
+                return Timbre(general_midi.CONVOLUTION_PROGRAM)
+        # A sum keeps its pitch even if its heaviest part is a drum.
+        return Timbre(self.timbre(max(source.parts, key=lambda part: abs(part[0]))[1]).program)
+
+    def tempos(self, end_s: float) -> list[tuple[float, float]]:
+        """A beat is the power of two of rows that makes the commonest step nearest 120 a minute."""
+        timeline = self._timeline
+        changes = timeline.steps_until(end_s)
+        if not changes:
+            return super().tempos(end_s)
+        rows = 2.0 ** round(math.log2(0.5 / timeline.commonest_step_s))
+        return [(time_s, rows * step_s) for time_s, step_s in changes]
 
     def perform(self, synthesis: Synthesis) -> Performance:
         performance = CtPerformance(self._timeline, self.loop, self.cells, synthesis)

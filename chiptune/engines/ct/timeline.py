@@ -81,6 +81,7 @@ class Timeline:
         steps_s = np.array(flow.steps_ms, np.float64) / 1000
         # Summed in milliseconds, where the usual steps are exact and no error builds up.
         edges_s = np.cumsum(np.concatenate([[0.0], row_counts * np.array(flow.steps_ms)])) / 1000
+        self._edges_s, self._steps_s = edges_s, steps_s
         self.end_s = float(edges_s[-1])
         self.loop_start_s = math.inf
         if flow.repeat_from is not None:
@@ -110,3 +111,21 @@ class Timeline:
         self.notes = Track(played, self.loop_start_s, self.pass_ends_s)
         voices = self.note_voices[written]
         self.voices = [self.notes.only(voices == voice) for voice in range(score.voices)]
+
+    @property
+    def commonest_step_s(self) -> float:
+        """The one that most of the time is spent in."""
+        steps_s, which = np.unique(self._steps_s, return_inverse=True)
+        return max(1e-6, float(steps_s[np.bincount(which, np.diff(self._edges_s)).argmax()]))
+
+    def steps_until(self, end_s: float) -> list[tuple[float, float]]:
+        """The time of each change of step, and the new step."""
+        starts_s, steps_s = self._edges_s[:-1], np.maximum(self._steps_s, 1e-6)
+        in_loop = starts_s >= self.loop_start_s
+        if in_loop.any() and np.ptp(steps_s[in_loop]):
+            period_s = self.end_s - self.loop_start_s
+            shifts_s = period_s * np.arange(1, math.ceil((end_s - self.end_s) / period_s) + 1)
+            starts_s = np.append(starts_s, np.add.outer(shifts_s, starts_s[in_loop]))
+            steps_s = np.append(steps_s, np.tile(steps_s[in_loop], len(shifts_s)))
+        changes = np.diff(steps_s, prepend=0) != 0
+        return list(zip(starts_s[changes].tolist(), steps_s[changes].tolist(), strict=True))

@@ -1,0 +1,35 @@
+"""Musical time: between seconds and beats, through a list of tempos."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chiptune.synth.arrays import Curve
+
+
+class Beats:
+    def __init__(self, tempos: Sequence[tuple[float, float]]) -> None:
+        """From each time on, starting at 0, a beat lasts so many seconds."""
+        self._starts_s, self.lengths_s = np.array(tempos).T
+        spans = np.diff(self._starts_s) / self.lengths_s[:-1]
+        self._start_beats = np.concatenate([[0], np.cumsum(spans)])
+
+    def at(self, times_s: ArrayLike) -> Curve:
+        index = np.searchsorted(self._starts_s, times_s, "right") - 1
+        beats = (times_s - self._starts_s[index]) / self.lengths_s[index]
+        return np.asarray(self._start_beats[index] + beats)
+
+    def times_s(self, beats: ArrayLike) -> Curve:
+        index = np.searchsorted(self._start_beats, beats, "right") - 1
+        elapsed_s = (beats - self._start_beats[index]) * self.lengths_s[index]
+        return np.asarray(self._starts_s[index] + elapsed_s)
+
+    def bar_starts_s(self, meters: Sequence[tuple[float, float]], end_s: float, most: int) -> Curve:
+        """From each time in `meters` on, a bar holds so many beats. Each gives up to `most`."""
+        edges = self.at([*(time_s for time_s, _ in meters), max(end_s, meters[-1][0])])
+        bars = [
+            np.arange(first, min(stop, first + most * beats) - 1e-6, beats)
+            for (_, beats), first, stop in zip(meters, edges, edges[1:], strict=False)
+        ]
+        return self.times_s(np.concatenate(bars))

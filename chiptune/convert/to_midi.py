@@ -1,0 +1,102 @@
+"""Any tune's notes as a format 1 MIDI file, with a track for each voice."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from chiptune.convert import Converted, Settings
+from chiptune.convert.beats import Beats
+from chiptune.engines.base import Note, Sketch
+from formats.diagnostics import counted, printable
+from formats.midi.model import DRUM_CHANNEL, Event, Song, Track
+from formats.midi.writer import write
+from formats.pitch import hz_to_key
+
+# With beats of 1.5 s at most, no note moves by as much as 0.8 ms.
+_TICKS_PER_BEAT = 960
+_SHORTEST_BEAT_S, _LONGEST_BEAT_S = 0.15, 1.5
+_PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
+
+
+def convert(sketch: Sketch, settings: Settings) -> Converted:
+    report = [*sketch.losses]
+    tempo_events, beats = _tempo_map(sketch.tempos)
+
+    def ticks(times_s: list[float]) -> list[int]:
+        return list(np.round(beats.at(times_s) * _TICKS_PER_BEAT).astype(int).tolist())
+
+    by_voice: dict[int, list[Note]] = {}
+    for note in sketch.notes:
+        if 0 <= _key(note, sketch) < 128:
+            by_voice.setdefault(note.voice, []).append(note)
+    if dropped := len(sketch.notes) - sum(map(len, by_voice.values())):
+        report.append(f"{counted(dropped, 'note')} dropped: MIDI has no key for their pitch")
+    channels = _channels(by_voice, sketch, report)
+    sharers = Counter(channels.values())
+    loudest = max((note.gain for note in sketch.notes), default=0) or 1.0
+    (end_tick,) = ticks([sketch.end_s])
+    tracks = [Track("Tempo", tuple(e for e in tempo_events if e.tick <= end_tick), end_tick)]
+    for voice, notes in sorted(by_voice.items()):
+        starts, ends = ticks([n.start for n in notes]), ticks([n.start + n.duration for n in notes])
+        events: list[Event] = []
+        program = None
+        for note, start, end in zip(notes, starts, ends, strict=True):
+            timbre, key = sketch.timbres[note.instrument], _key(note, sketch)
+            channel = channels[voice] if timbre.drum_key is None else DRUM_CHANNEL
+            # On a shared channel, another track may have changed the program meanwhile.
+            if channel != DRUM_CHANNEL and (timbre.program != program or sharers[channel] > 1):
+                program = timbre.program
+                events.append(Event(start, "program_change", channel, value=program))
+            # General MIDI players square the velocity.
+            velocity = max(1, round(127 * math.sqrt(note.gain / loudest)))
+            events.append(Event(start, "note_on", channel, key, velocity))
+            events.append(Event(max(end, start + 1), "note_off", channel, key))
+        events.sort(key=lambda event: (event.tick, event.type != "note_off"))
+        names = ", ".join([*dict.fromkeys(note.instrument for note in notes)][:3])
+        name = printable(f"Voice {voice + 1}: {names}")[:100]
+        tracks.append(Track(name, tuple(events), events[-1].tick))
+    markers = zip(ticks(list(sketch.loop_s or ())), ("loopStart", "loopEnd"), strict=False)
+    return Converted(write(Song(1, _TICKS_PER_BEAT, None, tuple(tracks)), [*markers]), report)
+
+
+def _key(note: Note, sketch: Sketch) -> int:
+    if (drum_key := sketch.timbres[note.instrument].drum_key) is not None:
+        return drum_key
+    return round(hz_to_key(note.frequency)) if note.frequency else -1
+
+
+def _tempo_map(tempos: list[tuple[float, float]]) -> tuple[list[Event], Beats]:
+    """The events, and the clock that they really give once rounded, so no error adds up."""
+    changes: list[tuple[int, int]] = []
+    real: list[tuple[float, float]] = []
+    for time_s, beat_s in tempos:
+        if not _SHORTEST_BEAT_S <= beat_s <= _LONGEST_BEAT_S:
+            beat_s *= 2.0 ** round(math.log2(0.5) - math.log2(beat_s))
+        microseconds, tick, real_s = round(beat_s * 1e6), 0, 0.0
+        if changes:
+            (last_tick, last_microseconds), (last_s, last_beat_s) = changes[-1], real[-1]
+            if microseconds == last_microseconds:
+                continue
+            elapsed = max(0, round((time_s - last_s) / last_beat_s * _TICKS_PER_BEAT))
+            tick, real_s = last_tick + elapsed, last_s + elapsed / _TICKS_PER_BEAT * last_beat_s
+        changes.append((tick, microseconds))
+        real.append((real_s, microseconds / 1e6))
+    return [Event(tick, "set_tempo", value=tempo) for tick, tempo in changes], Beats(real)
+
+
+def _channels(by_voice: dict[int, list[Note]], sketch: Sketch, report: list[str]) -> dict[int, int]:
+    """A channel for each voice with pitched notes. If they must share, like goes with like."""
+    programs: dict[int, int] = {}
+    for voice, notes in sorted(by_voice.items()):
+        timbres = (sketch.timbres[note.instrument] for note in notes)
+        if pitched := Counter(timbre.program for timbre in timbres if timbre.drum_key is None):
+            programs[voice] = pitched.most_common(1)[0][0]
+    room = len(_PITCHED_CHANNELS)
+    if len(programs) <= room:
+        return dict(zip(programs, _PITCHED_CHANNELS, strict=False))
+    report.append(f"{len(programs)} voices share MIDI's {room} pitched channels")
+    alike = sorted(programs, key=programs.__getitem__)
+    return {
+        voice: _PITCHED_CHANNELS[index * room // len(alike)] for index, voice in enumerate(alike)
+    }
