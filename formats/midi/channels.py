@@ -162,9 +162,6 @@ class Channel:
 
 def channels_in_use(timing: Timing, report: Report, last_offset: int) -> list[Channel]:
     """Those that have notes, in order. Findings about the whole song stand at `last_offset`."""
-    if timing.end_s > limits.TUNE_SECONDS:
-        message = f"the song plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
-        raise refusal("limit", message, report.path, offset=last_offset)
     channels = [Channel(number) for number in range(16)]
     touched: set[int] = set()
     for time_s, event in timing.events:
@@ -186,7 +183,15 @@ def channels_in_use(timing: Timing, report: Report, last_offset: int) -> list[Ch
     if not used:
         report.add("no-notes", "the song has no note to play", offset=last_offset)
     presses = (press for channel in used for press in channel.presses)
-    if sum(press.release_s - press.start_s for press in presses) > limits.TUNE_PART_SECONDS:
-        message = f"the notes add up to more than the limit of {limits.TUNE_PART_SECONDS:,} s"
-        raise refusal("limit", message, report.path, offset=last_offset)
+    notes_s = sum(press.release_s - press.start_s for press in presses)
+    check_lengths(timing.end_s, notes_s, report.path, last_offset)
     return used
+
+
+def check_lengths(song_s: float, notes_s: float, path: str | None, offset: int) -> None:
+    if song_s > limits.TUNE_SECONDS:
+        message = f"the song plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
+        raise refusal("limit", message, path, offset=offset)
+    if notes_s > limits.TUNE_PART_SECONDS:
+        message = f"the notes add up to more than the limit of {limits.TUNE_PART_SECONDS:,} s"
+        raise refusal("limit", message, path, offset=offset)

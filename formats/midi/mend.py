@@ -2,19 +2,31 @@
 
 import re
 import struct
+from array import array
 
 from formats import limits
 from formats.diagnostics import Report, counted, refusal
 from formats.foreign import foreign_binary
+from formats.midi.channels import check_lengths
+from formats.midi.model import MendedTrack
 
 _TRACK_NAME, _END_OF_TRACK, _TEMPO, _TIME_SIGNATURE, _KEY_SIGNATURE = 0x03, 0x2F, 0x51, 0x58, 0x59
+_META_NAMES = {
+    _TRACK_NAME: "track name",
+    _TEMPO: "tempo",
+    _TIME_SIGNATURE: "time signature",
+    _KEY_SIGNATURE: "key signature",
+}
 # System messages belong on a cable, but recorders leave them in files.
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 _RESET = re.compile(rb"\x7e.\x09[\x01\x03]|\x41.\x42\x12\x40\0\x7f|\x43.\x4c\0\0\x7e", re.DOTALL)
 _GM_RESET = b"\xf0\x05\x7e\x7f\x09\x01\xf7"
+_AT_MOST_127 = bytes(min(value, 127) for value in range(256))
 # A Mac or RIFF wrapper may come first.
 _LONGEST_WRAPPER_BYTES = 4096
 _LONGEST_NAME_BYTES = 127
+_QUICKLY_READ_EVENTS = 30_000
+_CHUNK_NAME = re.compile(rb"[A-Za-z][ -~]{3}")
 
 
 def mended(data: bytes, report: Report) -> bytes:
@@ -40,11 +52,15 @@ def mended(data: bytes, report: Report) -> bytes:
     tracks = walker.tracks(position, end)
     if not tracks:
         raise refusal("bad-midi", "the file has no track", report.path, offset=position)
+    if sum(len(track.ticks) for track in tracks) > _QUICKLY_READ_EVENTS:
+        from formats.midi.outline import lengths_s
+
+        check_lengths(*lengths_s(tracks, file_format, division), report.path, len(data) - 1)
     if len(tracks) < declared:
         message = f"the header promises {counted(declared, 'track')}, but there are {len(tracks)}"
         report.add("midi-lost", message, offset=start + 10)
     header = struct.pack(">4sIHHH", b"MThd", 6, file_format, len(tracks), division)
-    return header + b"".join(struct.pack(">4sI", b"MTrk", len(body)) + body for body in tracks)
+    return header + b"".join(struct.pack(">4sI", b"MTrk", len(t.body)) + t.body for t in tracks)
 
 
 def _inside_wrapper(data: bytes, report: Report) -> tuple[int, int]:
@@ -79,15 +95,15 @@ class _Walker:
 
     def _is_chunk(self, at: int, end: int) -> bool:
         name, size = self._data[at : at + 4], int.from_bytes(self._data[at + 4 : at + 8])
-        is_named = re.fullmatch(rb"[A-Za-z][ -~]{3}", name) is not None
+        is_named = _CHUNK_NAME.fullmatch(name) is not None
         return at + 8 <= end and (name == b"MTrk" or (is_named and at + 8 + size <= end))
 
     def _next_track(self, at: int, end: int) -> int:
         found = self._data.find(b"MTrk", at, end - 4)
         return end if found < 0 else found
 
-    def tracks(self, at: int, end: int) -> list[bytes]:
-        tracks: list[bytes] = []
+    def tracks(self, at: int, end: int) -> list[MendedTrack]:
+        tracks: list[MendedTrack] = []
         while at < end:
             self._count(1, at)
             if not self._is_chunk(at, end):
@@ -129,38 +145,51 @@ class _Walker:
         message = "a time or length runs on for more than four bytes"
         raise refusal("bad-midi", message, self._report.path, offset=start + at)
 
-    def _track(self, start: int, bound: int) -> tuple[bytes, int]:
+    def _track(self, start: int, bound: int) -> tuple[MendedTrack, int]:
         """The track's events, and the offset at which they were found to end."""
         track, out = self._data[start:bound], bytearray()
-        at = delay = running = count = 0
+        at = tick = kept_tick = running = count = 0
+        kept_ticks, offsets, length = array("q"), array("q"), len(track)
         room = limits.MIDI_EVENTS - self._events
         try:
-            while at < len(track) and count <= room:
+            while at < length and count <= room:
                 count += 1
                 began, ticks = at, track[at]
-                ticks, at = (ticks, at + 1) if ticks < 0x80 else self._quantity(track, at, start)
-                delay += ticks
+                if ticks < 0x80:
+                    at += 1
+                else:
+                    ticks, at = self._quantity(track, at, start)
+                tick += ticks
                 status = track[at]
                 if status >= 0xF0:
                     kept, at = self._system_event(track, at, start)
                     if kept is None:
                         break
+                    if not kept:
+                        continue
                 else:
                     if status >= 0x80:
                         running, at = status, at + 1
                     elif not running:
                         message = "an event has no status byte, and none comes before it"
                         raise refusal("bad-midi", message, self._report.path, offset=start + at)
-                    size = 1 if 0xC0 <= running < 0xE0 else 2
-                    values = track[at : at + size]
-                    if track[at + size - 1] > 127 or values[0] > 127:
+                    last = at if 0xC0 <= running < 0xE0 else at + 1
+                    kept = track[at : last + 1]
+                    if track[at] > 127 or track[last] > 127:
                         message = "data bytes above 127 are taken as 127"
                         self._warn_once("midi-lost", message, start + at)
-                        values = bytes(min(value, 127) for value in values)
-                    kept, at = bytes((running,)) + values, at + size
-                if kept:
-                    out += _quantity_bytes(delay) + kept
-                    delay = 0
+                        kept = kept.translate(_AT_MOST_127)
+                    at = last + 1
+                if tick - kept_tick < 0x80:
+                    out.append(tick - kept_tick)
+                else:
+                    out += _quantity_bytes(tick - kept_tick)
+                kept_tick = tick
+                kept_ticks.append(tick)
+                offsets.append(len(out))
+                if status < 0xF0:
+                    out.append(running)
+                out += kept
             else:
                 self._count(count, start + at)
                 self._warn_once("midi-mended", "a track has no end-of-track event", bound)
@@ -169,7 +198,8 @@ class _Walker:
             self._warn_once("midi-lost", "a track is cut off inside an event", start + began)
             at = len(track)
         self._count(count, start + at)
-        return bytes(out + _quantity_bytes(delay) + b"\xff\x2f\0"), start + at
+        out += _quantity_bytes(tick - kept_tick) + b"\xff\x2f\0"
+        return MendedTrack(bytes(out), kept_ticks, offsets, tick), start + at
 
     def _system_event(self, track: bytes, at: int, start: int) -> tuple[bytes | None, int]:
         """What to keep of the event, or None for the end of the track; and where it ends."""
@@ -179,13 +209,18 @@ class _Walker:
         kind = track[at + 1] if status == 0xFF else None
         if kind == _END_OF_TRACK:
             return None, min(at + 3, len(track))
-        size, body_at = self._quantity(track, at + 1 + (status == 0xFF), start)
+        size_at = at + 2 if status == 0xFF else at + 1
+        size, body_at = track[size_at], size_at + 1
+        if size >= 0x80:
+            size, body_at = self._quantity(track, size_at, start)
         body = track[body_at : body_at + size]
         if len(body) < size:
             raise IndexError
         if kind is None:
             return _GM_RESET if _RESET.match(body) else b"", body_at + size
-        return self._meta(kind, body, start + at), body_at + size
+        if kind == _TEMPO and body_at == at + 3 and size == 3 and body != b"\0\0\0":
+            return track[at : at + 6], at + 6
+        return self._meta(kind, body, start + at) if kind in _META_NAMES else b"", body_at + size
 
     def _meta(self, kind: int, body: bytes, offset: int) -> bytes:
         if kind == _TRACK_NAME:
@@ -196,8 +231,8 @@ class _Walker:
             body = body[:2] + b"\x18\x08"
         else:
             is_key = len(body) == 2 and (body[0] + 7) % 256 <= 14 and body[1] < 2
-            names = {_TEMPO: "tempo", _TIME_SIGNATURE: "time signature"}
-            if name := names.get(kind, "key signature" * (kind == _KEY_SIGNATURE and not is_key)):
-                self._warn_once("midi-lost", f"an impossible {name} is skipped", offset)
+            if kind != _KEY_SIGNATURE or not is_key:
+                message = f"an impossible {_META_NAMES[kind]} is skipped"
+                self._warn_once("midi-lost", message, offset)
             return b""
         return bytes((0xFF, kind, len(body))) + body

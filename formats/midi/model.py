@@ -1,7 +1,8 @@
 """A MIDI file as frozen dataclasses, with only the events that bear on its sound."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 DRUM_CHANNEL = 9
 CENTRED_BEND = 8192
@@ -44,3 +45,12 @@ class Song:
     ticks_per_beat: int | None
     ticks_per_second: float | None
     tracks: tuple[Track, ...]
+
+
+class MendedTrack(NamedTuple):
+    """A track's bytes on their way to mido, with the tick and the offset of each message."""
+
+    body: bytes
+    ticks: Sequence[int]
+    offsets: Sequence[int]
+    end_tick: int

@@ -6,6 +6,7 @@ from typing import Any
 from formats.diagnostics import Report
 from formats.midi.mend import mended
 from formats.midi.model import CENTRED_BEND, Event, Song, Track
+from formats.midi.timing import smpte_ticks_per_s
 from formats.source import decode_name
 
 # mido's names for the number and the value of each type of event.
@@ -19,7 +20,6 @@ _FIELDS = {
     "set_tempo": (None, "tempo"),
     "time_signature": ("numerator", "denominator"),
 }
-_DROP_FRAME_RATE = 30_000 / 1001
 
 
 def read(data: bytes, report: Report) -> Song:
@@ -31,9 +31,7 @@ def read(data: bytes, report: Report) -> Song:
     tracks = tuple(map(_track, file.tracks))
     if file.ticks_per_beat > 0:
         return Song(file.type, file.ticks_per_beat, None, tracks)
-    negative_frame_rate, ticks_per_frame = divmod(file.ticks_per_beat, 256)
-    frame_rate = _DROP_FRAME_RATE if negative_frame_rate == -29 else -negative_frame_rate
-    return Song(file.type, None, frame_rate * ticks_per_frame, tracks)
+    return Song(file.type, None, smpte_ticks_per_s(file.ticks_per_beat & 0xFFFF), tracks)
 
 
 def _track(messages: list[Any]) -> Track:

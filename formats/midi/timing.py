@@ -6,6 +6,15 @@ from typing import NamedTuple
 from formats.midi.model import Event, Song
 
 DEFAULT_BEAT_S = 0.5
+_DROP_FRAME_RATE = 30_000 / 1001
+
+
+def smpte_ticks_per_s(division: int) -> float | None:
+    """From the header's 16 bits. None if they give ticks a beat."""
+    if division < 0x8000:
+        return None
+    frame_rate = 256 - (division >> 8)
+    return (_DROP_FRAME_RATE if frame_rate == 29 else frame_rate) * (division & 0xFF)
 
 
 class Timing(NamedTuple):
