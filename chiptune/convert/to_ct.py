@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -130,35 +130,44 @@ def _score(
     bar_rows: list[int],
     loop_rows: list[int],
 ) -> Iterator[model.Statement]:
+    times_s: list[float] = rows_s.tolist()
+    steps_ms = [*_steps_ms(times_s)]
+    written_ms = dict(zip(times_s, accumulate(steps_ms, initial=0.0), strict=True))
     cells: dict[float, list[model.Cell | None]] = {}
     for index, column in enumerate(columns):
-        for placed in column.notes:
-            # Rounded down, so that no note reaches the next.
-            length_ms = max(1, math.floor((placed.end - placed.start) * 1000 + 1e-6))
+        starts_ms = [written_ms[placed.start] for placed in column.notes]
+        for placed, (start_ms, next_ms) in zip(
+            column.notes, pairwise([*starts_ms, math.inf]), strict=True
+        ):
+            # By the steps as written and rounded down, so that no note reaches the next.
+            wanted_ms = round((placed.end - placed.start) * 1000)
+            length_ms = max(1, math.floor(min(wanted_ms, next_ms - start_ms + 1e-7)))
             name, pitch = orchestra.name_for(placed.note), _pitch(placed.note, sketch)
             row = cells.setdefault(placed.start, [None] * len(columns))
             row[index] = model.Cell(pitch or "", length_ms, name)
     bars = {row: number for number, row in enumerate(bar_rows, 1)}
-    times_s: list[float] = rows_s.tolist()
-    step_ms = written_ms = 0.0
-    for row_number, (start_s, end_s) in enumerate(pairwise(times_s)):
+    for row_number, (last_ms, step_ms) in enumerate(pairwise([0.0, *steps_ms])):
         if row_number in bars:
             yield from (model.Comment(), model.Comment(f"Bar {bars[row_number]}"))
         if row_number in loop_rows:
             yield model.Label("loop")
-        wanted_ms, drift_ms = (end_s - start_s) * 1000, written_ms - start_s * 1000
-        if (
-            abs(step_ms - wanted_ms) > 1e-3
-            or abs(drift_ms) > _MOST_DRIFT_MS
-            or row_number in loop_rows
-        ):
-            mended_ms = wanted_ms - drift_ms * (abs(drift_ms) > _MOST_DRIFT_MS)
-            step_ms = max(1e-4, round(mended_ms, 4))
+        if step_ms != last_ms or row_number in loop_rows:
             yield model.TimeStep(step_ms)
-        written_ms += step_ms
-        row = cells.get(start_s, [])
+        row = cells.get(times_s[row_number], [])
         while row and row[-1] is None:
             row.pop()
         yield model.Row(tuple(row))
     if loop_rows:
         yield model.Goto("loop")
+
+
+def _steps_ms(times_s: list[float]) -> Iterator[float]:
+    """Each row's step, in few digits. One is made longer or shorter before rounding adds up."""
+    step_ms = written_ms = 0.0
+    for start_s, end_s in pairwise(times_s):
+        wanted_ms, drift_ms = (end_s - start_s) * 1000, written_ms - start_s * 1000
+        has_drifted = abs(drift_ms) > _MOST_DRIFT_MS
+        if has_drifted or not step_ms or abs(step_ms - wanted_ms) > 1e-3:
+            step_ms = max(1e-4, round(wanted_ms - drift_ms * has_drifted, 4))
+        written_ms += step_ms
+        yield step_ms
