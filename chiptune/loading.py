@@ -2,65 +2,88 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, NamedTuple
 
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
+from chiptune.options import LoadOptions
 from chiptune.tune import Tune
-from formats import midi
+from formats import midi, sass
 from formats.diagnostics import TuneError, TuneWarning, counted
 from formats.source import Source
 
 PathLike = str | os.PathLike[str]
 
 
-class Format(NamedTuple):
-    """`engine` is a module with `load(sources)`, imported on first use.
+Effects = Iterable[tuple[str, float | None]]
 
-    That of a text format also has `write(document)`.
+
+class Format(NamedTuple):
+    """`engine` is a module with `load(sources, options)`, imported on first use.
+
+    That of a text format also has `write(document)`. `options` are those that only it takes.
     """
 
     engine: str
     claims: Callable[[Source], bool]
+    options: tuple[str, ...] = ()
 
 
+_SASS_OPTIONS = ("tick_rate", "gfloat", "effects")
 # The first that claims a file reads it. .ct has no signature, so it takes what is left.
 FORMATS = {
     "midi": Format("chiptune.engines.midi.engine", midi.claims),
+    "sass": Format("chiptune.engines.sass.engine", sass.claims, _SASS_OPTIONS),
+    "handymusic": Format("chiptune.engines.sass.engine", sass.claims, _SASS_OPTIONS),
     "ct": Format("chiptune.engines.ct.engine", lambda source: True),
 }
 
 
 def load(
-    path: PathLike, *companions: PathLike, format: str | None = None, strict: bool = False
+    path: PathLike,
+    *companions: PathLike,
+    format: str | None = None,
+    strict: bool = False,
+    tick_rate: float | None = None,
+    gfloat: bool = False,
+    effects: Effects | None = None,
 ) -> Tune:
     """Read a tune. `companions` are the other files of the same piece; "-" is standard input.
 
     Raises TuneError for a bad file, and what `open` raises for a missing one. Slips give one
-    TuneWarning, or with `strict` a TuneError.
+    TuneWarning, or with `strict` a TuneError. The last three options are for SASS: its ticks a
+    second, everyday decimal fractions, and `(name, seconds)` of effects to fire.
     """
     sources = [Source.read(name) for name in (path, *companions)]
-    return _warned(load_engine(sources, format=format, strict=strict))
+    options = LoadOptions(format, strict, tick_rate, gfloat, tuple(effects or ()))
+    return _warned(load_engine(sources, options))
 
 
 def loads(
-    text: str | bytes, *companions: str | bytes, format: str | None = None, strict: bool = False
+    text: str | bytes,
+    *companions: str | bytes,
+    format: str | None = None,
+    strict: bool = False,
+    tick_rate: float | None = None,
+    gfloat: bool = False,
+    effects: Effects | None = None,
 ) -> Tune:
     """Like `load`, from the contents of the files."""
     sources = [
         Source.of_text(content) if isinstance(content, str) else Source(bytes(memoryview(content)))
         for content in (text, *companions)
     ]
-    return _warned(load_engine(sources, format=format, strict=strict))
+    options = LoadOptions(format, strict, tick_rate, gfloat, tuple(effects or ()))
+    return _warned(load_engine(sources, options))
 
 
 def from_document(document: object, *, strict: bool = False) -> Tune:
     """A tune from dataclasses. It is checked as its text would be, and has that text's lines."""
     format, text = _written(document)
-    return _warned(load_engine([Source.of_text(text)], format=format, strict=strict))
+    return _warned(_loaded(format, [Source.of_text(text)], LoadOptions(strict=strict)))
 
 
 def dumps(tune: object) -> str:
@@ -68,17 +91,24 @@ def dumps(tune: object) -> str:
     if isinstance(tune, Tune):
         return tune._engine.text()
     format, text = _written(tune)
-    load_engine([Source.of_text(text)], format=format)
+    _loaded(format, [Source.of_text(text)], LoadOptions())
     return text
 
 
-def load_engine(
-    sources: Sequence[Source], *, format: str | None = None, strict: bool = False
-) -> Engine:
-    if format is None:
+def load_engine(sources: Sequence[Source], options: LoadOptions) -> Engine:
+    if options.format is None:
         format = next(name for name, known in FORMATS.items() if known.claims(sources[0]))
-    engine: Engine = _module(checked_format(format)).load(sources)
-    if strict and any(found.severity == "warning" for found in engine.diagnostics):
+    else:
+        format = checked_format(options.format)
+    for name in _SASS_OPTIONS:
+        if getattr(options, name) and name not in FORMATS[format].options:
+            raise OptionError(f"the option {name} has no meaning for the {format} format")
+    return _loaded(format, sources, options.checked())
+
+
+def _loaded(format: str, sources: Sequence[Source], options: LoadOptions) -> Engine:
+    engine: Engine = _module(format).load(sources, options)
+    if options.strict and any(found.severity == "warning" for found in engine.diagnostics):
         raise TuneError(
             [
                 replace(found, severity="error") if found.severity == "warning" else found

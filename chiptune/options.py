@@ -73,6 +73,35 @@ class Options(NamedTuple):
         return options
 
 
+class LoadOptions(NamedTuple):
+    """The keywords of `load`. An effect with None for its time is heard alone, with no music."""
+
+    format: str | None = None
+    strict: bool = False
+    tick_rate: float | None = None
+    gfloat: bool = False
+    effects: tuple[tuple[str, float | None], ...] = ()
+
+    def checked(self) -> "LoadOptions":
+        if (
+            self.tick_rate is not None
+            and not 1 <= amount("tick_rate", self.tick_rate) <= limits.HIGHEST_TICK_RATE
+        ):
+            limit = f"the limit of {limits.HIGHEST_TICK_RATE:,}"
+            raise OptionError(f"tick_rate must be from 1 to {limit}, not {self.tick_rate}")
+        for effect in self.effects:
+            if (
+                not isinstance(effect, tuple | list)
+                or len(effect) != 2
+                or not isinstance(effect[0], str)
+            ):
+                raise OptionError(f"an effect is a name and a time in seconds, not {effect!r}")
+            if amount("an effect's time", effect[1] or 0) > limits.LATEST_EFFECT_SECONDS:
+                limit = f"the limit of {limits.LATEST_EFFECT_SECONDS:,} s"
+                raise OptionError(f"an effect's time of {effect[1]} is past {limit}")
+        return self
+
+
 def checked_loops(loops: object) -> int | None:
     if loops is None:
         return None

@@ -49,4 +49,15 @@ SEVERITIES: dict[str, Severity] = {
     "bad-midi": "error",
     "midi-mended": "warning",
     "midi-lost": "warning",
+    # SASS
+    "redefined": "error",
+    "unbalanced-loop": "error",
+    "runs-off": "error",
+    "no-instrument": "error",
+    "unsupported": "error",
+    "bad-audio": "error",
+    "missing-sample": "warning",
+    "no-common-loop": "warning",
+    "driver-count": "warning",
+    "driver-stack": "warning",
 }

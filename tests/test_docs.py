@@ -49,10 +49,12 @@ def test_python_examples_run(page, run):
 
 
 @pages_with("sh")
-def test_commands_on_the_examples_run(page, run):
+def test_commands_on_the_examples_run(page, run, tmp_path):
     """All but those that play, which may be endless, and those on files that the reader has."""
+    for text in blocks(page, "ct"):
+        (tmp_path / "first.ct").write_text(text)
     lines = "".join(blocks(page, "sh")).splitlines()
-    finite = re.compile(r"ctplay (?=.*(examples/|--instrument)).*(-o |--info|--check|--list)")
+    finite = re.compile(r"ctplay (?=.*(examples/|first.ct|--instrument)).*(-o |--info|--check|--list)")
     run("bash", "-ec", "\n".join(line for line in lines if finite.match(line)))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NoReturn, cast
 
 import chiptune
-from chiptune.options import RenderOptions
+from chiptune.options import LoadOptions, RenderOptions
 from formats.diagnostics import printable
 
 _EXAMPLES = """\
@@ -35,6 +35,7 @@ _SOUND = (
 )
 _NOTE = ("instrument", "note", "length_ms")
 _FILES = ("output", "type", "bits", "seamless", "stems", "jobs", "force")
+_SASS = ("tick_rate", "gfloat", "effect")
 # For each thing that the command can do, the flags that mean something to it.
 _FLAGS_OF_ACTION = {
     "play": (*_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
@@ -45,7 +46,7 @@ _FLAGS_OF_ACTION = {
     "list_instruments": (),
     "list_devices": (),
 }
-_FLAGS_OF_ALL = ("files", "companions", "format", "strict", "quiet", "action")
+_FLAGS_OF_ALL = ("files", "companions", "format", "strict", "quiet", "action", *_SASS)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -78,6 +79,11 @@ def _voices(text: str) -> list[int]:
     return voices
 
 
+def _effect(text: str) -> tuple[str, float | None]:
+    name, at, time = text.rpartition("@")
+    return (name, _seconds(time)) if at else (text, None)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ctplay",
@@ -102,6 +108,17 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--format", metavar="NAME", help="the language, where the content should not decide")
     add("--strict", action="store_true", help="treat warnings as errors")
+
+    add = parser.add_argument_group("SASS").add_argument
+    add("--tick-rate", type=float, metavar="HZ", help="driver ticks a second (default: 60)")
+    add("--gfloat", action="store_true", help="read 3.5 as three and a half, not as 3 + 5/256")
+    add(
+        "--effect",
+        type=_effect,
+        action="append",
+        metavar="NAME[@TIME]",
+        help="hear an effect alone, or fire it over the music at that time",
+    )
 
     add = parser.add_argument_group("sound").add_argument
     add("--rate", type=int, metavar="HZ", help="sample rate (default: the tune's own)")
@@ -220,6 +237,11 @@ def _conflict(args: argparse.Namespace) -> str | None:
     if args.step_ms is not None and not 0.1 <= args.step_ms <= 60_000:
         return "--step-ms must be from 0.1 to 60000"
     return None
+
+
+def load_options(args: argparse.Namespace) -> LoadOptions:
+    effects = tuple(args.effect or ())
+    return LoadOptions(args.format, args.strict, args.tick_rate, args.gfloat, effects)
 
 
 def render_options(args: argparse.Namespace) -> RenderOptions:

@@ -39,6 +39,7 @@ def run(argv: Sequence[str] | None) -> int:
 
 def _check_values(args: argparse.Namespace) -> None:
     Options.checked(arguments.render_options(args))
+    arguments.load_options(args).checked()
     if args.volume is not None:
         amount("the volume", args.volume)
     if args.format is not None:

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Sequence
 
+from chiptune.cli.arguments import load_options
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from chiptune.loading import load_engine
@@ -29,7 +30,7 @@ def engine_of(
         from chiptune.engines.ct.audition import audition
 
         return audition(None, args.instrument, args.note, args.length_ms)
-    engine = load_engine(sources, format=args.format, strict=strict and args.strict)
+    engine = load_engine(sources, load_options(args)._replace(strict=strict and args.strict))
     if not args.instrument:
         return engine
     if one_note := engine.audition(args.instrument, args.note, args.length_ms):

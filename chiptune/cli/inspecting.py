@@ -11,7 +11,7 @@ from itertools import groupby
 from typing import Any
 
 from chiptune.cli import inputs, messages
-from chiptune.cli.arguments import render_options
+from chiptune.cli.arguments import load_options, render_options
 from chiptune.cli.clock import clock
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
@@ -36,6 +36,8 @@ def check(args: argparse.Namespace) -> int:
             found = in_file_order([*engine.diagnostics, *remarks, *heard])
         except TuneError as error:
             found = error.diagnostics
+        except OptionError as error:
+            found = (Diagnostic("error", "unsupported", str(error), path),)
         except OSError as error:
             cause = error.strerror or str(error)
             found = (Diagnostic("error", "cannot-open", cause, error.filename or path),)
@@ -113,6 +115,7 @@ def info(args: argparse.Namespace) -> int:
             "channels": engine.channels,
             "peak": rendering.peak(),
             "instruments": [{"name": n, "kind": kind} for n, kind in engine.instruments().items()],
+            "effects": [{"name": n, "kind": kind} for n, kind in engine.effects().items()],
         }
         print(json.dumps(facts) if args.json else "\n".join(map(printable, _info_lines(facts))))
         return 0
@@ -135,6 +138,9 @@ def _info_lines(facts: dict[str, Any]) -> Iterator[str]:
     yield facts["path"]
     yield from (f"  {label:<12} {value}" for label, value in shown.items())
     yield from _table([(found["name"], found["kind"]) for found in facts["instruments"]], "    ")
+    if facts["effects"]:
+        yield f"  {'effects':<12} {len(facts['effects'])}"
+        yield from _table([(found["name"], found["kind"]) for found in facts["effects"]], "    ")
 
 
 def _table(rows: Sequence[tuple[str, str]], indent: str = "") -> Iterator[str]:
@@ -150,7 +156,7 @@ def tidy(args: argparse.Namespace) -> int:
         new_data = {source.path: source.with_lines(lines) for source, lines in tidied}
         sources = [Source(new_data.get(old.path, old.data), old.path) for old in engine.sources]
         # This is the one place that overwrites an input, so it makes sure first.
-        if load_engine(sources, format=engine.format).document != engine.document:
+        if load_engine(sources, load_options(args)).document != engine.document:
             raise OptionError("tidying would change what the file says, so it is left alone")
         changed = [(source, lines) for source, lines in tidied if lines != source.lines]
         for source, lines in changed if args.diff else tidied:

@@ -28,6 +28,7 @@ class Target(NamedTuple):
 
 TARGETS = {
     ".ct": Target("to_ct", ("step_ms", "max_voices"), is_text=True),
+    ".sass": Target("to_sass", ("max_voices",), is_text=True),
     ".mid": Target("to_midi", (), is_text=False),
     ".midi": Target("to_midi", (), is_text=False),
 }

@@ -185,6 +185,10 @@ class Engine(ABC):
         """Each text file of the piece, with its lines laid out evenly."""
         return []
 
+    def effects(self) -> dict[str, str]:
+        """Like `instruments`, for the sound effects that a game could fire."""
+        return {}
+
     def timbre(self, instrument: str) -> Timbre:
         return Timbre()
 

@@ -4,6 +4,7 @@ Within a block, the output is the input times the impulse response, plus what th
 block's start adds. Only the states pass from block to block, and a scan finds them all at once.
 """
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -115,3 +116,18 @@ def note_filter(
         settings = {"order": order, "ripple_db": ripple_db, "rate": rate, "bare": bare}
         out = run(prepared(filter_type, op_type, low_hz=low_hz, high_hz=high_hz, **settings), audio)
     return np.clip(out, -1, 1, out=out)
+
+
+def one_pole_reach(cutoff_hz: float, rate: int) -> int:
+    """The frames after which `one_pole` has forgotten its input: a power of two."""
+    return 1 << math.ceil(17 * rate / (2 * math.pi * cutoff_hz)).bit_length()
+
+
+def one_pole(audio: Audio, cutoff_hz: float, rate: int) -> Audio:
+    """A low-pass whose result for a frame is the same wherever in `audio` that frame lies."""
+    keep = math.exp(-2 * math.pi * cutoff_hz / rate)
+    out, reach = audio * (1 - keep), 1
+    while reach < one_pole_reach(cutoff_hz, rate):
+        out[reach:] += out[:-reach] * keep**reach
+        reach *= 2
+    return out

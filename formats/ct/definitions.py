@@ -1,44 +1,15 @@
 """The instruments, envelopes, filters and params of a document, found by name or number."""
 
 from collections.abc import Container, Iterator
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from formats import limits
 from formats.ct import grammar, model, vocabulary
 from formats.ct.places import Places
 from formats.diagnostics import quote
+from formats.names import Names, case_message
 
-_Value = TypeVar("_Value")
 _Numbered = TypeVar("_Numbered", model.Adsr, model.Filter, model.Params)
-
-
-class Names(Generic[_Value]):
-    """Names are case-sensitive, but one that matches a single name in another case is taken."""
-
-    def __init__(self) -> None:
-        self.exact: dict[str, _Value] = {}
-        self._folded: dict[str, list[str]] = {}
-
-    def add(self, name: str, value: _Value) -> bool:
-        """False if the name is taken: the first definition counts."""
-        if name in self.exact:
-            return False
-        self.exact[name] = value
-        self._folded.setdefault(name.casefold(), []).append(name)
-        return True
-
-    def spelling(self, name: str) -> str | None:
-        if name in self.exact:
-            return name
-        matches = self._folded.get(name.casefold(), [])
-        return matches[0] if len(matches) == 1 else None
-
-    def __getitem__(self, name: str) -> _Value:
-        return self.exact[self.spelling(name) or name]
-
-
-def case_message(written: str, defined: str) -> str:
-    return f"{quote(written)} is taken as {quote(defined)}, but names are case-sensitive"
 
 
 class Size(NamedTuple):

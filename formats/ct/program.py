@@ -4,9 +4,9 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from formats.ct import model, vocabulary
-from formats.ct.definitions import Names, case_message
 from formats.ct.places import Places
 from formats.diagnostics import quote
+from formats.names import Names, case_message
 
 DA_CAPO = (model.DaCapoAlFine, model.DaCapoAlCoda)
 DAL_SEGNO = (model.DalSegnoAlFine, model.DalSegnoAlCoda)

@@ -6,12 +6,13 @@ from operator import mul
 
 from formats import limits
 from formats.ct import model
-from formats.ct.definitions import Definitions, case_message
+from formats.ct.definitions import Definitions
 from formats.ct.flow import Flow, FlowFault
 from formats.ct.places import Places
 from formats.ct.program import Program
 from formats.ct.reader import read
 from formats.diagnostics import Report, counted, quote
+from formats.names import case_message
 from formats.source import Source
 
 _Finding = tuple[str, str, str]  # a code, a message and the word to point at

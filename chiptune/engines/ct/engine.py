@@ -10,6 +10,7 @@ from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, Ti
 from chiptune.engines.ct.sounds import Cells
 from chiptune.engines.ct.timeline import Timeline, Track
 from chiptune.engines.ct.voices import CtPerformance
+from chiptune.options import LoadOptions
 from formats import limits
 from formats.ct import advice, model
 from formats.ct.program import Passage
@@ -18,7 +19,7 @@ from formats.diagnostics import Diagnostic, refusal
 from formats.source import Source
 
 
-def load(sources: Sequence[Source]) -> Engine:
+def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     if len(sources) > 1:
         raise refusal("not-a-tune", "a .ct tune is one file, with no companions", sources[1].path)
     return CtEngine(Score(sources[0]))

@@ -10,6 +10,7 @@ import numpy as np
 from chiptune.engines.base import Engine, Note, Performance, Sketch, Synthesis, Timbre
 from chiptune.engines.midi.chip import ChipPerformance, velocity_gain
 from chiptune.engines.midi.controls import loudness
+from chiptune.options import LoadOptions
 from formats.diagnostics import Report, counted, refusal
 from formats.midi import channels
 from formats.midi.channels import Channel, KeyPress, channels_in_use
@@ -23,7 +24,7 @@ from instruments_lib import general_midi
 _CONTROL_RATE = 1000
 
 
-def load(sources: Sequence[Source]) -> Engine:
+def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     if len(sources) > 1:
         raise refusal("not-a-tune", "a MIDI song takes no companion", sources[1].path)
     report = Report(sources[0].path)

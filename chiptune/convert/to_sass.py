@@ -1,0 +1,189 @@
+"""Any tune's notes as a SASS script for the standard target, with its repeats folded."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from chiptune.convert import Converted, Settings
+from chiptune.convert.columns import Column, Placed, spread
+from chiptune.convert.ct_instruments import identifier, patch_of
+from chiptune.convert.repeats import Call, Item, Repeat, fold
+from chiptune.engines.base import Note, Sketch, Timbre
+from formats.diagnostics import counted
+from formats.pitch import hz_to_key, name_to_key
+from formats.sass import model, writer
+from formats.sass.vocabulary import note_name
+from instruments_lib import general_midi
+
+_TICK_RATE, _CHANNELS, _LONGEST_TICKS = 60, 16, 0xFFFF
+_PRIORITY = "100"
+_KEYS = range(12, 132)
+# Each dynamic, by the least gain that it has against the loudest note.
+_DYNAMICS = {"f": 0.6, "mf": 0.3, "p": 0.0}
+_NOISY_DRUMS = ("snare", "hat", "metal", "cymbal", "burst")
+
+
+class _Beat(NamedTuple):
+    """A note and the rest after it. With no instrument it is only the rest."""
+
+    instrument: str
+    pitch: str
+    ticks: int
+    rest_ticks: int
+
+
+def _command(name: str, *operands: object) -> model.Command:
+    return model.Command(name, tuple(map(str, operands)))
+
+
+def _ticks(time_s: float) -> int:
+    """Each time is rounded on its own, from the start, so no error adds up."""
+    return math.floor(time_s * _TICK_RATE + 0.5)
+
+
+def convert(sketch: Sketch, settings: Settings) -> Converted:
+    report = [*sketch.losses, "the instruments are starters, to be shaped by hand"]
+    notes = [note for note in sketch.notes if _key(note, sketch) in _KEYS]
+    if dropped := len(sketch.notes) - len(notes):
+        report.append(f"{counted(dropped, 'note')} dropped: SASS pitches run from c.0 to b.9")
+    moves_ms = [1000 * abs(_ticks(note.start) / _TICK_RATE - note.start) for note in notes]
+    if moved := sum(move_ms > 0.5 for move_ms in moves_ms):
+        report.append(f"{counted(moved, 'note')} moved to a tick, by up to {max(moves_ms):.1f} ms")
+    placed = [_placed(note, sketch) for note in notes]
+    columns = spread(placed, min(settings.max_voices or _CHANNELS, _CHANNELS), 1, report)
+    starters = _Starters(notes, sketch.timbres, len(columns))
+
+    last_tick = int(max((note.end for note in placed), default=0))
+    edges = (
+        [0, *map(_ticks, sketch.loop_s)]
+        if sketch.loop_s
+        else [0, max(last_tick + 6, _ticks(sketch.end_s))]
+    )
+    if crossing := sum(note.start < edge < note.end for note in placed for edge in edges[1:]):
+        report.append(f"{counted(crossing, 'note')} cut short at the start or end of the loop")
+    runs = [
+        _beats(column, range(start, max(stop, start + bool(start))), sketch, starters)
+        for column in columns or [Column(0)]
+        for start, stop in pairwise(edges)
+    ]
+    folded, phrases = fold(runs)
+    parts = iter(folded)
+    blocks = []
+    for number in range(1, max(1, len(columns)) + 1):
+        body = [*_commands(next(parts))]
+        if sketch.loop_s:
+            body += [_command("loop", -1), *_commands(next(parts)), _command("endloop")]
+        blocks.append(
+            model.Block(f"Track{number}", _PRIORITY, (*body, _command("end")), above=("",))
+        )
+    for number, phrase in enumerate(phrases, 1):
+        commands = (*_commands(phrase), _command("return"))
+        blocks.append(model.Block(f"Phrase{number}", None, commands, above=("",)))
+    return Converted(
+        writer.dumps(model.Document((*starters.macros.values(), *blocks))).encode(), report
+    )
+
+
+def _key(note: Note, sketch: Sketch) -> int:
+    if (drum_key := sketch.timbres[note.instrument].drum_key) is not None:
+        return name_to_key(general_midi.drum(drum_key).pitch)
+    return round(hz_to_key(note.frequency)) if note.frequency else 0
+
+
+def _placed(note: Note, sketch: Sketch) -> Placed:
+    drum_key, start = sketch.timbres[note.instrument].drum_key, _ticks(note.start)
+    if drum_key is None:
+        return Placed(note, start, max(start + 1, _ticks(note.start + note.duration)), False)
+    return Placed(note, start, start + _drum_ticks(drum_key), True)
+
+
+def _drum_ticks(key: int) -> int:
+    return max(2, _ticks(general_midi.drum(key).duration_ms / 1000))
+
+
+def _beats(column: Column, span: range, sketch: Sketch, starters: "_Starters") -> list[_Beat]:
+    notes = [placed for placed in column.notes if span.start <= placed.start < span.stop]
+    starts = [*(int(placed.start) for placed in notes), span.stop]
+    beats = [_Beat("", "", 0, starts[0] - span.start)] * (starts[0] > span.start)
+    for placed, start, following in zip(notes, starts, starts[1:], strict=False):
+        # A drum ends by itself, so it needs no rest.
+        end = following if placed.is_drum else min(int(placed.end), following)
+        pitch = note_name(_key(placed.note, sketch))
+        beats.append(_Beat(starters.name_for(placed.note), pitch, end - start, following - end))
+    return beats
+
+
+def _commands(items: Sequence[Item[_Beat]]) -> Iterator[model.Command]:
+    instrument = ""
+    for item in items:
+        if isinstance(item, Repeat):
+            yield from (_command("loop", item.passes), *_commands(item.items), _command("endloop"))
+        elif isinstance(item, Call):
+            yield _command("call", f"Phrase{item.phrase + 1}")
+            instrument = ""
+        else:
+            if item.instrument not in ("", instrument):
+                yield _command("using", instrument := item.instrument)
+            yield from (*_timed(item.pitch, item.ticks), *_timed("rest", item.rest_ticks))
+        if isinstance(item, Repeat):
+            instrument = ""
+
+
+def _timed(name: str, ticks: int) -> Iterator[model.Command]:
+    for done in range(0, ticks, _LONGEST_TICKS):
+        yield _command("wait" if done else name, min(_LONGEST_TICKS, ticks - done))
+
+
+class _Starters:
+    """A plain macro for each sound, at each of the dynamics that it is played at."""
+
+    def __init__(self, notes: Sequence[Note], timbres: dict[str, Timbre], tracks: int) -> None:
+        self._loudest = max((note.gain for note in notes), default=0) or 1.0
+        self._names: dict[tuple[str, str], str] = {}
+        self.macros: dict[str, model.Macro] = {}
+        for note in notes:
+            if (key := (note.instrument, self._dynamic(note))) not in self._names:
+                name = f"{identifier(note.instrument)}_{key[1]}"
+                name = self._names[key] = name + f"{len(self.macros)}" * (name in self.macros)
+                level = 255 * note.gain / self._loudest / math.sqrt(max(1, tracks))
+                channel = _macro(timbres[note.instrument], level)
+                self.macros[name] = model.Macro(
+                    name, None, (channel,), above=("",) * bool(self.macros)
+                )
+
+    def name_for(self, note: Note) -> str:
+        return self._names[note.instrument, self._dynamic(note)]
+
+    def _dynamic(self, note: Note) -> str:
+        return next(name for name, least in _DYNAMICS.items() if note.gain >= least * self._loudest)
+
+
+def _macro(timbre: Timbre, level: float) -> model.MacroChannel:
+    patch_name, patch = patch_of(timbre)
+    layer = max(patch.layers, key=lambda layer: layer.weight)
+    volume = max(1, min(255, round(level * min(1.0, 1.5 * patch.gain))))
+
+    def slide(start: int, end: int, ticks: int) -> tuple[model.Command, model.Command]:
+        return _command("volume", start, f"f{(end - start) / ticks:.2f}"), _command("rest", ticks)
+
+    if timbre.drum_key is not None:
+        wave = "noise" if patch_name in _NOISY_DRUMS else "triangle"
+        drop = [_command("frequency", 0, -8)] * (patch_name in ("kick", "tom"))
+        body = (*slide(volume, 0, _drum_ticks(timbre.drum_key)), _command("end"))
+        return model.MacroChannel((_command("waveform", wave), *drop), body)
+    adsr = patch.envelope
+    assert adsr and adsr.decay
+    duty = [round(100 * layer.duty)] if layer.duty else []
+    held = round(volume * max(adsr.sustain_level or 0, 35) / 100)
+    return model.MacroChannel(
+        (_command("waveform", layer.waveform.lower(), *duty),),
+        (
+            *slide(volume, held, max(1, min(24, _ticks(adsr.decay.duration_ms / 1000)))),
+            _command("volume", held),
+            *(_command("loop", -1), _command("rest", 60), _command("endloop")),
+            _command("noteoff"),
+            *slide(held, 0, 4),
+            _command("end"),
+        ),
+    )

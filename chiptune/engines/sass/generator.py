@@ -1,0 +1,84 @@
+"""The Lynx's sound generator: its pitch dividers, its shift register and its integrator."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+
+INTEGRATES = 0x2000
+_CLOCK_HZ = 1_000_000
+_SLOWEST_FAST_HZ = _CLOCK_HZ / 256
+
+
+def divider(step_rate_hz: float) -> int:
+    """As HandyMusic's compiler has it. From 256 on it is up to 13 cents flat, as on the console."""
+    if step_rate_hz > _SLOWEST_FAST_HZ:
+        return max(0, math.floor(_CLOCK_HZ / step_rate_hz) - 1)
+    for prescale in range(1, 7):
+        if step_rate_hz > _SLOWEST_FAST_HZ / 2**prescale:
+            return math.floor(_CLOCK_HZ / ((1 << prescale) * step_rate_hz)) + 128 * prescale
+    return 1023
+
+
+def step_microseconds(divider: int) -> int:
+    divider %= 1024
+    return divider + 1 if divider < 256 else (129 + divider % 128) << (divider // 128 - 1)
+
+
+@lru_cache(maxsize=256)
+def cycle(feedback: int, seed: int) -> tuple[NDArray[np.int8], int]:
+    """Each step's output as 1 or -1, and the index from which those repeat."""
+    taps = feedback & 0x3F | (feedback & 0xC0) << 4 | (feedback & 0x8000) >> 8
+    register = seed & 0xFF | (seed & 0xF000) >> 4
+    # Bits above the highest tap do not come back, so they are no part of the cycle.
+    mask = (1 << taps.bit_length()) - 1
+    seen: dict[int, int] = {}
+    signs: list[int] = []
+    while (register := register & mask) not in seen:
+        seen[register] = len(signs)
+        bit = 1 - (register & taps).bit_count() % 2
+        register = register << 1 | bit
+        signs.append(2 * bit - 1)
+    return np.array(signs, np.int8), seen[register]
+
+
+def signs_at(feedback: int, seed: int, steps: Integers) -> NDArray[np.int8]:
+    signs, first = cycle(feedback, seed)
+    return signs[np.minimum(steps, first + (steps - first) % (len(signs) - first))]
+
+
+def integrate(amounts: Integers, is_sum: NDArray[np.bool_], before: int) -> Integers:
+    """Each output is its amount, or where `is_sum` the last output plus it, within -128..127.
+
+    "Add, then clamp" done twice is again one "add, then clamp", so a scan that doubles its reach
+    does what would otherwise need a loop over the steps.
+    """
+    shift = np.where(is_sum, amounts, 0).astype(np.int32)
+    low = np.where(is_sum, -128, amounts).astype(np.int32)
+    high = np.where(is_sum, 127, amounts).astype(np.int32)
+    reach = 1
+    while reach < len(shift):
+        later_shift, later_low, later_high = shift[reach:], low[reach:], high[reach:]
+        low[reach:], high[reach:] = (
+            np.minimum(np.maximum(bound[:-reach] + later_shift, later_low), later_high)
+            for bound in (low, high)
+        )
+        shift[reach:] = shift[:-reach] + later_shift
+        reach *= 2
+    return np.asarray(np.clip(before + shift, low, high), np.int64)
+
+
+def averaged(
+    times: Integers, levels: Integers, frames: int, frame_time: int
+) -> NDArray[np.float32]:
+    """The mean over each frame of a signal that holds each level from its time on, from time 0.
+
+    All is in whole numbers until the last division, so equal passes give equal samples.
+    """
+    corners = np.append(times, max(frames * frame_time, times[-1]) + 1).astype(float)
+    areas = np.concatenate([[0], np.cumsum(levels * np.diff(corners))])
+    at_frames = np.interp(np.arange(frames + 1.0) * frame_time, corners, areas)
+    return np.asarray(np.diff(at_frames) / frame_time, np.float32)

@@ -1,0 +1,208 @@
+"""A channel of the Atari Lynx, as HandyMusic drives it."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from chiptune.engines.sass import generator
+from chiptune.engines.sass.generator import Integers
+from chiptune.engines.sass.sounding import SoundingChannel
+from chiptune.synth import filters
+from chiptune.synth.arrays import Audio, silence
+from formats.pitch import key_to_hz
+from formats.sass.numbers import signed
+from formats.sass.program import Step, Voice
+from formats.sass.sequencer import Event
+from formats.wav import Recording
+
+DEFAULT_TUNING = 2.0
+_LOW_PASS_HZ = 4000
+_NOMINAL_PCM_RATE, _PCM_MICROSECONDS = 8000, 126
+# Four channels at full volume reach full scale.
+_LEVEL = 1 / 128 / 4
+# Time is counted in millionths of a frame. A microsecond is then as many as the sample rate.
+_FRAME_TIME = 1_000_000
+
+
+def pcm_of(recording: Recording) -> Integers:
+    """As the console would store it: mono, signed 8-bit, at 8 kHz."""
+    mono = recording.samples.mean(axis=1, dtype=float)
+    edges = np.arange(len(mono) * _NOMINAL_PCM_RATE // recording.rate + 1) * (
+        recording.rate / _NOMINAL_PCM_RATE
+    )
+    areas = np.interp(edges, np.arange(len(mono) + 1), np.concatenate([[0], np.cumsum(mono)]))
+    return np.asarray(np.rint(np.diff(areas) / np.diff(edges) * 128).clip(-128, 127), np.int64)
+
+
+def pcm_seconds(sample: Integers) -> float:
+    return len(sample) * _PCM_MICROSECONDS / 1e6
+
+
+def note_divider(voice: Voice, event: Event | None) -> float:
+    if event is None or event.kind == "sfx":
+        return event.step.first if event else 0
+    return generator.divider(key_to_hz(event.step.first) * tuning(voice))
+
+
+def tuning(voice: Voice) -> float:
+    return next((s.first for s in voice.header[::-1] if s.name == "tuning"), DEFAULT_TUNING)
+
+
+class _Run(NamedTuple):
+    """Steps of the generator within one tick."""
+
+    time: int
+    period: int
+    steps: int
+    first_step: int
+    feedback: int
+    seed: int
+    volume: int
+    integrates: bool
+
+
+class LynxChannel(SoundingChannel):
+    def __init__(self, rate: int, tick_rate: float, samples: Sequence[Integers]) -> None:
+        super().__init__(rate, tick_rate)
+        self._samples = samples
+        self._pan, self._is_halted, self._is_sounding = 0xFF, False, False
+        self._next_step_time: int | None = None
+        self._output = 0
+        self._runs: list[_Run] = []
+        # From each frame on, the gain of each side; and the sample that started then.
+        self._gains = [(0, 1.0, 1.0)]
+        self._started: list[tuple[int, Integers]] = []
+        self._history = silence(filters.one_pole_reach(_LOW_PASS_HZ, rate))
+
+    def strike(self, voice: Voice, event: Event | None) -> None:
+        self._divider = note_divider(voice, event)
+        self._pan, self._divider_slide = (event.pan, event.slide) if event else (0xFF, 0.0)
+        self._volume = self._volume_slide = self._offset = self._offset_slide = 0.0
+        self._feedback = self._seed = self._steps_done = 0
+        self._is_halted, self._next_step_time = True, None
+
+    def set(self, step: Step) -> None:
+        if step.name == "volume":
+            self._volume, self._volume_slide = math.floor(step.first), step.second
+        elif step.name == "frequency":
+            self._offset, self._offset_slide = math.floor(step.first), step.second
+        elif step.name == "waveform":
+            self._feedback, self._seed, self._steps_done = int(step.first), int(step.second), 0
+
+    def slide(self) -> None:
+        self._is_halted = False
+        self._volume += self._volume_slide
+        self._offset += self._offset_slide
+        self._divider += self._divider_slide
+
+    def start_sample(self, number: int, tick: int) -> None:
+        if number < len(self._samples):
+            self._started.append((self.frame_of(tick), self._samples[number]))
+
+    def record(self, tick: int) -> None:
+        if not self.voice and not self._is_sounding:
+            return
+        frame = self.frame_of(tick)
+        start = frame * _FRAME_TIME
+        self._is_sounding = self.voice is not None
+        if not self.voice:
+            self._runs.append(_Run(start, 1, 1, 0, 0, 0, 0, integrates=False))
+            return
+        gains = (self._pan >> 4) / 15 * self.gain, (self._pan & 15) / 15 * self.gain
+        if gains != self._gains[-1][1:]:
+            self._gains.append((frame, *gains))
+        if self._is_halted:
+            return
+        divider = math.floor(self._divider) + math.floor(self._offset)
+        period = generator.step_microseconds(divider) * self.rate
+        time = start if self._next_step_time is None else self._next_step_time
+        steps = max(0, -((time - self.frame_of(tick + 1) * _FRAME_TIME) // period))
+        volume, integrates = (
+            int(signed(math.floor(self._volume), 8)),
+            bool(self._feedback & generator.INTEGRATES),
+        )
+        self._runs.append(
+            _Run(
+                time,
+                period,
+                steps,
+                self._steps_done,
+                self._feedback,
+                self._seed,
+                volume,
+                integrates,
+            )
+        )
+        self._next_step_time = time + steps * period
+        self._steps_done += steps
+
+    def sound(self, frames: range, *, wanted: bool) -> Audio | None:
+        gains, self._gains = self._gains, self._gains[-1:]
+        started = self._started
+        self._started = [
+            last for last in started[-1:] if self._sample_frames(*last).stop > frames.stop
+        ]
+        if not (self._runs or self._output or started or self._history.any()):
+            return None
+        times, levels = self._steps(frames.start * _FRAME_TIME)
+        if not wanted:
+            return None
+        mono = generator.averaged(times, levels, len(frames), _FRAME_TIME)
+        sides = np.empty((len(frames), 2), np.float32)
+        stops = [*(frame for frame, *_ in gains[1:]), frames.stop]
+        for (frame, *both), stop in zip(gains, stops, strict=True):
+            sides[max(0, frame - frames.start) : stop - frames.start] = np.multiply(both, _LEVEL)
+        for index, (frame, sample) in enumerate(started):
+            stop = min(
+                [
+                    self._sample_frames(frame, sample).stop,
+                    frames.stop,
+                    *(f for f, _ in started[index + 1 :]),
+                ]
+            )
+            heard = range(max(frame, frames.start), stop)
+            if heard:
+                # A sample takes the channel over, at full pan, while the macro runs on unheard.
+                part = slice(heard.start - frames.start, heard.stop - frames.start)
+                mono[part], sides[part] = (
+                    self._played(sample, heard.start - frame, len(heard)),
+                    _LEVEL,
+                )
+        mono = np.concatenate([self._history, mono])
+        self._history = mono[-len(self._history) :].copy()
+        low_passed = filters.one_pole(mono, _LOW_PASS_HZ, self.rate)[len(self._history) :]
+        sides[:, 0] *= low_passed
+        sides[:, 1] *= low_passed
+        return sides
+
+    def _steps(self, start: int) -> tuple[Integers, Integers]:
+        """Each step's time from `start`, and the output after it. The first is what was held."""
+        runs, self._runs, before = self._runs, [], self._output
+        if not runs:
+            return np.zeros(1, np.int64), np.array([before])
+        time, period, steps, first_step, _, _, volume, integrates = np.array(runs, np.int64).T
+        numbers = np.arange(steps.sum()) - np.repeat(np.cumsum(steps) - steps, steps)
+        times = np.repeat(time - start, steps) + numbers * np.repeat(period, steps)
+        numbers += np.repeat(first_step, steps)
+        levels, done = np.repeat(volume, steps), 0
+        for (feedback, seed), alike in groupby(runs, lambda run: (run.feedback, run.seed)):
+            span = slice(done, done := done + sum(run.steps for run in alike))
+            levels[span] *= generator.signs_at(feedback, seed, numbers[span])
+        if integrates.any():
+            levels = generator.integrate(levels, np.repeat(integrates, steps).astype(bool), before)
+        levels = np.concatenate([[before], levels])
+        self._output = int(levels[-1])
+        return np.concatenate([[-1], times]), levels
+
+    def _sample_frames(self, frame: int, sample: Integers) -> range:
+        return range(frame, frame + len(sample) * _PCM_MICROSECONDS * self.rate // _FRAME_TIME)
+
+    def _played(self, sample: Integers, skipped_frames: int, frames: int) -> Audio:
+        period, skipped = _PCM_MICROSECONDS * self.rate, skipped_frames * _FRAME_TIME
+        first = skipped // period
+        levels = sample[first : (skipped + frames * _FRAME_TIME) // period + 1]
+        times = (first + np.arange(len(levels))) * period - skipped
+        return generator.averaged(times, levels, frames, _FRAME_TIME)

@@ -1,0 +1,44 @@
+"""A SASS piece as text: written anew as one file, or tidied in place."""
+
+from collections.abc import Iterator, Sequence
+
+from formats.sass import model
+
+_INDENT = "    "
+
+
+def dumps(document: model.Document) -> str:
+    lines: list[str] = []
+    for definition in document.definitions:
+        lines += [*definition.above, " ".join(filter(None, (definition.name, definition.priority)))]
+        if isinstance(definition, model.Block):
+            lines += ["{", *_commands(definition.body, 1), "}"]
+            continue
+        inner: list[str] = []
+        for channel in definition.channels:
+            inner += [*_commands(channel.header, 1), _INDENT + "{"]
+            inner += [*_commands(channel.body, 2), _INDENT + "}"]
+        lines += ["{", *inner, "}"] if len(definition.channels) > 1 else inner
+    return "".join(f"{line}\n" for line in (*lines, *document.below))
+
+
+def _commands(commands: Sequence[model.Command], depth: int) -> Iterator[str]:
+    for command in commands:
+        depth -= command.name == "endloop"
+        yield _line(depth, " ".join((command.name, *command.operands)), command.comment)
+        depth += command.name == "loop"
+
+
+def _line(depth: int, code: str, comment: str) -> str:
+    return (_INDENT * depth + "  ".join(filter(None, (code, comment)))).rstrip()
+
+
+def tidy(lines: Sequence[str], depths: dict[int, int]) -> list[str]:
+    """Only blanks change. Lines outside any definition keep their own."""
+    tidied = []
+    for number, line in enumerate(lines, 1):
+        code, mark, comment = line.partition(";")
+        if number in depths:
+            line = _line(depths[number], " ".join(code.split()), mark + comment)
+        tidied.append(line.rstrip())
+    return tidied
