@@ -120,7 +120,10 @@ class FlowChecker:
     def driver_faults(self, document: model.Document) -> Iterator[tuple[int, str, str, int | None]]:
         """The file, code, message and line of each thing that a real driver would get wrong."""
         for definition, command in all_commands(document):
-            if command.name == "loop" and (count := numbers.value(command.operands[0])) >= 128:
+            if command.name != "loop":
+                continue
+            count = numbers.value(command.operands[0], decimal_point=True)
+            if (numbers.signed(count, 16) if self._program.handymusic else count) >= 128:
                 message = f"a real driver keeps the count in a signed byte, so {count:g} is endless"
                 yield definition.file, "driver-count", message, command.line
         runs = [

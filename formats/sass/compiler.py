@@ -116,8 +116,10 @@ class Compiler:
         for channel in macro.channels:
             body = self._steps(channel.body, in_macro=True)
             releases = [index for index, step in enumerate(body) if step.name == "noteoff"]
-            release = releases[-1] if releases else 0 if self._handymusic else None
-            voices.append(Voice(self._steps(channel.header, in_macro=True), body, release))
+            # With no 'noteoff', HandyMusic's key-off starts the body again.
+            release = max(releases, default=0 if self._handymusic else None)
+            header = self._steps(channel.header, in_macro=True)
+            voices.append(Voice(header, body, release).condensed())
             for step in body:
                 if step.name == "tuning" and self._handymusic:
                     self._add(
@@ -177,7 +179,8 @@ class Compiler:
             count = self._whole(text, "a loop count", -0x8000, _WORD)
             return math.inf if count < 0 else max(1, count)
         # The driver keeps the count in a signed byte, and has no way to skip a loop.
-        count = self._whole(text, "a loop count", -128, 255)
+        is_negative_word = self._number(text, "a loop count", -128, _WORD) >= _WORD - 127
+        count = -1 if is_negative_word else self._whole(text, "a loop count", -128, 255)
         return count if 0 < count < 128 else math.inf
 
     def _macro_step(self, command: model.Command) -> Step:

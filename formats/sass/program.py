@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from formats.sass.vocabulary import HEADER_COMMANDS
+
 
 class Step(NamedTuple):
     """One command. The meaning of the values follows its name.
@@ -27,20 +29,50 @@ class Voice(NamedTuple):
     release: int | None
 
     def ticks_from(self, start: int) -> float:
-        """How long the body runs from there before its `end`; infinite if it never gets there."""
-        outer_ticks: list[float] = []
+        """How long the body runs from there before its `end`; infinite if it never gets there.
+
+        A loop that `start` lies inside is taken to have all its passes left, so that is the most.
+        """
         ticks = 0.0
-        for step in self.body[start:]:
-            if step.name == "end":
-                return sum(outer_ticks) + ticks
+        # The ticks in the body up to each open loop, and those in the innermost so far.
+        outer_ticks: list[float] = []
+        pass_ticks = 0.0
+        for index, step in enumerate(self.body):
+            added = 0.0
+            if step.name == "end" and index >= start:
+                return ticks
             if step.name == "rest":
-                ticks += step.second
+                added = step.second
+                pass_ticks += added
             elif step.name == "loop":
-                outer_ticks.append(ticks)
-                ticks = 0
-            elif step.name == "endloop" and outer_ticks:
-                ticks = outer_ticks.pop() + ticks * self.body[int(step.first)].first
+                outer_ticks.append(pass_ticks)
+                pass_ticks = 0
+            elif step.name == "endloop":
+                more_passes = self.body[int(step.first)].first - 1
+                added = pass_ticks * more_passes if more_passes else 0
+                pass_ticks += added + outer_ticks.pop()
+            if index >= start:
+                ticks += added
         return math.inf
+
+    def condensed(self) -> "Voice":
+        """The same sound from few steps a tick, however many the text spends on one."""
+        kept: list[int] = []
+        settings: dict[str, int] = {}
+        for index, step in enumerate(self.body):
+            takes_no_time = step.name == "noteoff" or (step.name == "rest" and not step.second)
+            if step.name in HEADER_COMMANDS and index != self.release:
+                settings[step.name] = index
+            elif index == self.release or not takes_no_time:
+                kept += [*sorted(settings.values()), index]
+                settings.clear()
+        moved = {old: new for new, old in enumerate(kept)}
+        body = tuple(
+            step._replace(first=moved.get(int(step.first), 0)) if step.name == "endloop" else step
+            for step in map(self.body.__getitem__, kept)
+        )
+        header = tuple({step.name: step for step in self.header}.values())
+        return Voice(header, body, self.release and moved[self.release])
 
 
 class Sound(NamedTuple):

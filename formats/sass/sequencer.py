@@ -1,65 +1,16 @@
 """Runs the tracks, without sound, to timed events; and finds where they begin to repeat."""
 
 import math
-from bisect import bisect_left
-from collections.abc import Iterator
-from itertools import count
-from typing import NamedTuple
 
 from formats import limits
 from formats.diagnostics import Fault, quote
+from formats.sass.events import Event, Sequence, TrackEvents
 from formats.sass.program import Program, Routine, Step
 
 LONGEST_COMMON_PERIOD_S = 600
-
-
-class Event(NamedTuple):
-    """`kind` is "note", "sfx", "off", "sample" or "end". A key-on has the track's settings."""
-
-    tick: int
-    kind: str
-    priority: int
-    step: Step
-    instrument: str = ""
-    pan: int = 0xFF
-    slide: float = 0
-
-
-class TrackEvents(NamedTuple):
-    """If `period` is not 0, the events from the tick `repeats_from` on come round for ever."""
-
-    events: list[Event]
-    repeats_from: int = 0
-    period: int = 0
-
-    def between(self, start: int, stop: float) -> Iterator[Event]:
-        """Those from the tick `start` up to but not at `stop`."""
-        lead = self._index(self.repeats_from) if self.period else len(self.events)
-        for index in range(self._index(start), lead):
-            if self.events[index].tick >= stop:
-                return
-            yield self.events[index]
-        if lead == len(self.events):
-            return
-        for passes in count(max(0, (start - self.repeats_from) // self.period)):
-            shift = passes * self.period
-            for index in range(max(lead, self._index(start - shift)), len(self.events)):
-                event = self.events[index]
-                if event.tick + shift >= stop:
-                    return
-                yield event._replace(tick=event.tick + shift)
-
-    def _index(self, tick: int) -> int:
-        return bisect_left(self.events, tick, key=lambda event: event.tick)
-
-
-class Sequence(NamedTuple):
-    """`end_tick` is that of the last track, or of the loop's first pass."""
-
-    tracks: list[TrackEvents]
-    end_tick: int
-    loop_start_tick: int | None = None
-    is_exact: bool = True
+_TOO_MANY_STEPS = (
+    f"the loops and calls unroll to more than the limit of {limits.SASS_STEPS:,} steps"
+)
 
 
 class TrackFault(Fault):
@@ -89,6 +40,22 @@ class _Track:
         settings = self.priority, self.instrument, self.pan, self.slide, self.keyed
         return self.routine.name, self.at, self.loops, self.calls, self.due - tick, settings
 
+    def result(self) -> TrackEvents:
+        if not self.cycle or self.due == math.inf:
+            return TrackEvents(self.events)
+        events = [event for event in self.events if event.tick < self.cycle.stop]
+        return TrackEvents(events, self.cycle.start, len(self.cycle))
+
+
+def _differs_next_time(track: TrackEvents, start: int, period: int) -> bool:
+    """A first pass may differ, if it starts with the instrument of what came before it."""
+
+    def sounded(shift: int) -> list[Event]:
+        events = track.between(start + shift, track.repeats_from + shift)
+        return [e._replace(tick=e.tick - shift) for e in events if e.kind not in ("off", "end")]
+
+    return sounded(0) != sounded(period)
+
 
 class _Sequencer:
     def __init__(self, program: Program, tick_rate: float) -> None:
@@ -96,58 +63,65 @@ class _Sequencer:
         self._tracks = [_Track(main) for main in program.tracks]
         self._order = self._tracks[::-1] if program.handymusic else self._tracks
         self._budget = limits.SASS_STEPS
+        self._latest_tick = limits.TUNE_SECONDS * tick_rate
         self._came_round = False
         self._last_break = -1
+        # Without a 'break' no track can disturb another, so each runs alone until it repeats.
+        self._are_tied = any(
+            step.name == "break" for routine in program.routines.values() for step in routine.steps
+        )
 
     def run(self) -> Sequence:
+        if self._are_tied:
+            return self._run_together()
+        for track in self._order:
+            while track.due < math.inf and not track.cycle:
+                self._serve(track, int(track.due))
+        return self._from_own_cycles()
+
+    def _run_together(self) -> Sequence:
         tracks, seen = self._tracks, dict[object, int]()
-        tick, give_up_at = 0, math.inf
-        while (due := min((track.due for track in tracks), default=math.inf)) < math.inf:
+        while (due := min([track.due for track in tracks], default=math.inf)) < math.inf:
             tick, self._came_round = int(due), False
             for track in self._order:
                 if track.due == tick:
                     self._serve(track, tick)
+            # Looking at each track is work too, and to remember where it stands is more.
+            self._budget -= len(tracks) * (4 if self._came_round else 1) // 2
             if not self._came_round:
                 continue
-            self._budget -= len(tracks)
+            if all(self._is_undisturbed(track) for track in tracks if track.due < math.inf):
+                break
             first = seen.setdefault(tuple(track.state(tick) for track in tracks), tick)
-            cycles = [track.cycle for track in tracks if track.due < math.inf]
-            is_common = (tick - first) / self._tick_rate < LONGEST_COMMON_PERIOD_S
-            is_each_tracks_own = all(cycle and len(cycle) == tick - first for cycle in cycles)
-            if first < tick and (is_common or is_each_tracks_own or self._last_break > first):
-                return self._endless([range(first + 1, tick + 1)] * len(tracks), is_exact=True)
-            if give_up_at == math.inf and all(cycles):
-                give_up_at = tick + LONGEST_COMMON_PERIOD_S * self._tick_rate
-            # Tracks that break are tied to each other, so they have no cycles of their own.
-            own = [track.cycle if track.due < math.inf else None for track in tracks]
-            if tick > give_up_at and all(c.start > self._last_break + 1 for c in own if c):
-                return self._endless(own, is_exact=False)
-        return Sequence([TrackEvents(track.events) for track in tracks], tick)
+            if first < tick:
+                for track in tracks:
+                    track.cycle = range(first + 1, tick + 1)
+                break
+        return self._from_own_cycles()
 
-    def _endless(self, cycles: list[range | None] | list[range], *, is_exact: bool) -> Sequence:
-        tracks = [
-            TrackEvents([e for e in track.events if e.tick < cycle.stop], cycle.start, len(cycle))
-            if cycle
-            else TrackEvents(track.events)
-            for track, cycle in zip(self._tracks, cycles, strict=True)
-        ]
-        period = max(track.period for track in tracks)
-        start = max(track.settles_at or 0 for track in self._tracks)
-        if not is_exact:
-            longest = max(self._tracks, key=lambda track: len(track.cycle or ()))
-            return Sequence(tracks, (longest.settles_at or 0) + period, longest.settles_at, False)
+    def _is_undisturbed(self, track: _Track) -> bool:
+        """Whether it has been right round its cycle since the last 'break'."""
+        return track.cycle is not None and track.cycle.start > self._last_break + 1
 
-        def notes(first: int) -> list[list[Event]]:
-            runs = (track.between(first, first + period) for track in tracks)
-            return [
-                [e._replace(tick=e.tick - first) for e in run if e.kind not in ("off", "end")]
-                for run in runs
-            ]
-
-        # The first pass may differ, if it starts with the instrument of what came before it.
-        while start < tracks[0].repeats_from and notes(start) != notes(start + period):
-            start += period
-        return Sequence(tracks, start + period, start)
+    def _from_own_cycles(self) -> Sequence:
+        """Once every track has ended or is known to repeat."""
+        tracks = [track.result() for track in self._tracks]
+        start = max((track.settles_at or 0 for track in self._tracks), default=0)
+        periods = [track.period for track in tracks if track.period]
+        if not periods:
+            return Sequence(tracks, start)
+        period, longest = math.lcm(*periods), max(periods)
+        leader = [track.period for track in tracks].index(longest)
+        is_exact = period == longest or period < LONGEST_COMMON_PERIOD_S * self._tick_rate
+        if is_exact:
+            while any(_differs_next_time(track, start, period) for track in tracks):
+                start += period
+        else:
+            period = longest
+        if sum(track.count_before(start + period) for track in tracks) > limits.SASS_STEPS:
+            main = self._program.tracks[leader]
+            raise TrackFault("limit", _TOO_MANY_STEPS, main.file, main.end_line)
+        return Sequence(tracks, start + period, start, is_exact)
 
     def _serve(self, track: _Track, tick: int) -> None:
         while track.due == tick:
@@ -158,16 +132,16 @@ class _Sequencer:
             step = routine.steps[track.at]
             track.at += 1
             self._budget -= 1
+            if self._budget < 0:
+                raise TrackFault("limit", _TOO_MANY_STEPS, routine.file, step.line)
             try:
-                if self._budget < 0:
-                    limit = f"the limit of {limits.SASS_STEPS:,} steps"
-                    raise Fault("limit", f"the loops and calls unroll to more than {limit}")
                 self._do(track, step, tick)
-                if math.inf > track.due > limits.TUNE_SECONDS * self._tick_rate:
-                    limit = f"the limit of {limits.TUNE_SECONDS // 3600} hours"
-                    raise Fault("limit", f"the track plays for more than {limit}")
             except Fault as fault:
                 raise TrackFault(fault.code, fault.message, routine.file, step.line) from None
+            if self._latest_tick < track.due < math.inf:
+                limit = f"the limit of {limits.TUNE_SECONDS // 3600} hours"
+                message = f"the track plays for more than {limit}"
+                raise TrackFault("limit", message, routine.file, step.line)
 
     def _do(self, track: _Track, step: Step, tick: int) -> None:
         name = step.name
@@ -220,10 +194,13 @@ class _Sequencer:
             track.at = int(step.first) + 1
         if left == math.inf:
             self._came_round = True
-            if not track.cycle or track.cycle.start <= self._last_break + 1:
-                first = track.seen.get(state := track.state(tick), tick)
-                track.seen[state] = tick
-                track.cycle = range(first + 1, tick + 1) or track.cycle
+            if not self._is_undisturbed(track):
+                state = track.state(tick)
+                last_time, track.seen[state] = track.seen.get(state), tick
+                if last_time == tick:
+                    raise Fault("empty-loop", "this loop comes round without taking any time")
+                if last_time is not None:
+                    track.cycle = range(last_time + 1, tick + 1)
 
     def _go_back(self, track: _Track, depth: int) -> None:
         name, track.at, track.loops = track.calls[depth]

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
+from formats.sass.events import Event, TrackEvents
 from formats.sass.program import Sound, Step, Voice
-from formats.sass.sequencer import Event, TrackEvents
 
 FADE_S = 0.05
 LONGEST_EFFECT_S = 10
@@ -92,6 +92,22 @@ class Channel(ABC):
         self.slide()
 
 
+class MuteChannel(Channel):
+    """For finding out which channels are busy, which needs no sound."""
+
+    def strike(self, voice: Voice, event: Event | None) -> None:
+        pass
+
+    def set(self, step: Step) -> None:
+        pass
+
+    def slide(self) -> None:
+        pass
+
+    def record(self, tick: int) -> None:
+        pass
+
+
 _Channel = TypeVar("_Channel", bound=Channel)
 
 
@@ -158,6 +174,13 @@ class Driver(Generic[_Channel]):
         for index in self.used:
             self.channels[index].record(self.tick)
         self.tick += 1
+
+    def start_all_effects(self) -> None:
+        """With no tracks: step until the last has started, skipping the time when none sounds."""
+        while self._cues:
+            if not any(self.channels[index].voice for index in self.used):
+                self.tick = max(self.tick, self._cues[0].tick)
+            self.step()
 
     def _run_macros(self) -> None:
         for index in self.used:

@@ -13,9 +13,9 @@ from chiptune.engines.sass.sounding import SoundingChannel
 from chiptune.synth import filters
 from chiptune.synth.arrays import Audio, silence
 from formats.pitch import key_to_hz
+from formats.sass.events import Event
 from formats.sass.numbers import signed
 from formats.sass.program import Step, Voice
-from formats.sass.sequencer import Event
 from formats.wav import Recording
 
 DEFAULT_TUNING = 2.0
@@ -68,7 +68,7 @@ class LynxChannel(SoundingChannel):
     def __init__(self, rate: int, tick_rate: float, samples: Sequence[Integers]) -> None:
         super().__init__(rate, tick_rate)
         self._samples = samples
-        self._pan, self._is_halted, self._is_sounding = 0xFF, False, False
+        self._pan, self._is_halted, self._has_ended = 0xFF, False, False
         self._next_step_time: int | None = None
         self._output = 0
         self._runs: list[_Run] = []
@@ -102,14 +102,20 @@ class LynxChannel(SoundingChannel):
         if number < len(self._samples):
             self._started.append((self.frame_of(tick), self._samples[number]))
 
+    def end(self) -> None:
+        super().end()
+        self._has_ended = True
+
     def record(self, tick: int) -> None:
-        if not self.voice and not self._is_sounding:
+        if not self.voice and not self._has_ended:
             return
         frame = self.frame_of(tick)
         start = frame * _FRAME_TIME
-        self._is_sounding = self.voice is not None
-        if not self.voice:
+        # An 'end' zeroes the output even if a new note takes the channel in the same tick.
+        if self._has_ended:
             self._runs.append(_Run(start, 1, 1, 0, 0, 0, 0, integrates=False))
+            self._has_ended = False
+        if not self.voice:
             return
         gains = (self._pan >> 4) / 15 * self.gain, (self._pan & 15) / 15 * self.gain
         if gains != self._gains[-1][1:]:
@@ -120,22 +126,11 @@ class LynxChannel(SoundingChannel):
         period = generator.step_microseconds(divider) * self.rate
         time = start if self._next_step_time is None else self._next_step_time
         steps = max(0, -((time - self.frame_of(tick + 1) * _FRAME_TIME) // period))
-        volume, integrates = (
-            int(signed(math.floor(self._volume), 8)),
-            bool(self._feedback & generator.INTEGRATES),
-        )
-        self._runs.append(
-            _Run(
-                time,
-                period,
-                steps,
-                self._steps_done,
-                self._feedback,
-                self._seed,
-                volume,
-                integrates,
-            )
-        )
+        volume = int(signed(math.floor(self._volume), 8))
+        integrates = bool(self._feedback & generator.INTEGRATES)
+        shape = self._feedback, self._seed, volume, integrates
+        if steps:
+            self._runs.append(_Run(time, period, steps, self._steps_done, *shape))
         self._next_step_time = time + steps * period
         self._steps_done += steps
 
@@ -147,36 +142,36 @@ class LynxChannel(SoundingChannel):
         ]
         if not (self._runs or self._output or started or self._history.any()):
             return None
-        times, levels = self._steps(frames.start * _FRAME_TIME)
         if not wanted:
+            self._skip_steps()
             return None
+        times, levels = self._steps(frames.start * _FRAME_TIME)
         mono = generator.averaged(times, levels, len(frames), _FRAME_TIME)
         sides = np.empty((len(frames), 2), np.float32)
-        stops = [*(frame for frame, *_ in gains[1:]), frames.stop]
-        for (frame, *both), stop in zip(gains, stops, strict=True):
-            sides[max(0, frame - frames.start) : stop - frames.start] = np.multiply(both, _LEVEL)
-        for index, (frame, sample) in enumerate(started):
-            stop = min(
-                [
-                    self._sample_frames(frame, sample).stop,
-                    frames.stop,
-                    *(f for f, _ in started[index + 1 :]),
-                ]
-            )
-            heard = range(max(frame, frames.start), stop)
-            if heard:
+        for frame, *both in gains:
+            sides[max(0, frame - frames.start) :] = np.multiply(both, _LEVEL)
+        cut_offs = [*(frame for frame, _ in started[1:]), frames.stop]
+        for (frame, sample), cut_off in zip(started, cut_offs, strict=False):
+            stop = min(self._sample_frames(frame, sample).stop, cut_off)
+            if heard := range(max(frame, frames.start), stop):
                 # A sample takes the channel over, at full pan, while the macro runs on unheard.
                 part = slice(heard.start - frames.start, heard.stop - frames.start)
-                mono[part], sides[part] = (
-                    self._played(sample, heard.start - frame, len(heard)),
-                    _LEVEL,
-                )
+                mono[part] = self._played(sample, heard.start - frame, len(heard))
+                sides[part] = _LEVEL
         mono = np.concatenate([self._history, mono])
         self._history = mono[-len(self._history) :].copy()
         low_passed = filters.one_pole(mono, _LOW_PASS_HZ, self.rate)[len(self._history) :]
         sides[:, 0] *= low_passed
         sides[:, 1] *= low_passed
         return sides
+
+    def _skip_steps(self) -> None:
+        """Only the output is kept, and no step before the last plain one bears on that."""
+        plain = [index for index, run in enumerate(self._runs) if not run.integrates]
+        if plain:
+            run, *later = self._runs[plain[-1] :]
+            self._runs = [run._replace(steps=1, first_step=run.first_step + run.steps - 1), *later]
+        self._steps(0)
 
     def _steps(self, start: int) -> tuple[Integers, Integers]:
         """Each step's time from `start`, and the output after it. The first is what was held."""

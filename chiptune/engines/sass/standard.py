@@ -1,7 +1,6 @@
 """A channel with no hardware in mind: exact pitch, and our own waveforms."""
 
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +12,8 @@ from chiptune.synth.arrays import Audio, Curve, count, silence
 from chiptune.synth.bandlimited import band_limited
 from chiptune.synth.noise import Noise
 from formats.pitch import key_to_hz
+from formats.sass.events import Event
 from formats.sass.program import Step, Voice
-from formats.sass.sequencer import Event
 
 DEFAULT_VOLUME, FULL_VOLUME = 128, 255
 _DEFAULT_EFFECT_HZ = 440.0
@@ -32,6 +31,19 @@ class _Tick(NamedTuple):
     frequency_hz: float
     level: float
     level_before: float
+
+
+def _runs(ticks: list[_Tick]) -> list[list[_Tick]]:
+    """Ticks go together while they adjoin and keep their wave."""
+    runs = [[ticks[0]]]
+    for tick in ticks[1:]:
+        last = runs[-1][-1]
+        adjoins = tick.start_frame == last.start_frame + last.frames
+        if adjoins and (tick.waveform, tick.duty) == (last.waveform, last.duty):
+            runs[-1].append(tick)
+        else:
+            runs.append([tick])
+    return runs
 
 
 class StandardChannel(SoundingChannel):
@@ -83,17 +95,7 @@ class StandardChannel(SoundingChannel):
         if not ticks or not wanted:
             return None
         out = silence(len(frames))
-        # Ticks go together while they adjoin and keep their wave.
-        gaps = np.cumsum(
-            [
-                b.start_frame != a.start_frame + a.frames
-                for a, b in zip([ticks[0], *ticks], ticks, strict=False)
-            ]
-        )
-        for _, group in groupby(
-            zip(gaps.tolist(), ticks, strict=True), lambda pair: (pair[0], *pair[1][2:4])
-        ):
-            run = [tick for _, tick in group]
+        for run in _runs(ticks):
             audio, first = self._run(run), run[0].start_frame - frames.start
             out[first : first + len(audio)] = audio
         return out[:, None]

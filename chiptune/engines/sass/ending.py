@@ -1,0 +1,96 @@
+"""When the last sounds of a piece die away, worked out without playing it."""
+
+import math
+from collections.abc import Sequence
+
+from chiptune.engines.sass import lynx
+from chiptune.engines.sass.driver import Plan
+from chiptune.engines.sass.generator import Integers
+from formats import limits
+from formats.sass.events import Event, TrackEvents
+
+# After the last track, a note that ends by itself within this time is heard out.
+LONGEST_TAIL_S = 2
+_LONGEST_WAIT_S = 2 * limits.LATEST_EFFECT_SECONDS
+
+
+class Ending:
+    def __init__(self, endless: Plan, samples: Sequence[Integers], *, handymusic: bool) -> None:
+        self._endless, self._samples, self._handymusic = endless, samples, handymusic
+        # HandyMusic runs its macros before its tracks, so what a track does is heard a tick later.
+        self._lag_ticks = int(handymusic)
+
+    def plan(self, end_tick: float) -> tuple[Plan, float]:
+        """What to play if the tracks stop at that tick, and the tick at which all is silent."""
+        plan = self._endless._replace(end_tick=end_tick)
+        if end_tick == math.inf:
+            return plan, end_tick
+        ends, held = [end_tick, self._effects_end()], set()
+        for index, track in enumerate(plan.tracks):
+            events = _latest_events(track, int(end_tick))
+            note_end = self._last_note_end(events)
+            if note_end > end_tick + LONGEST_TAIL_S * plan.tick_rate:
+                held.add(index)
+                note_end = end_tick + plan.fade_ticks
+            ends += note_end, self._samples_end(events)
+        return plan._replace(held=frozenset(held)), max(ends)
+
+    def settled_tick(self, end_tick: int, period: int) -> float:
+        """From when the sound repeats, given the loop's first pass.
+
+        Macros and generators carry their state over the jump, so the first pass is its own. So is
+        any pass that an effect, or a note or sample from before the loop, still sounds in.
+        """
+        ends: list[float] = [end_tick]
+        if self._endless.cues:
+            # A note that an effect has cut is not heard again until the next pass.
+            ends.append(self._effects_end() + period)
+        for track in self._endless.tracks:
+            ends.append(self._samples_end(list(track.between(0, end_tick - period))))
+            if not any(event.instrument for event in track.between(end_tick, end_tick + period)):
+                ends.append(self._last_note_end(list(track.between(0, end_tick + period))) + 1)
+        # A note that is held for ever never settles, and there is no use in waiting for it.
+        return max(
+            end for end in ends if end < end_tick + _LONGEST_WAIT_S * self._endless.tick_rate
+        )
+
+    def _effects_end(self) -> int:
+        end, start = 0, -1
+        for tick, effect in self._endless.cues:
+            # HandyMusic starts one effect in a tick.
+            start = max(tick, start + 1) if self._handymusic else tick
+            ticks = max(map(self._endless.effect_ticks, effect.voices))
+            end = max(end, start + self._lag_ticks + ticks)
+        return end
+
+    def _samples_end(self, events: list[Event]) -> int:
+        for event in reversed(events):
+            if event.kind == "sample" and event.step.first < len(self._samples):
+                seconds = lynx.pcm_seconds(self._samples[int(event.step.first)])
+                return event.tick + math.ceil(seconds * self._endless.tick_rate)
+        return 0
+
+    def _last_note_end(self, events: list[Event]) -> float:
+        key_ons = [index for index, event in enumerate(events) if event.instrument]
+        if not key_ons:
+            return 0
+        key_on, *later = events[key_ons[-1] :]
+        voice = self._endless.sounds[key_on.instrument].voices[0]
+        release_ticks = 0 if voice.release is None else voice.ticks_from(voice.release)
+        end = key_on.tick + self._lag_ticks + voice.ticks_from(0)
+        for event in later:
+            if event.tick >= end or (self._handymusic and event.priority != key_on.priority):
+                continue
+            if event.kind == "off":
+                end = event.tick + self._lag_ticks + release_ticks
+            elif event.kind == "end" and not self._handymusic:
+                end = event.tick
+        return end
+
+
+def _latest_events(track: TrackEvents, end_tick: int) -> list[Event]:
+    """Those up to the end, less all but the last of the passes that repeat."""
+    if not track.period:
+        return list(track.between(0, end_tick + 1))
+    lead = track.between(0, min(end_tick, track.repeats_from))
+    return [*lead, *track.between(max(track.repeats_from, end_tick - track.period), end_tick)]

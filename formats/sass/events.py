@@ -1,0 +1,65 @@
+"""What the tracks do, and at which ticks."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+from formats.sass.program import Step
+
+
+class Event(NamedTuple):
+    """`kind` is "note", "sfx", "off", "sample" or "end". A key-on has the track's settings."""
+
+    tick: int
+    kind: str
+    priority: int
+    step: Step
+    instrument: str = ""
+    pan: int = 0xFF
+    slide: float = 0
+
+
+class TrackEvents(NamedTuple):
+    """If `period` is not 0, the events from the tick `repeats_from` on come round for ever."""
+
+    events: list[Event]
+    repeats_from: int = 0
+    period: int = 0
+
+    def between(self, start: int, stop: float) -> Iterator[Event]:
+        """Those from the tick `start` up to but not at `stop`."""
+        lead = self._index(self.repeats_from) if self.period else len(self.events)
+        for index in range(self._index(start), lead):
+            if self.events[index].tick >= stop:
+                return
+            yield self.events[index]
+        if lead == len(self.events):
+            return
+        for passes in count(max(0, (start - self.repeats_from) // self.period)):
+            shift = passes * self.period
+            for index in range(max(lead, self._index(start - shift)), len(self.events)):
+                event = self.events[index]
+                if event.tick + shift >= stop:
+                    return
+                yield event._replace(tick=event.tick + shift)
+
+    def count_before(self, stop: int) -> int:
+        """How many `between(0, stop)` gives, without going through them."""
+        if not self.period or stop <= self.repeats_from:
+            return self._index(stop)
+        passes = (stop - self.repeats_from) // self.period
+        in_a_pass = len(self.events) - self._index(self.repeats_from)
+        return passes * in_a_pass + self._index(stop - passes * self.period)
+
+    def _index(self, tick: int) -> int:
+        return bisect_left(self.events, tick, key=lambda event: event.tick)
+
+
+class Sequence(NamedTuple):
+    """`end_tick` is that of the last track, or of the loop's first pass."""
+
+    tracks: list[TrackEvents]
+    end_tick: int
+    loop_start_tick: int | None = None
+    is_exact: bool = True
