@@ -1,0 +1,195 @@
+"""Whole pieces: loops, effects, slices, the command line, and writing."""
+
+import json
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sass_helpers import HOLD, ORGAN, PULSE, SONGS, block, macro, play, script, starts, volumes
+from support import EXAMPLES, RATE, ctplay, needs, read_wav16, strongest_hz
+
+import chiptune
+from chiptune.convert.repeats import Call, Repeat, fold
+
+each_song = pytest.mark.parametrize("song", SONGS, ids=lambda path: path.stem)
+ZAP = macro("Zap 150", "waveform 1/volume 40/frequency 700", "rest 9/end")
+
+
+def endless(*ticks):
+    return [f"loop -1/c.4 {count}/endloop" for count in ticks]
+
+
+def test_the_loop_is_the_common_period_after_the_last_intro():
+    tune = play("wait 30/" + endless(40)[0], *endless(60), "c.4 15")
+    assert tune.loop == (0.5, 2.5)
+
+
+def test_a_first_pass_that_differs_is_no_part_of_the_loop():
+    macros = ORGAN + macro("Soft", "volume 9")
+    assert play("loop -1/c.4 30/using Soft/c.4 30/endloop", macros=macros).loop == (1, 2)
+
+
+def test_tracks_tied_by_break_share_the_breakers_period():
+    vamp = block("Vamp", endless(7)[0])
+    tune = play("loop -1/wait 30/break/endloop", "loop -1/call Vamp/endloop", blocks=vamp)
+    assert tune.loop[1] - tune.loop[0] == 0.5
+    assert starts(tune, 1, loops=2)[:7] == [0, 7, 14, 21, 28, 30, 37]
+
+
+def test_drifting_tracks_warn_and_keep_drifting(tmp_path):
+    tune = play(*endless(601, 607))
+    assert tune.loop == (0, 607 / 60)
+    assert [found.code for found in tune.diagnostics] == ["no-common-loop"]
+    assert starts(tune, loops=3) == [0, 601, 1202, 1803]
+    with pytest.raises(ValueError, match="never repeats exactly"):
+        tune.export(tmp_path / "loop.wav", seamless=True)
+
+
+def test_quick_tracks_that_drift_are_not_unrolled():
+    primes = 1, 2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47
+    assert play(*endless(*primes), tick_rate=1000).loop == (0, 0.047)
+
+
+def assert_seamless(tune, path):
+    tune.export(path, seamless=True, normalize=False)
+    saved, period = read_wav16(path), round((tune.loop[1] - tune.loop[0]) * RATE)
+    looped = np.concatenate([saved, saved[-period:], saved[-period:]])
+    played = tune.render(loops=None, end=len(looped) / RATE, normalize=False)
+    assert abs(looped / 32768 - played).max() < 1e-4
+
+
+@each_song
+def test_the_examples_loop_without_a_seam(song, tmp_path):
+    assert_seamless(chiptune.load(song), tmp_path / "loop.wav")
+
+
+def test_a_seamless_loop_waits_for_what_still_rings(tmp_path):
+    bell = macro("Bell", "waveform 1/volume 50", "rest 200/end")
+    tracks = *endless(20), "using Bell/e.5 1"
+    assert_seamless(play(*tracks, macros=PULSE + bell), tmp_path / "bell.wav")
+    zapped = play(*endless(50) * 4, macros=PULSE + ZAP, effects=[("Zap", 2)])
+    assert_seamless(zapped, tmp_path / "zap.wav")
+
+
+@each_song
+def test_slices_and_voices_are_parts_of_the_whole(song):
+    tune = chiptune.load(song)
+    whole = tune.render()
+    for start, end in (0, 0.1), (4.99, 5.52), (17.3, 19):
+        wanted = whole[round(start * RATE) : round(end * RATE)]
+        assert np.array_equal(tune.render(start=start, end=end), wanted)
+    parts = [tune.render(voices=[voice], end=5) for voice in range(tune.voices)]
+    np.testing.assert_allclose(sum(parts), whole[: 5 * RATE], atol=1e-6)
+
+
+def test_an_effect_alone():
+    tune = play("a.4 600", macros=PULSE + ZAP, effects=[("Zap", None)])
+    assert volumes(tune) == [0] + [40] * 10
+
+
+def test_an_effect_takes_a_silent_channel_first():
+    tune = play("a.3 30", macros=PULSE + ZAP, effects=[("Zap", 0.1), ("Zap", 0.1)])
+    assert tune.voices == 3
+    assert volumes(tune, voices=[0])[1:30] == [100] * 29
+    assert [volumes(tune, voices=[voice]).index(40) for voice in (1, 2)] == [8, 7]
+
+
+@pytest.mark.parametrize(("priority", "level"), [(149, 40), (150, 40), (151, 100)])
+def test_an_effect_takes_a_busy_channel_by_priority(priority, level):
+    tracks = [f"priority {priority}/a.3 30"] * 4
+    tune = play(*tracks, macros=PULSE + ZAP, effects=[("Zap", 0.1)])
+    assert [volumes(tune, voices=[voice])[10] for voice in range(4)] == [100, 100, 100, level]
+
+
+def test_notes_under_an_effect_are_lost():
+    tune = play(*["a.3 10/a.3 10/a.3 10"] * 4, macros=PULSE + ZAP, effects=[("Zap", 0.1)])
+    assert volumes(tune, voices=[3])[7:22] == [40] * 10 + [0] * 4 + [100]
+
+
+def test_an_endless_effect_is_faded_after_ten_seconds():
+    tune = chiptune.loads(macro("Hum 1", "volume 9", HOLD), effects=[("Hum", None)])
+    assert tune.duration == pytest.approx(10.05)
+
+
+@each_song
+def test_the_examples_are_clean_tidy_and_survive_dumps(song):
+    assert ctplay("--check", "--strict", song).returncode == 0
+    assert ctplay("--tidy", "--diff", song).stdout == ""
+    tune = chiptune.load(song, strict=True)
+    assert chiptune.loads(chiptune.dumps(tune)).document == tune.document
+    assert chiptune.from_document(tune.document).duration == tune.duration
+
+
+def test_a_piece_in_several_files(tmp_path):
+    texts = [PULSE, ZAP, script("c.4 30", macros=""), block("Other 9", "using Organ/e.4 60/end")]
+    paths = [tmp_path / f"{number}.txt" for number in range(4)]
+    for path, text in zip(paths, texts, strict=True):
+        path.write_text(text)
+    assert [note.duration for note in chiptune.load(*paths[::-1]).notes()] == [1, 0.5]
+    piece = [paths[0], *(word for path in paths[1:] for word in ("--with", path))]
+    info = json.dumps(json.loads(ctplay(*piece, "--info", "--json").stdout))
+    assert "handymusic" in info
+    assert "Zap" in info
+    ctplay(*piece, "--effect", "Zap@0.2", "--stems", "-o", f"{tmp_path}/stems/")
+    assert len(list((tmp_path / "stems").rglob("*.wav"))) == 3
+    ctplay(*piece, "--instrument", "Organ", "-o", tmp_path / "note.wav")
+    assert strongest_hz(read_wav16(tmp_path / "note.wav")) == pytest.approx(437.06, abs=0.1)
+    before = chiptune.load(*paths).document
+    ctplay(*piece, "--tidy")
+    assert "\n    e.4 60\n" in paths[3].read_text()
+    assert chiptune.load(*paths).document == before
+
+
+def test_a_plot(tmp_path):
+    needs("matplotlib")
+    play("c.4 30/sfx 9 300", macros=PULSE).export(tmp_path / "plot.png")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def assert_same_notes(tune, other, within_s):
+    def by_pitch(notes):
+        return sorted((round(12 * np.log2(note.frequency / 440)), note.start) for note in notes)
+
+    np.testing.assert_allclose(by_pitch(tune.notes()), by_pitch(other.notes()), atol=within_s)
+
+
+@pytest.mark.parametrize("suffix", [".mid", ".ct"])
+def test_converting_there_and_back(suffix, tmp_path):
+    tune = play("loop 40/c.4 10/rest 5/g.4 15/endloop", "loop 10/e.3 90/a.2 30/endloop")
+    tune.export(tmp_path / f"there{suffix}")
+    there = chiptune.load(tmp_path / f"there{suffix}")
+    assert_same_notes(tune, there, 0.002)
+    there.export(tmp_path / "back.sass")
+    assert_same_notes(tune, chiptune.load(tmp_path / "back.sass", strict=True), 1e-9)
+    assert "loop 39" in (text := (tmp_path / "back.sass").read_text()) or "loop 40" in text
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ct")), ids=lambda path: path.name)
+def test_ct_examples_convert_to_clean_scripts_with_their_loops(path, tmp_path):
+    tune = chiptune.load(path)
+    tune.export(tmp_path / "tune.sass")
+    converted = chiptune.load(tmp_path / "tune.sass", strict=True)
+    assert not converted._engine.remarks(compat=False)
+    assert {round(note.start * 60 + 1e-6) for note in tune.notes()} == {
+        tick for voice in range(converted.voices) for tick in starts(converted, voice)
+    }
+    assert (converted.loop is None) == (tune.loop is None)
+    if tune.loop:
+        periods = [
+            end - start for loop in (tune.loop, converted.loop) for start, end in pairwise(loop)
+        ]
+        assert periods[0] == pytest.approx(periods[1], abs=1 / 60)
+
+
+@given(st.lists(st.lists(st.sampled_from(["a", "b", "abab", "abcde"])).map("".join), max_size=4))
+def test_folding_loses_nothing(runs):
+    folded, phrases = fold(runs)
+
+    def unfolded(item):
+        if isinstance(item, Repeat):
+            return "".join(map(unfolded, item.items)) * item.passes
+        return "".join(map(unfolded, phrases[item.phrase])) if isinstance(item, Call) else item
+
+    assert ["".join(map(unfolded, run)) for run in folded] == runs
