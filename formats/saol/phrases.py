@@ -38,7 +38,8 @@ class PhraseReader:
 
     def _node(self, form: str, parts: list[Any]) -> model.Node:
         text, texts, values, at = self._text, self._texts, self._expressions, self._place(0)
-        match form, *parts:
+        phrase: list[Any] = [form, *parts]
+        match phrase:
             case "assign", value, []:
                 return model.Assign(None, self._expression(value), **at)
             case "assign", target, [value]:

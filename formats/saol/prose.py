@@ -37,5 +37,7 @@ def without_prose(lines: Sequence[str], code_pattern: re.Pattern[str], report: R
         text, code[index] = plain(lines[index]), ""
         message = f"{quote(text.strip())} is no code, so the line is skipped"
         column = len(text) - len(text.lstrip()) + 1
-        report.add("prose", f"{message}; start a comment with //", index + 1, column)
+        is_directive = re.match(r"\s*#\s*(include|define)\b", text)
+        hint = "there is no preprocessor" if is_directive else "start a comment with //"
+        report.add("prose", f"{message}; {hint}", index + 1, column)
     return code

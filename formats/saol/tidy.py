@@ -1,0 +1,76 @@
+"""Lays out an orchestra or a score evenly. Each line stays one line, and only blanks change."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from formats import limits
+from formats.saol import lexer, prose
+from formats.saol.writer import INDENT
+from formats.source import plain
+
+# One long word or one long table should not spread every other line.
+_WIDEST_COLUMN = 20
+_ALIGNED_COLUMNS = 24
+
+
+def tidy_orchestra(lines: Sequence[str]) -> list[str]:
+    """Indents by braces, and further where a phrase runs on from the line above."""
+    skipped = prose.prose_lines(lines, prose.ORCHESTRA_CODE)
+    code = "\n".join("" if index in skipped else line for index, line in enumerate(lines))
+    words: dict[int, list[str]] = defaultdict(list)
+    for token in lexer.tokens(code):
+        words[token.line - 1].append(token.text)
+        if line_ends := token.text.count("\n"):
+            # The blanks inside a string are part of it.
+            skipped.update(range(token.line - 1, token.line + line_ends))
+    tidied = []
+    depth, runs_on = 0, False
+    for index, line in enumerate(lines):
+        found = words.get(index, [])
+        first = found[0] if found else ""
+        level = depth - (first == "}") + 2 * (runs_on and first not in ("{", "}"))
+        text = _stripped(line)
+        tidied.append(line if index in skipped else _fitting(text and INDENT * level + text, line))
+        depth = max(depth + found.count("{") - found.count("}"), 0)
+        runs_on = found[-1] not in (";", "{", "}") if found else runs_on
+    return tidied
+
+
+def tidy_score(lines: Sequence[str]) -> list[str]:
+    """Puts labels, times, names and each parameter in columns of their own."""
+    skipped = prose.prose_lines(lines, prose.SCORE_CODE)
+    rows = {index: _row(line) for index, line in enumerate(lines) if index not in skipped}
+    widths: dict[int, int] = defaultdict(int)
+    for cells, _ in rows.values():
+        for column, cell in enumerate(cells[:_ALIGNED_COLUMNS]):
+            if len(cell) <= _WIDEST_COLUMN:
+                widths[column] = max(widths[column], len(cell))
+    tidied = list(lines)
+    for index, (cells, comment) in rows.items():
+        padded = (cell.ljust(widths[column]) for column, cell in enumerate(cells))
+        code = " ".join(filter(None, padded)).rstrip(" ")
+        tidied[index] = _fitting("  ".join(filter(None, (code, comment))), lines[index])
+    return tidied
+
+
+def _row(line: str) -> tuple[list[str], str]:
+    """The cells, of which the first is whatever stands before the time, and the comment."""
+    line = _stripped(line)
+    spans = lexer.score_spans(line)
+    if not spans:
+        return [], line
+    words = [line[start:stop] for start, stop in spans]
+    prefix = [words.pop(0)] if words[0] == "*" else []
+    if words[1:2] == [":"]:
+        prefix.append(words.pop(0) + words.pop(0))
+    return [" ".join(prefix), *words], _stripped(line[spans[-1][1] :])
+
+
+def _stripped(text: str) -> str:
+    """Without blanks of any kind at its ends."""
+    seen = plain(text)
+    return text[len(seen) - len(seen.lstrip()) : len(seen.rstrip())]
+
+
+def _fitting(tidied: str, line: str) -> str:
+    return tidied if len(tidied) <= limits.LINE_CHARACTERS else line
