@@ -18,6 +18,8 @@ from instruments_lib import general_midi
 
 _TICK_RATE, _CHANNELS, _LONGEST_TICKS = 60, 16, 0xFFFF
 _PRIORITY = "100"
+# A track's 'end' cuts its note, so the last note needs time to be released.
+_RELEASE_ROOM_TICKS = 6
 _KEYS = range(12, 132)
 # Each dynamic, by the least gain that it has against the loudest note.
 _DYNAMICS = {"f": 0.6, "mf": 0.3, "p": 0.0}
@@ -55,11 +57,10 @@ def convert(sketch: Sketch, settings: Settings) -> Converted:
     starters = _Starters(notes, sketch.timbres, len(columns))
 
     last_tick = int(max((note.end for note in placed), default=0))
-    edges = (
-        [0, *map(_ticks, sketch.loop_s)]
-        if sketch.loop_s
-        else [0, max(last_tick + 6, _ticks(sketch.end_s))]
-    )
+    if sketch.loop_s:
+        edges = [0, *map(_ticks, sketch.loop_s)]
+    else:
+        edges = [0, max(last_tick + _RELEASE_ROOM_TICKS, _ticks(sketch.end_s))]
     if crossing := sum(note.start < edge < note.end for note in placed for edge in edges[1:]):
         report.append(f"{counted(crossing, 'note')} cut short at the start or end of the loop")
     runs = [
@@ -67,22 +68,22 @@ def convert(sketch: Sketch, settings: Settings) -> Converted:
         for column in columns or [Column(0)]
         for start, stop in pairwise(edges)
     ]
+    blocks = _blocks(runs, is_endless=bool(sketch.loop_s))
+    text = writer.dumps(model.Document((*starters.macros.values(), *blocks)))
+    return Converted(text.encode(), report)
+
+
+def _blocks(runs: list[list[_Beat]], *, is_endless: bool) -> Iterator[model.Block]:
+    """Each track has one run, or if it is endless two: its intro and its loop."""
     folded, phrases = fold(runs)
-    parts = iter(folded)
-    blocks = []
-    for number in range(1, max(1, len(columns)) + 1):
-        body = [*_commands(next(parts))]
-        if sketch.loop_s:
-            body += [_command("loop", -1), *_commands(next(parts)), _command("endloop")]
-        blocks.append(
-            model.Block(f"Track{number}", _PRIORITY, (*body, _command("end")), above=("",))
-        )
+    for number, at in enumerate(range(0, len(folded), 2 if is_endless else 1), 1):
+        body = [*_commands(folded[at])]
+        if is_endless:
+            body += [_command("loop", -1), *_commands(folded[at + 1]), _command("endloop")]
+        yield model.Block(f"Track{number}", _PRIORITY, (*body, _command("end")), above=("",))
     for number, phrase in enumerate(phrases, 1):
         commands = (*_commands(phrase), _command("return"))
-        blocks.append(model.Block(f"Phrase{number}", None, commands, above=("",)))
-    return Converted(
-        writer.dumps(model.Document((*starters.macros.values(), *blocks))).encode(), report
-    )
+        yield model.Block(f"Phrase{number}", None, commands, above=("",))
 
 
 def _key(note: Note, sketch: Sketch) -> int:
@@ -119,6 +120,7 @@ def _commands(items: Sequence[Item[_Beat]]) -> Iterator[model.Command]:
     for item in items:
         if isinstance(item, Repeat):
             yield from (_command("loop", item.passes), *_commands(item.items), _command("endloop"))
+            instrument = ""
         elif isinstance(item, Call):
             yield _command("call", f"Phrase{item.phrase + 1}")
             instrument = ""
@@ -126,8 +128,6 @@ def _commands(items: Sequence[Item[_Beat]]) -> Iterator[model.Command]:
             if item.instrument not in ("", instrument):
                 yield _command("using", instrument := item.instrument)
             yield from (*_timed(item.pitch, item.ticks), *_timed("rest", item.rest_ticks))
-        if isinstance(item, Repeat):
-            instrument = ""
 
 
 def _timed(name: str, ticks: int) -> Iterator[model.Command]:
@@ -145,7 +145,9 @@ class _Starters:
         for note in notes:
             if (key := (note.instrument, self._dynamic(note))) not in self._names:
                 name = f"{identifier(note.instrument)}_{key[1]}"
-                name = self._names[key] = name + f"{len(self.macros)}" * (name in self.macros)
+                if name in self.macros:
+                    name += str(len(self.macros))
+                self._names[key] = name
                 level = 255 * note.gain / self._loudest / math.sqrt(max(1, tracks))
                 channel = _macro(timbres[note.instrument], level)
                 self.macros[name] = model.Macro(

@@ -60,6 +60,8 @@ class _File:
                 self._fault("prose", f"{quote(text)} is no label, so the line is skipped", label)
                 above.append(f"; {without_stray_bytes(text)}")
                 may_be_title &= is_fence
+            elif "\x1b" in label.first:
+                self._fault("syntax", "this line holds a terminal's colour codes", label)
             elif label.first == "}":
                 self._fault("syntax", "this '}' closes nothing", label)
             else:

@@ -32,6 +32,7 @@ DOUBLING = "".join(block(f"B{n}", f"call B{n + 1}/call B{n + 1}/return") for n i
         (script("wiat 3 ;!"), "unknown-name", "did you mean 'wait'"),
         (script("c4 3 ;!"), "unknown-name", "'c.4'"),
         (script("volume 3 ;!/c.4 1"), "unknown-name", "in a track"),
+        (ORGAN + "\x1b[1m;!\n" + script("c.4 1", macros=""), "syntax", "colour codes"),
         (script("c.4 ;!"), "syntax", "needs its ticks"),
         (script("c.4 1,5 ;!"), "decimal-comma", "point"),
         (script("c.4 65536 ;!"), "bad-value", "0 to 65535"),

@@ -1,7 +1,6 @@
 """Whole pieces: loops, effects, slices, the command line, and writing."""
 
 import json
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -163,7 +162,7 @@ def test_converting_there_and_back(suffix, tmp_path):
     assert_same_notes(tune, there, 0.002)
     there.export(tmp_path / "back.sass")
     assert_same_notes(tune, chiptune.load(tmp_path / "back.sass", strict=True), 1e-9)
-    assert "loop 39" in (text := (tmp_path / "back.sass").read_text()) or "loop 40" in text
+    assert (tmp_path / "back.sass").read_text().count("c.4") <= 2
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ct")), ids=lambda path: path.name)
@@ -177,10 +176,8 @@ def test_ct_examples_convert_to_clean_scripts_with_their_loops(path, tmp_path):
     }
     assert (converted.loop is None) == (tune.loop is None)
     if tune.loop:
-        periods = [
-            end - start for loop in (tune.loop, converted.loop) for start, end in pairwise(loop)
-        ]
-        assert periods[0] == pytest.approx(periods[1], abs=1 / 60)
+        period_s = converted.loop[1] - converted.loop[0]
+        assert period_s == pytest.approx(tune.loop[1] - tune.loop[0], abs=1 / 60)
 
 
 @given(st.lists(st.lists(st.sampled_from(["a", "b", "abab", "abcde"])).map("".join), max_size=4))

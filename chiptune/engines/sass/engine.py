@@ -21,7 +21,7 @@ from formats.sass import model, writer
 from formats.sass.events import Event
 from formats.sass.piece import Piece
 from formats.sass.program import Voice
-from formats.sass.vocabulary import NOTE, note_name
+from formats.sass.vocabulary import note_name
 from formats.source import Source
 
 _TICK_RATE = 60.0
@@ -227,14 +227,12 @@ class SassEngine(Engine):
             raise refusal(
                 "unknown-name", f"no instrument is named {quote(instrument)}{hint}", self.path
             )
-        if not NOTE.fullmatch(note := note_name(name_to_key(pitch))):
-            raise OptionError(f"SASS pitches run from C0 to B9, so {quote(pitch)} cannot be played")
         voice = self._voice(instrument)
         release = 0 if voice.release is None else voice.ticks_from(voice.release) + 1
         ticks = min(max(1, round(length_ms / 1000 * self._tick_rate)), 0xFFFF)
         commands = (
             model.Command("using", (instrument,)),
-            model.Command(note, (str(ticks),)),
+            model.Command(note_name(name_to_key(pitch)), (str(ticks),)),
             model.Command("rest", (str(int(min(release, LONGEST_TAIL_S * self._tick_rate))),)),
             model.Command("end"),
         )
