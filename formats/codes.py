@@ -60,4 +60,13 @@ SEVERITIES: dict[str, Severity] = {
     "no-common-loop": "warning",
     "driver-count": "warning",
     "driver-stack": "warning",
+    # SAOL
+    "rate-mismatch": "error",
+    "width-mismatch": "error",
+    "bad-call": "error",
+    "bad-declaration": "error",
+    "bad-routing": "error",
+    "bad-sample": "error",
+    "run-time": "error",
+    "idle-control": "warning",
 }
