@@ -49,6 +49,7 @@ class Rendering:
                 )
         self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
         self._performance = engine.perform(self._synthesis)
+        self.is_additive = self._performance.is_additive
         self.endless = engine.loop is not None and options.loops is None
         if self.endless and options.fade and options.end is None:
             raise OptionError("a fade needs an end: give a number of loops, or an end time")
@@ -98,7 +99,7 @@ class Rendering:
     ) -> Iterator[Audio]:
         """The engine's own sum, from `start_frame` on. `apart` gives all voices, unmixed."""
         cuts = _cuts(start_frame, self.end_frame, block_frames)
-        voices = range(self.engine.voices) if apart else self.voices
+        voices = range(self.engine.voices) if apart and self.is_additive else self.voices
         return self._performance.blocks(self.loops, cuts, voices, apart=apart)
 
     def finish(self, block: Audio, start_frame: int, divisor: float | Audio) -> Audio:
@@ -129,7 +130,7 @@ class Rendering:
     @property
     def divisor(self) -> float | None:
         """What raw samples are divided by, or None while that still takes a search."""
-        if not self.options.normalize:
+        if not self.options.normalize or self._performance.is_limited:
             return 1.0
         found = self._peaks.get((self._synthesis, *self._peak_scope))
         return None if found is None else max(1.0, found)

@@ -17,7 +17,6 @@ from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from chiptune.loading import load_engine
 from chiptune.output.atomic import STDOUT, write_bytes
-from chiptune.rendering import Rendering
 from formats.diagnostics import Diagnostic, TuneError, counted, in_file_order, printable
 from formats.source import STDIN_NAME, Source
 
@@ -29,10 +28,9 @@ def check(args: argparse.Namespace) -> int:
         try:
             sources = inputs.read_sources(path, args)
             engine = inputs.engine_of(sources, args, strict=False)
+            sources = [*engine.sources]
             remarks = engine.remarks(compat=args.compat)
-            options = render_options(args)
-            options["compat"] &= "compat" not in engine.idle_options
-            heard = _sound_notes(inputs.rendering_of(engine, options))
+            heard = _sound_notes(engine, args)
             found = in_file_order([*engine.diagnostics, *remarks, *heard])
         except TuneError as error:
             found = error.diagnostics
@@ -60,9 +58,9 @@ def _fails(diagnostic: Diagnostic, args: argparse.Namespace) -> bool:
     return diagnostic.severity == "error" or (args.strict and diagnostic.severity == "warning")
 
 
-def _sound_notes(rendering: Rendering) -> Iterator[Diagnostic]:
+def _sound_notes(engine: Engine, args: argparse.Namespace) -> Iterator[Diagnostic]:
     """What only the sample rate or the sound itself can show."""
-    engine, rate = rendering.engine, rendering.rate
+    rate = args.rate or engine.sample_rate
 
     def note(code: str, message: str, line: int | None) -> Diagnostic:
         return Diagnostic("note", code, message, engine.path, line, line and 1)
@@ -73,7 +71,7 @@ def _sound_notes(rendering: Rendering) -> Iterator[Diagnostic]:
     if engine.clipped_by is None:
         return
     highest, loudest_s, position = 0.0, 0.0, 0
-    for block, so_far in rendering.search_peak():
+    for block, so_far in inputs.rendering_of(engine, render_options(args)).search_peak():
         if so_far > highest:
             highest, loudest_s = so_far, (position + abs(block).max(axis=1).argmax()) / rate
         position += len(block)

@@ -65,6 +65,9 @@ class _Session:
         self._watcher = Watcher([path, *args.companions]) if args.watch and path else None
         self._options = for_playing(render_options(args))
         engine = inputs.engine_of(inputs.read_sources(path, args), args)
+        if self._watcher:
+            # A piece may have found files of its own, beside those that were named.
+            self._watcher = Watcher([source.path for source in engine.sources if source.path])
         self._rendering = inputs.rendering_of(engine, self._options)
         self._messages: deque[str] = deque(maxlen=8)
         self._printed: deque[str] = deque()

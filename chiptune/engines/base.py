@@ -103,6 +103,12 @@ class Sketch(NamedTuple):
 class Performance(ABC):
     """One tune at one `Synthesis`. It holds whatever is worth keeping between passes over it."""
 
+    # If its voices do not add up to the mix, `apart` gives a level for each voice of the tune, for
+    # meters, and then the mix of the voices asked for.
+    is_additive = True
+    # Whether it keeps within full scale by itself, so that no peak need be sought.
+    is_limited = False
+
     @abstractmethod
     def frames(self, loops: int) -> int:
         """The length, with every last note rung out."""

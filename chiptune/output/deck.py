@@ -144,7 +144,8 @@ class Deck:
         targets = self._voice_targets(len(chunk.voices))
         if len(self._voice_levels) != len(targets):
             self._voice_levels = targets
-        if self.muted or self._voice_levels.min(initial=1) < 1:
+        is_mixed_here = self.muted or self._voice_levels.min(initial=1) < 1
+        if is_mixed_here and self.feed.rendering.is_additive:
             reach, before = elapsed / np.float32(self._ramp_frames), self._voice_levels[:, None]
             levels = np.clip(targets[:, None], before - reach, before + reach)
             mix = np.einsum("vf,vfc->fc", levels, chunk.voices)

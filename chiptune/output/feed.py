@@ -108,8 +108,9 @@ class Feed:
             for voices, divisor in self.headroom.paired(blocks):
                 # Summed one by one, as the engine does, so playback equals export to the bit.
                 mix = np.zeros(voices.shape[1:], np.float32)
-                for voice in voices:
+                for voice in voices if rendering.is_additive else voices[-1:]:
                     mix += voice
+                voices = voices[: rendering.engine.voices]
                 mix, voices = (rendering.finish(part, frame, divisor) for part in (mix, voices))
                 with self._changed:
                     self._chunks.append(Chunk(frame, mix, voices))

@@ -154,10 +154,12 @@ class Player:
         """Voices count from 0."""
         with self._control("mute a voice while playing"):
             self._deck.muted.add(self._voice(voice))
+            self._follow_mutes()
 
     def unmute(self, voice: int) -> None:
         with self._control("mute a voice while playing"):
             self._deck.muted.discard(self._voice(voice))
+            self._follow_mutes()
 
     def stop(self) -> None:
         """End the sound and free the device. A stopped player cannot be started again."""
@@ -205,10 +207,24 @@ class Player:
             raise OptionError(f"there is no voice {voice}: {has}")
         return int(voice)
 
+    def _follow_mutes(self) -> None:
+        """Where voices do not add up to the mix, muting one means rendering again without it."""
+        feed = self._deck.feed
+        if not feed.rendering.is_additive and self._heard_voices(feed.rendering) != tuple(
+            feed.rendering.voices
+        ):
+            self._cue(feed.rendering, feed.headroom, feed.next_frame)
+
+    def _heard_voices(self, rendering: Rendering) -> tuple[int, ...]:
+        return tuple(v for v in range(rendering.engine.voices) if v not in self._deck.muted)
+
     def _cue(self, rendering: Rendering, headroom: Headroom, frame: int) -> None:
         if not self._deck.stopping:
             frame = max(frame, rendering.start_frame)
             frame = frame if rendering.end_frame is None else min(frame, rendering.end_frame)
+            if not rendering.is_additive:
+                voices = self._heard_voices(rendering)
+                rendering = rendering.with_options(rendering.options._replace(voices=voices))
             self._deck.cue(rendering, headroom, frame)
             self._printed_until = self._deck.feed, frame
 

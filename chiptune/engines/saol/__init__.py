@@ -1,0 +1,5 @@
+"""The SAOL engine.
+
+`lowering` turns the checked tree, with the opcodes of `library`, into LLVM's language, and
+`machine` compiles that with the loop of `cycles`. `scheduler` starts notes between runs of it.
+"""

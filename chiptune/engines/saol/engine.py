@@ -1,0 +1,201 @@
+"""A loaded Structured Audio piece. A voice is an instrument."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+from chiptune.engines.base import Engine, Note, Sketch, Synthesis
+from chiptune.engines.saol.files import Files, read_sound
+from chiptune.engines.saol.generators import Wavetable
+from chiptune.engines.saol.log import written_course
+from chiptune.engines.saol.machine import Machine
+from chiptune.engines.saol.performance import SaolPerformance
+from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.running import interruptibly
+from chiptune.engines.saol.timetable import Cue, cues_of_song
+from chiptune.errors import OptionError
+from chiptune.options import LoadOptions
+from formats import limits
+from formats.diagnostics import Fault, Report, TuneError, refusal
+from formats.midi.reader import read as read_song
+from formats.saol import model
+from formats.saol.checker.orchestra import Orchestra
+from formats.saol.reader import read_orchestra
+from formats.saol.score_reader import read_score
+from formats.source import Source
+
+
+def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
+    files = Files(sources)
+    reports = {
+        source: Report(source.path) for source in (files.orchestra, *files.scores, *files.songs)
+    }
+
+    def raise_errors() -> None:
+        if any(report.failed for report in reports.values()):
+            raise TuneError([found for report in reports.values() for found in report.diagnostics])
+
+    elements = read_orchestra(files.orchestra, reports[files.orchestra])
+    scores = {source: read_score(source, reports[source]) for source in files.scores}
+    raise_errors()
+    # Which sounds are inputs, and so the default rate, depends on which the tables name.
+    samples: dict[str, Wavetable] = {}
+    orchestra = Orchestra(elements, reports[files.orchestra]) if not files.sounds else None
+    named = [(files.orchestra, *found) for found in _sample_names(elements)]
+    named += (
+        (source, str(line.values[1]), line)
+        for source, score in scores.items()
+        for line in score
+        if line.generator == "sample"
+    )
+    for source, name, node in named:
+        try:
+            samples[name] = samples.get(name) or files.sample(name)
+        except Fault as fault:
+            reports[source].add(fault.code, fault.message, node.line, node.column)
+    inputs = [read_sound(source) for source in files.inputs]
+    layout = (
+        (max(s.rate for s in inputs), sum(s.samples.shape[1] for s in inputs)) if inputs else None
+    )
+    orchestra = orchestra or Orchestra(elements, reports[files.orchestra], layout)
+
+    cues: list[Cue] = []
+    for number, source in enumerate(reports):
+        if source in files.songs:
+            cues[:0] = (
+                cue._replace(file=number)
+                for cue in cues_of_song(read_song(source.data, reports[source]))
+            )
+        elif source in scores:
+            orchestra.check_score(scores[source], reports[source])
+            cues += (Cue(line.beat, line, file=number) for line in scores[source])
+    raise_errors()
+    if not cues and not inputs:
+        reports[files.orchestra].add(
+            "no-notes", "the orchestra has no score; give a .sasl or .mid file with --with", 1
+        )
+    program = Program(orchestra, cues, samples, inputs, [source.path for source in reports])
+    document = model.Document(elements, tuple(line for score in scores.values() for line in score))
+    engine = SaolEngine(program, document, files.all, [*reports.values()])
+    engine.texts = [files.orchestra, *files.scores]
+    return engine
+
+
+def _sample_names(node: Any) -> Iterator[tuple[str, model.Node]]:
+    """Strings stand only in table declarations, and in the lists of a template."""
+    for element in node:
+        tables = getattr(element, "declarations", None) or getattr(element, "statements", ())
+        lists = [table.arguments for table in tables if isinstance(table, model.Table)]
+        for expressions in (*lists, *getattr(element, "maps", ())):
+            yield from (
+                (found.text, found) for found in expressions if isinstance(found, model.String)
+            )
+
+
+class SaolEngine(Engine):
+    document: model.Document
+    format = "saol"
+    monophonic = False
+    idle_options = ("compat", "smooth")
+    # The orchestra and then its scores, if they came as text.
+    texts: Sequence[Source] = ()
+
+    def __init__(
+        self,
+        program: Program,
+        document: model.Document,
+        sources: Sequence[Source],
+        reports: Sequence[Report],
+    ) -> None:
+        self.program, self.document, self.sources = program, document, tuple(sources)
+        self.diagnostics = tuple(found for report in reports for found in report.diagnostics)
+        orchestra = program.orchestra
+        self.sample_rate, self.channels = orchestra.sample_rate, orchestra.channels
+        self.voices = len(orchestra.definitions.instruments)
+        cycles, self._written_notes = written_course(program)
+        end = next((cue for cue in program.cues if cue.kind == "end"), None)
+        sets_tempo = "settempo" in orchestra.definitions.called
+        if cycles >= limits.TUNE_SECONDS * orchestra.control_rate and not sets_tempo:
+            last = end or max(program.cues, key=lambda cue: cue.beat)
+            message = (
+                f"the score plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
+            )
+            raise refusal(
+                "limit", message, program.paths[last.file], getattr(last.what, "line", 1), 1
+            )
+        self._native_frames: dict[int | None, int] = {}
+        if end and not sets_tempo:
+            self._native_frames[None] = cycles * orchestra.cycle_frames
+        units = [orchestra.setup, *orchestra.wiring.units.values()]
+        self._is_foreseeable = bool(self._native_frames) and not any(unit.spawns for unit in units)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_machine"}
+
+    @cached_property
+    def _machine(self) -> Machine:
+        program = self.program
+        played = {
+            cue.what.name
+            for cue in program.cues
+            if isinstance(cue.what, model.ScoreLine) and cue.kind == "note"
+        }
+        if any(cue.kind == "midi" for cue in program.cues):
+            instruments = program.orchestra.definitions.instruments.values()
+            played |= {i.name for i in instruments if i.presets or i.channel is not None}
+        return interruptibly(lambda: Machine(program.orchestra, sorted(played)))
+
+    def perform(self, synthesis: Synthesis) -> SaolPerformance:
+        return SaolPerformance(self.program, lambda: self._machine, self._native_frames, synthesis)
+
+    @cached_property
+    def _notes(self) -> list[Note]:
+        if self._is_foreseeable:
+            return self._written_notes
+        return self.perform(Synthesis(self.sample_rate)).survey(with_notes=True)
+
+    def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
+        first, stop = (
+            bisect_left(self._notes, t, key=lambda note: note.start) for t in (start_s, end_s)
+        )
+        return iter(self._notes[first:stop])
+
+    def pitches_above(self, limit_hz: float) -> Iterator[tuple[int | None, float]]:
+        return iter(())
+
+    def sketch(self, loops: int) -> Sketch:
+        sketch = super().sketch(loops)
+        if not any(note.frequency for note in sketch.notes):
+            raise OptionError(
+                "only an orchestra knows the pitch of a score's notes, so this cannot be converted"
+            )
+        return sketch._replace(losses=["the orchestra's sounds are replaced by one plain sound"])
+
+    def instruments(self) -> dict[str, str]:
+        effects = {send.instrument for send in self.program.orchestra.sends}
+
+        def kind(instrument: model.Instrument) -> str:
+            presets = f", preset {' '.join(map(str, instrument.presets))}" * bool(
+                instrument.presets
+            )
+            return f"{'effect' if instrument.name in effects else 'instr'}({', '.join(instrument.pfields)}){presets}"
+
+        return {
+            name: kind(found)
+            for name, found in self.program.orchestra.definitions.instruments.items()
+        }
+
+    def text(self) -> str:
+        """The orchestra alone: the language has no way to hold a score in the same file."""
+        from formats.saol.writer import orchestra_text
+
+        return orchestra_text(self.document.orchestra)
+
+    def tidied(self) -> list[tuple[Source, list[str]]]:
+        from formats.saol.tidy import tidy_orchestra, tidy_score
+
+        return [
+            (source, (tidy_score if index else tidy_orchestra)(source.lines))
+            for index, source in enumerate(self.texts)
+        ]

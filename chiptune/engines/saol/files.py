@@ -1,0 +1,99 @@
+"""Sorts the files of a piece by what they are, and finds those that it names or implies."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from chiptune.engines.saol.generators import Wavetable
+from formats import aiff, midi, saol, wav
+from formats.diagnostics import Fault, quote, refusal
+from formats.pitch import key_to_hz
+from formats.source import STDIN_NAME, Source
+
+
+def is_sound(source: Source) -> bool:
+    return wav.claims(source) or aiff.claims(source)
+
+
+def read_sound(source: Source) -> wav.Recording:
+    return aiff.read(source) if aiff.claims(source) else wav.read(source)
+
+
+def wavetable(sound: wav.Recording) -> Wavetable:
+    """Several channels are mixed to one."""
+    loop = (sound.loop.start, sound.loop.stop - 1) if sound.loop else (0, 0)
+    base_hz = 0 if sound.key is None else key_to_hz(sound.key)
+    return Wavetable(sound.samples.mean(axis=1), sound.rate, *loop, base_hz)
+
+
+class Files:
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self.sounds = [source for source in sources if is_sound(source)]
+        self.songs = [source for source in sources if midi.claims(source)]
+        texts = [source for source in sources if source not in (*self.sounds, *self.songs)]
+        is_first_a_score = sources[0].suffix == ".sasl"
+        self.scores = [
+            s for s in texts if (s is not sources[0] or is_first_a_score) and saol.is_score(s)
+        ]
+        orchestras = [source for source in texts if source not in self.scores]
+        if is_first_a_score and not orchestras:
+            orchestras = _beside(sources[0], ".saol")
+        if len(orchestras) != 1:
+            problem = (
+                "a piece has one orchestra, and this is a second"
+                if orchestras
+                else "this needs an orchestra; give its .saol file with --with"
+            )
+            raise refusal(
+                "not-a-tune", problem, (orchestras[1] if orchestras else sources[0]).path, 1, 1
+            )
+        self.orchestra = orchestras[0]
+        if not self.scores and not self.songs:
+            self.scores, self.songs = (
+                _beside(self.orchestra, ".sasl"),
+                _beside(self.orchestra, ".mid"),
+            )
+        self.all = [*dict.fromkeys([*sources, self.orchestra, *self.scores, *self.songs])]
+        # The sounds that no table names feed input_bus.
+        self.inputs = [*self.sounds]
+
+    def sample(self, name: str) -> Wavetable:
+        """From a companion of that name, or else a file in or below the orchestra's folder."""
+        file_name = name.replace("\\", "/")
+        source = next(
+            (s for s in self.sounds if Path(s.path or "").name == Path(file_name).name), None
+        )
+        if source is None:
+            source = self._below_orchestra(file_name)
+            self.all.append(source)
+        elif source in self.inputs:
+            self.inputs.remove(source)
+        return wavetable(read_sound(source))
+
+    def _below_orchestra(self, name: str) -> Source:
+        advice = "put it beside the orchestra, or give it as a companion"
+        missing = Fault(
+            "bad-sample",
+            f"there is no sound file {quote(name)} in the orchestra's folder; {advice}",
+        )
+        if self.orchestra.path in (None, STDIN_NAME) or "\0" in name:
+            raise missing
+        folder = Path(self.orchestra.path or "").parent.resolve()
+        try:
+            # Links are followed first, so that none leads out of the folder. What lies outside
+            # gets the same message whether or not it exists.
+            path = (folder / name).resolve()
+            if not path.is_relative_to(folder) or not path.is_file():
+                raise missing
+            source = Source.read(path)
+        except (OSError, RuntimeError, ValueError):
+            raise missing from None
+        if not is_sound(source):
+            raise Fault("bad-sample", f"{quote(name)} is neither a WAV nor an AIFF file")
+        return source
+
+
+def _beside(source: Source, suffix: str) -> list[Source]:
+    if source.path in (None, STDIN_NAME):
+        return []
+    paths = (Path(source.path or "").with_suffix(spelled) for spelled in (suffix, suffix.upper()))
+    return [Source.read(path) for path in paths if path.is_file() and str(path) != source.path][:1]

@@ -1,0 +1,76 @@
+"""The list of notes that `Tune.notes` gives, kept as the notes are started."""
+
+import math
+from dataclasses import replace
+
+from chiptune.engines.base import Note
+from chiptune.engines.saol.midi import Channel, Midi
+from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.timetable import Timetable
+from formats.midi.model import Event
+from formats.pitch import key_to_hz
+
+
+class NoteLog:
+    """Only a MIDI note has a known pitch: what a score's parameters mean, the orchestra decides."""
+
+    def __init__(self, program: Program) -> None:
+        self.notes: list[Note] = []
+        self._voices = {
+            name: voice for voice, name in enumerate(program.orchestra.definitions.instruments)
+        }
+        self.time_s = 0.0
+
+    def start(self, instrument: str, duration_s: float, line: int | None) -> int:
+        """A negative duration is one that is not known yet."""
+        length_s = duration_s if duration_s >= 0 else math.inf
+        self.notes.append(
+            Note(self.time_s, self._voices[instrument], None, length_s, 1.0, instrument, line)
+        )
+        return len(self.notes) - 1
+
+    def press(self, instrument: str, channel: Channel, key: int, velocity: int) -> int:
+        voice, gain = self._voices[instrument], (velocity / 127) ** 2
+        self.notes.append(
+            Note(self.time_s, voice, key_to_hz(key), math.inf, gain, instrument, None)
+        )
+        return len(self.notes) - 1
+
+    def lift(self, note: int, *, at_once: bool = False) -> None:
+        if self.notes[note].duration == math.inf:
+            self.notes[note] = replace(
+                self.notes[note], duration=self.time_s - self.notes[note].start
+            )
+
+    def touch(self, note: int, pressure: int) -> None:
+        """Pressure is no part of a `Note`."""
+
+    def closed(self, end_s: float) -> list[Note]:
+        self.time_s = end_s
+        for index in range(len(self.notes)):
+            self.lift(index)
+        return self.notes
+
+
+def written_course(program: Program) -> tuple[int, list[Note]]:
+    """The cycles and the notes that the score and MIDI give, with no orchestra run.
+
+    With no `end`, the cycles are those up to the last event.
+    """
+    rate = program.orchestra.control_rate
+    timetable, log = Timetable(program.cues, rate), NoteLog(program)
+    midi, clock, cycle = Midi(program.orchestra, program.cues, log), timetable.clock, 0
+    while (due := timetable.next_cycle()) < min(timetable.stop_cycle(), clock.last_allowed_cycle):
+        cycle = max(cycle, int(due))
+        log.time_s = cycle / rate
+        for cue in timetable.due(cycle):
+            if cue.kind == "tempo":
+                clock.set_tempo(cycle, cue.tempo)
+            elif isinstance(cue.what, Event):
+                midi.take(cue.what, cue.channel or 0)
+            elif cue.kind == "note":
+                log.start(
+                    cue.what.name, float(cue.what.values[0]) * 60 / clock.tempo, cue.what.line
+                )
+    cycles = int(timetable.stop_cycle() if timetable.end else cycle if timetable.is_empty else due)
+    return cycles, log.closed(cycles / rate)

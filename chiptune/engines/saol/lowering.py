@@ -1,0 +1,216 @@
+"""Lowers statements, and makes the three functions of each instrument."""
+
+import math
+from collections.abc import Sequence
+
+from chiptune.engines.saol import intrinsics
+from chiptune.engines.saol.calls import Calls
+from chiptune.engines.saol.ir import literal
+from chiptune.engines.saol.memory import Storage
+from chiptune.engines.saol.places import Module
+from formats import limits
+from formats.saol import tree
+from formats.saol.checker.wiring import FINAL_BUS
+from formats.saol.tree import Rate, Statement, Tap, Unit
+
+PASS_NAMES = {Rate.INIT: "init", Rate.CONTROL: "control", Rate.AUDIO: "audio"}
+
+
+def functions(module: Module, unit: Unit, storage: Storage, name: str) -> str:
+    """`name.init`, `name.control` and `name.audio`, which runs all the frames of one cycle."""
+    texts = []
+    for rate, suffix in PASS_NAMES.items():
+        head = f"void @{name}.{suffix}(ptr %world, ptr noalias %note, ptr noalias %frames) nounwind"
+        lowering = _Lowering(module, unit, storage, head)
+        lowering.whole_pass(rate)
+        texts.append(lowering.f.text())
+    return "".join(texts)
+
+
+class _Lowering(Calls):
+    def whole_pass(self, rate: Rate) -> None:
+        f, scope, self.rate = self.f, self.unit.scope, rate
+        statements = [*scope.imports, *scope.body, *scope.exports]
+        if rate != Rate.AUDIO:
+            self._run(statements, "pass")
+        elif any(statement.rate == rate or statement.specials for statement in statements):
+            self._level = f.local("float")
+            levels = f.offset(f.get("world.levels"), self.unit.voice, "float")
+            f.store("float", f.load("float", levels), self._level)
+            with f.counting(self.orchestra.cycle_frames) as index:
+                self.frame = f.offset("%frames", index, f"[{self.module.bus_channels} x float]")
+                self._run(statements, "pass")
+            f.store("float", f.load("float", self._level), levels)
+
+    def block(self, statements: Sequence[Statement], key: object) -> None:
+        """Slower statements go ahead of the others: once ever, or once in each cycle."""
+        for rate in (Rate.INIT, Rate.CONTROL)[: self.rate]:
+            if any(statement.rate == rate for statement in statements):
+                with self.once(rate, (key, rate)):
+                    self._run(statements, key)
+        self._run(statements, key)
+
+    def _run(self, statements: Sequence[Statement], key: object) -> None:
+        for index, statement in enumerate(statements):
+            self.line = statement.line or self.line
+            if statement.rate == self.rate:
+                self._statement(statement, (key, index))
+            for call in statement.specials if self.rate == Rate.AUDIO else ():
+                self.feed(call)
+
+    def _statement(self, statement: Statement, key: object) -> None:
+        f, arguments, target = self.f, statement.arguments, statement.target
+        match statement.keyword:
+            case "=" if target is None:
+                self.lanes(arguments[0])
+            case "=" if target and target.width == 1:
+                value = self.scalar(arguments[0])
+                f.store(self.real, value, self.element(target))
+            case "=" if target:
+                self.put(self.element(target), target.width, arguments[0])
+            case "if":
+                end = f.name()
+                with f.when(self.condition(arguments[0])):
+                    self.block(statement.body, (key, True))
+                    f.jump(end)
+                self.block(statement.otherwise, (key, False))
+                f.arrive(end)
+            case "while":
+                self._while(statement, key)
+            case "return":
+                self._gather(arguments, self.here.result)
+                f.jump(self.here.exit)
+            case "output":
+                self._output(arguments, self.unit.outputs)
+            case "outbus":
+                self._output(
+                    arguments,
+                    [Tap(statement.name, 0, self.orchestra.wiring.widths[statement.name])],
+                )
+            case "spatialize":
+                self._spatialize(arguments)
+            case "extend":
+                self._extend(self.scalar(arguments[0]))
+            case "turnoff":
+                f.set("note.is_turned_off", 1)
+            case _:
+                self._ask_scheduler(statement)
+
+    def _while(self, statement: Statement, key: object) -> None:
+        f, line = self.f, self.line
+        with f.loop() as end:
+            start = f.steps
+            f.jump_unless(self.condition(statement.arguments[0]), end)
+            self.block(statement.body, key)
+            # Each pass is charged by its length, so the limit is about the same time for any loop.
+            left = f.value(f"sub i64 {f.get('world.steps_left')}, {f.steps - start}")
+            f.set("world.steps_left", left)
+            self.line = line
+            limit = f"the limit of {limits.SAOL_CYCLE_STEPS:,} steps in one control cycle"
+            self.require(
+                f.value(f"icmp sgt i64 {left}, 0"), f"this loop runs past {limit}", "limit"
+            )
+
+    def _gather(self, arguments: Sequence[tree.Expression], address: str) -> None:
+        filled = 0
+        for argument in arguments:
+            self.put(self.f.offset(address, filled, self.real), argument.width, argument)
+            filled += argument.width
+
+    def _output(self, arguments: Sequence[tree.Expression], taps: Sequence[Tap]) -> None:
+        width = sum(argument.width for argument in arguments)
+        self._gather(arguments, place := self.temporary(width))
+        samples = [
+            self._heard(self.f.load("float", self.f.offset(place, n, "float")))
+            for n in range(width)
+        ]
+        for tap in taps:
+            for channel in range(tap.width):
+                self._add(tap.bus, tap.first + channel, samples[channel if width > 1 else 0])
+
+    def _heard(self, sample: str) -> str:
+        f = self.f
+        size = self.intrinsic("fabs", "float", sample)
+        self.require(
+            f.value(f"fcmp olt float {size}, {literal(math.inf)}"),
+            "the output is infinite or not a number",
+        )
+        level = f.load("float", self._level)
+        is_louder = f.value(f"fcmp ogt float {size}, {level}")
+        f.store(
+            "float", f.value(f"select i1 {is_louder}, float {size}, float {level}"), self._level
+        )
+        return f.value(f"fmul float {sample}, {f.get('note.gain')}")
+
+    def _add(self, bus: str, channel: int, sample: str) -> None:
+        f = self.f
+        place = f.offset(self.frame, self.module.bus_starts[bus] + channel, "float")
+        f.store("float", f.value(f"fadd float {f.load('float', place)}, {sample}"), place)
+
+    def _spatialize(self, arguments: Sequence[tree.Expression]) -> None:
+        """Constant-power panning between the first two channels, and 1/distance beyond a metre."""
+        f = self.f
+        sound, azimuth, elevation, distance = map(self.scalar, arguments)
+        sound = f.value(f"fdiv float {sound}, {self.intrinsic('maxnum', 'float', distance, '1.0')}")
+        if self.orchestra.channels == 1:
+            self._add(FINAL_BUS, 0, self._heard(sound))
+            return
+        side = f.value(
+            f"fmul float {self.intrinsic('sin', 'float', azimuth)}, {self.intrinsic('cos', 'float', elevation)}"
+        )
+        for channel, operation in enumerate(("fsub", "fadd")):
+            power = f.value(f"fmul float {f.value(f'{operation} float 1.0, {side}')}, 0.5")
+            gain = self.intrinsic("sqrt", "float", power)
+            self._add(FINAL_BUS, channel, self._heard(f.value(f"fmul float {sound}, {gain}")))
+
+    def _extend(self, seconds: str) -> None:
+        f = self.f
+        self.require(f.value(f"fcmp ord float {seconds}, 0.0"), "'extend' is given a NaN")
+        has_no_end = f.value(f"fcmp oeq float {f.get('note.end_beat')}, {literal(math.inf)}")
+        is_released = f.value(f"fcmp one float {f.get('note.released')}, 0.0")
+        with f.when(f.value(f"or i1 {has_no_end}, {is_released}")):
+            f.set("note.end_beat", f.get("world.beat"))
+            f.set("note.extra_s", "0.0")
+            itime = tree.Variable("itime", Rate.CONTROL, place="standard")
+            f.set("note.dur", f.load("float", self.address(itime)))
+        with f.when(is_released):
+            f.set("note.is_turned_off", 0)
+        f.set("note.dur", f.value(f"fadd float {f.get('note.dur')}, {seconds}"))
+        extra_s = f.value(f"fadd float {f.get('note.extra_s')}, {seconds}")
+        f.set("note.extra_s", extra_s)
+        # What shortens a note beyond its extensions comes off its time in the score.
+        with f.when(f.value(f"fcmp olt float {extra_s}, 0.0")):
+            beats_per_s = f.value(
+                f"fdiv float {self.convert(f.get('world.tempo'), 'double', 'float')}, 60.0"
+            )
+            beats = f.value(f"fmul float {extra_s}, {beats_per_s}")
+            f.set("note.end_beat", f.value(f"fadd float {f.get('note.end_beat')}, {beats}"))
+            f.set("note.extra_s", "0.0")
+
+    def _ask_scheduler(self, statement: Statement) -> None:
+        """For a table, a note or an effect. A table among the arguments goes as its address."""
+        f, target = self.f, statement.target
+        doubles = [
+            f.value(
+                f"uitofp i64 {f.value(f'ptrtoint ptr {intrinsics.table_at(self, self.table(argument))} to i64')} to double"
+            )
+            if tree.is_table(argument)
+            else self.convert(self.scalar(argument), "float", "double")
+            for argument in statement.arguments
+        ]
+        if target is None:
+            self.service(
+                self.site(statement.keyword, name=statement.name, count=len(doubles)), doubles
+            )
+            return
+        kind = "global table" if target.variable.place == "global" else "table"
+        details = {
+            "name": target.variable.name,
+            "file_name": statement.file_name,
+            "count": len(doubles),
+        }
+        f.store(
+            "ptr",
+            self.service(self.site(kind, statement.name, **details), doubles),
+            self.address(target.variable),
+        )

@@ -1,0 +1,128 @@
+"""The memory that Python and the compiled code share, and where each variable lies in it."""
+
+import ctypes
+import re
+from ctypes import c_double, c_float, c_int32, c_int64, c_uint64, c_void_p
+from typing import NamedTuple
+
+MIDI_BEND = 128  # after the controllers, in a channel's array
+
+
+class Table(ctypes.Structure):
+    _fields_ = (("points", c_void_p), ("length", c_int64), ("header", c_double * 4))
+
+
+class NoteHead(ctypes.Structure):
+    """The start of a note's memory. Its variables follow."""
+
+    _fields_ = (
+        ("next", c_void_p),
+        ("control_pass", c_void_p),
+        ("audio_pass", c_void_p),
+        ("midi", c_void_p),
+        ("number", c_int64),
+        ("first_cycle", c_int64),
+        ("end_beat", c_float),
+        # What `extend` has added. It is in seconds, so a change of tempo leaves it alone.
+        ("extra_s", c_float),
+        ("released", c_float),
+        ("is_turned_off", c_int32),
+        ("is_doomed", c_int32),  # by All Notes Off, which no `extend` undoes
+        ("is_dead", c_int32),
+        ("time", c_float),
+        ("dur", c_float),
+        ("channel", c_float),
+        ("preset", c_float),
+        ("MIDItouch", c_float),
+        ("gain", c_float),
+    )
+
+
+class World(ctypes.Structure):
+    """What belongs to the whole orchestra. Its global variables follow."""
+
+    _fields_ = (
+        ("first_note", c_void_p),
+        ("service", c_void_p),
+        ("buses", c_void_p),
+        ("levels", c_void_p),
+        ("cycle", c_int64),
+        ("stop_cycle", c_int64),
+        ("first_bus_cycle", c_int64),
+        ("clock_cycle", c_int64),
+        ("steps_left", c_int64),
+        ("dead_notes", c_int64),
+        ("last_death_cycle", c_int64),
+        ("random", c_uint64),
+        ("tuning", c_double),
+        ("tempo", c_double),
+        ("clock_tempo", c_double),
+        ("clock_beat", c_float),
+        ("beats_per_cycle", c_float),
+        ("beat", c_float),
+        ("fault", c_int32),  # 0, or one more than the number of a `Site`
+        ("is_interrupted", c_int32),
+        ("empty_table", Table),
+        ("params", c_float * 128),
+    )
+
+
+Service = ctypes.CFUNCTYPE(c_void_p, c_int32, c_int64, ctypes.POINTER(c_double))
+
+
+class Site(NamedTuple):
+    """A place where compiled code may fail, or calls on Python.
+
+    `kind` is "fault", "limit", "table", "global table", "allocate", "instr" or "send".
+    """
+
+    kind: str
+    instrument: str
+    line: int
+    text: str = ""
+    name: str = ""
+    file_name: str = ""
+    count: int = 0
+
+
+class Slot:
+    """Bytes in a `Storage`. In code it is a placeholder, until the layout is settled."""
+
+    def __init__(self, number: int, size: int, inner: "Storage | None", count: int) -> None:
+        self.size, self.inner, self.count = size, inner, count
+        self.offset = 0
+        self.placeholder, self.stride_placeholder = f"§{number}o§", f"§{number}s§"
+
+
+class Storage:
+    """The state of a scope, with that of each call inside it. It grows as code is generated."""
+
+    def __init__(self, all_slots: list[Slot]) -> None:
+        self._all_slots = all_slots
+        self.slots: dict[object, Slot] = {}
+
+    def slot(self, key: object, size: int = 0, *, states: int = 0) -> Slot:
+        """With `states`, that many copies of an inner storage."""
+        if key not in self.slots:
+            inner = Storage(self._all_slots) if states else None
+            self.slots[key] = Slot(len(self._all_slots), size, inner, states or 1)
+            self._all_slots.append(self.slots[key])
+        return self.slots[key]
+
+    def settle(self, start: int = 0) -> int:
+        """Gives each slot its offset, and returns the total size."""
+        for slot in self.slots.values():
+            if slot.inner:
+                slot.size = slot.inner.settle()
+            alignment = 4 if slot.size % 8 else 8
+            slot.offset = start + -start % alignment
+            start = slot.offset + slot.size * slot.count
+        return start + -start % 8
+
+
+def with_offsets(code: str, slots: list[Slot]) -> str:
+    def number(found: re.Match[str]) -> str:
+        slot = slots[int(found[1])]
+        return str(slot.offset if found[2] == "o" else slot.size)
+
+    return re.sub(r"§(\d+)([os])§", number, code)

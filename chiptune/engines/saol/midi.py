@@ -1,0 +1,102 @@
+"""MIDI control of an orchestra: which instrument a channel plays, and what its notes can read."""
+
+from collections.abc import Sequence
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from chiptune.engines.saol.memory import MIDI_BEND
+from chiptune.engines.saol.timetable import Cue
+from formats.midi import channels
+from formats.midi.model import Event
+from formats.saol.checker.orchestra import Orchestra
+
+_Note = TypeVar("_Note")
+_BANK = 32
+
+
+class Channel:
+    def __init__(self, number: int, preset: int) -> None:
+        self.number, self.preset, self.touch = number, preset, 0
+        self.values = np.zeros(MIDI_BEND + 1, np.float32)
+        for control in (channels.VOLUME, channels.PAN, channels.EXPRESSION, channels.BEND):
+            self.values[control] = channels.DEFAULTS[control]
+        self.address = self.values.ctypes.data
+        self.is_pedalled = False
+
+
+class Players(Protocol[_Note]):
+    """What MIDI needs of a scheduler."""
+
+    def press(self, instrument: str, channel: Channel, key: int, velocity: int) -> _Note: ...
+
+    def lift(self, note: _Note, *, at_once: bool = False) -> None: ...
+
+    def touch(self, note: _Note, pressure: int) -> None: ...
+
+
+def presets(orchestra: Orchestra) -> dict[int, str]:
+    instruments = orchestra.definitions.instruments.values()
+    return {preset: instrument.name for instrument in instruments for preset in instrument.presets}
+
+
+class Midi(Generic[_Note]):
+    def __init__(self, orchestra: Orchestra, cues: Sequence[Cue], players: Players[_Note]) -> None:
+        self._presets, self._players = presets(orchestra), players
+        instruments = orchestra.definitions.instruments.values()
+        # By the draft's `channel` tag, until the first program change.
+        self._tagged = {i.channel: i.name for i in instruments if i.channel is not None}
+        self._channels: dict[int, Channel] = {}
+        self._down: dict[int, dict[int, list[_Note]]] = {}
+        self._held: dict[int, list[_Note]] = {}
+        used = (
+            (c.channel or 0) + c.what.channel
+            for c in cues
+            if c.kind == "midi" and isinstance(c.what, Event)
+        )
+        # Notes from the score see this one.
+        self.master = self.channel(min(used, default=0))
+
+    def channel(self, number: int) -> Channel:
+        if number not in self._channels:
+            self._channels[number] = Channel(number, 0)
+        return self._channels[number]
+
+    def take(self, event: Event, first_channel: int) -> None:
+        channel = self.channel(first_channel + event.channel)
+        down, held = (
+            self._down.setdefault(channel.number, {}),
+            self._held.setdefault(channel.number, []),
+        )
+        match event.type:
+            case "note_on":
+                if name := self._tagged.get(channel.number) or self._presets.get(channel.preset):
+                    note = self._players.press(name, channel, event.number, event.value)
+                    down.setdefault(event.number, []).append(note)
+            case "note_off":
+                held += down.pop(event.number, ())
+            case "program_change":
+                channel.preset = (
+                    128 * int(np.nan_to_num(channel.values[_BANK]).clip(0, 127)) + event.value
+                )
+                self._tagged.pop(channel.number, None)
+            case "pitchwheel":
+                channel.values[MIDI_BEND] = event.value
+            case "aftertouch":
+                channel.touch = event.value
+                for note in [*held, *(note for notes in down.values() for note in notes)]:
+                    self._players.touch(note, event.value)
+            case "polytouch":
+                for note in down.get(event.number, ()):
+                    self._players.touch(note, event.value)
+            case "control_change":
+                channel.values[event.number] = event.value
+                if event.number == channels.SUSTAIN:
+                    channel.is_pedalled = bool(event.value)
+                elif event.number in (channels.ALL_SOUND_OFF, channels.ALL_NOTES_OFF):
+                    for note in [*held, *(note for notes in down.values() for note in notes)]:
+                        self._players.lift(note, at_once=True)
+                    down.clear()
+                    held.clear()
+        while held and not channel.is_pedalled:
+            self._players.lift(held.pop())

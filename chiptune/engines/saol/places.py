@@ -1,0 +1,210 @@
+"""The lowest layer of lowering: where variables are, and how compiled code fails or calls out."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from chiptune.engines.saol.ir import BYTES, Function, literal
+from chiptune.engines.saol.memory import MIDI_BEND, Site, Slot, Storage
+from formats.diagnostics import quote
+from formats.saol.checker.orchestra import Orchestra
+from formats.saol.tree import Rate, Scope, Unit, Variable
+
+_NOTE_NAMES = ("time", "dur", "channel", "preset", "released", "MIDItouch")
+# What a call of the C library, and one of Python, count for against the limit on loops.
+_CALL_STEPS, _SERVICE_STEPS = 40, 20_000
+# With no scene, these keep the values that MPEG-4 gives a sound node by default.
+_SCENE = {
+    **dict.fromkeys(("position", "listenerPosition"), (0.0, 0.0, 0.0)),
+    **dict.fromkeys(("direction", "listenerDirection"), (0.0, 0.0, 1.0)),
+    **dict.fromkeys(("minFront", "minBack"), (1.0,)),
+    **dict.fromkeys(("maxFront", "maxBack"), (10.0,)),
+    "cpuload": (0.0,),
+}
+
+
+class Module:
+    """What all the functions of one orchestra share."""
+
+    def __init__(self, orchestra: Orchestra) -> None:
+        self.orchestra = orchestra
+        self.sites: list[Site] = []
+        self.slots: list[Slot] = []
+        self.globals = Storage(self.slots)
+        self.declarations: dict[str, None] = {}
+        self._constants: dict[tuple[float, ...], str] = {}
+        # All buses lie side by side in each frame.
+        self.bus_starts: dict[str, int] = {}
+        self.bus_channels = 0
+        for bus, width in orchestra.wiring.widths.items():
+            self.bus_starts[bus] = self.bus_channels
+            self.bus_channels += width
+        for variable in orchestra.definitions.globals.values():
+            self.globals.slot(variable.name, 8 if variable.is_table else 4 * (variable.width or 1))
+
+    def constant(self, values: tuple[float, ...]) -> str:
+        if values not in self._constants:
+            name = self._constants[values] = f"@constant{len(self._constants)}"
+            items = ", ".join(f"float {literal(value)}" for value in values)
+            self.declarations[f"{name} = private constant [{len(values)} x float] [{items}]"] = None
+        return self._constants[values]
+
+
+@dataclass
+class Activation:
+    """One scope, written out in its caller. Its kept variables are in `storage`, at `base`."""
+
+    scope: Scope
+    storage: Storage
+    base: str
+    result: str = ""
+    exit: str = ""
+    scratch: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def real(self) -> str:
+        return "double" if self.scope.is_library else "float"
+
+
+class Places:
+    def __init__(self, module: Module, unit: Unit, storage: Storage, head: str) -> None:
+        self.module, self.unit, self.orchestra = module, unit, module.orchestra
+        self.f = Function(head)
+        self.here = Activation(unit.scope, storage, "%note")
+        # The rate of the statement being lowered, its line, and the core opcode that it is in.
+        self.rate, self.line, self.opcode = Rate.INIT, 0, ""
+        # In the audio pass, the address of this frame of the buses.
+        self.frame = ""
+
+    @property
+    def real(self) -> str:
+        return self.here.real
+
+    @contextmanager
+    def inside(self, activation: Activation) -> Iterator[None]:
+        outer, self.here = self.here, activation
+        yield
+        self.here = outer
+
+    def kept(self, key: object, size: int) -> str:
+        return self.f.offset(self.here.base, self.here.storage.slot(key, size).placeholder)
+
+    def address(self, variable: Variable) -> str:
+        kind, count = "ptr" if variable.is_table else self.real, variable.width or 1
+        if variable.place == "standard":
+            return self._standard(variable.name)
+        if variable.place == "global":
+            return self.f.offset("%world", self.module.globals.slots[variable.name].placeholder)
+        if variable.place == "kept":
+            return self.kept((variable.name, count), BYTES[kind] * count)
+        if variable.name not in self.here.scratch:
+            self.here.scratch[variable.name] = self.f.local(kind, count)
+        return self.here.scratch[variable.name]
+
+    def standard_constant(self, name: str) -> float | None:
+        return {
+            "s_rate": self.orchestra.sample_rate,
+            "k_rate": self.orchestra.control_rate,
+            "inchan": len(self.unit.input_groups),
+            "outchan": self.unit.output_width,
+        }.get(name)
+
+    def _standard(self, name: str) -> str:
+        f = self.f
+        if name in _NOTE_NAMES:
+            return f.field(f"note.{name}")
+        if name in ("MIDIctrl", "MIDIbend"):
+            return f.offset(f.get("note.midi"), MIDI_BEND * (name == "MIDIbend"), "float")
+        if name == "params":
+            return f.field("world.params")
+        if name == "itime":
+            cycles = f.value(f"sub i64 {f.get('world.cycle')}, {f.get('note.first_cycle')}")
+            elapsed, period = (
+                f.value(f"sitofp i64 {cycles} to float"),
+                literal(1 / self.orchestra.control_rate),
+            )
+            f.store("float", f.value(f"fmul float {elapsed}, {period}"), place := f.local("float"))
+            return place
+        if name == "input":
+            return self._input()
+        return self.module.constant(self.unit.input_groups if name == "inGroup" else _SCENE[name])
+
+    def _input(self) -> str:
+        if not self.unit.inputs or not self.frame:
+            return self.module.constant((0.0,) * max(1, len(self.unit.input_groups)))
+        place, filled = self.f.local("float", len(self.unit.input_groups)), 0
+        for tap in self.unit.inputs:
+            kind = f"<{tap.width} x float>"
+            channels = self.f.load(
+                kind, self.f.offset(self.frame, self.module.bus_starts[tap.bus], "float")
+            )
+            self.f.store(kind, channels, self.f.offset(place, filled, "float"))
+            filled += tap.width
+        return place
+
+    def site(self, kind: str, text: str = "", **details: object) -> int:
+        text = f"{quote(self.opcode)}: {text}" if self.opcode and kind != "table" else text
+        site = Site(kind, self.unit.scope.name, self.line, text)
+        self.module.sites.append(site._replace(**details))  # type: ignore[arg-type]
+        return len(self.module.sites) - 1
+
+    def fail(self, cause: str, kind: str = "fault") -> None:
+        self.f.set("world.fault", self.site(kind, cause) + 1)
+        self.f.leave()
+
+    def require(self, condition: str, cause: str, kind: str = "fault") -> None:
+        with self.f.unless(self.intrinsic("expect", "i1", condition, "true")):
+            self.fail(cause, kind)
+
+    def intrinsic(self, name: str, kind: str, *arguments: str) -> str:
+        """One of LLVM's own functions, all of whose values have the type `kind`."""
+        suffix = {"float": "f32", "double": "f64"}.get(kind, kind)
+        return self.external(f"llvm.{name}.{suffix}", kind, *arguments)
+
+    def external(self, name: str, kind: str, *arguments: str) -> str:
+        self.f.charge(0 if name.startswith(("llvm.expect", "llvm.fabs")) else _CALL_STEPS)
+        self.module.declarations[
+            f"declare {kind} @{name}({', '.join([kind] * len(arguments))}) memory(none) nounwind willreturn"
+        ] = None
+        return self.f.value(f"call {kind} @{name}({', '.join(f'{kind} {a}' for a in arguments)})")
+
+    def checked_index(self, value: str, length: str, cause: str) -> str:
+        """`value` truncated. A NaN fails both comparisons, and so never becomes an address."""
+        f, real = self.f, self.real
+        above = f.value(f"fcmp ogt {real} {value}, -1.0")
+        below = f.value(f"fcmp olt {real} {value}, {length}")
+        self.require(f.value(f"and i1 {above}, {below}"), cause)
+        return f.value(f"fptosi {real} {value} to i64")
+
+    def convert(self, value: str, source: str, target: str) -> str:
+        if source == target:
+            return value
+        return self.f.value(
+            f"{'fpext' if target == 'double' else 'fptrunc'} {source} {value} to {target}"
+        )
+
+    def service(self, site: int, doubles: Sequence[str]) -> str:
+        """Calls the scheduler, which answers with an address or sets a fault."""
+        f = self.f
+        f.charge(_SERVICE_STEPS)
+        place = f.local("double", max(1, len(doubles)))
+        for index, value in enumerate(doubles):
+            f.store("double", value, f.offset(place, index, "double"))
+        arguments = f"i32 {site}, i64 {f.get('note.number')}, ptr {place}"
+        answer = f.value(f"call ptr {f.get('world.service')}({arguments})")
+        with f.when(f.is_set("world.fault")):
+            f.leave()
+        return answer
+
+    @contextmanager
+    def once(self, rate: Rate, key: object) -> Iterator[None]:
+        """Code that is slower than its surroundings: it runs on first entry ever, or in each cycle."""
+        f, outer = self.f, self.rate
+        stamp = self.kept(("once", key), 8)
+        now = f.value(f"add i64 {f.get('world.cycle')}, 1") if rate == Rate.CONTROL else "1"
+        is_due = f.value(f"icmp ne i64 {f.load('i64', stamp)}, {now}")
+        with f.when(self.intrinsic("expect", "i1", is_due, "false")):
+            f.store("i64", now, stamp)
+            self.rate = rate
+            yield
+        self.rate = outer

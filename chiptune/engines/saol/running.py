@@ -1,0 +1,176 @@
+"""Runs a program from its start to its end, a batch of cycles at a time."""
+
+import math
+import threading
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from chiptune.engines.saol.log import NoteLog
+from chiptune.engines.saol.machine import Machine
+from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.scheduler import Scheduler
+from chiptune.synth.arrays import Audio, peak
+from formats import limits
+from formats.diagnostics import Fault, refusal
+from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS
+from formats.saol.checker.wiring import FINAL_BUS
+
+_Result = TypeVar("_Result")
+_BATCH_FRAMES = 8192
+# With no `end`: how long notes that never end are heard, and how effects are let ring out.
+_HELD_S, _QUIET_S, _LONGEST_TAIL_S = 2, 1, 10
+_QUIET_LEVEL = 1e-4
+
+
+class Batch(NamedTuple):
+    sound: Audio  # (frames, channels), clipped as the standard has it
+    levels: Audio  # the peak of each instrument's own output
+
+
+def interruptibly(
+    work: Callable[[], _Result], interrupt: Callable[[], None] = lambda: None
+) -> _Result:
+    """Python handles Ctrl-C only on its main thread, and never inside compiled code. So that
+    thread only waits, and can be interrupted at any moment."""
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    results: list[_Result] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, name="ctplay orchestra", daemon=True)
+    try:
+        thread.start()
+        while thread.is_alive():
+            thread.join(0.1)
+    except BaseException:
+        interrupt()
+        raise
+    if errors:
+        raise errors[0]
+    return results[0]
+
+
+class Run:
+    def __init__(
+        self,
+        program: Program,
+        machine: Machine,
+        input_sound: Audio,
+        *,
+        seed: int,
+        audible: Collection[int],
+        log: NoteLog | None = None,
+    ) -> None:
+        self._program, self._module, self._input = program, machine.module, input_sound
+        self._orchestra = program.orchestra
+        self._cycles = max(1, _BATCH_FRAMES // self._orchestra.cycle_frames)
+        shape = self._cycles * self._orchestra.cycle_frames, self._module.bus_channels
+        try:
+            self._scheduler = Scheduler(program, machine, seed, audible, log)
+            self._scheduler.budget.spend(4 * math.prod(shape))
+        except Fault as fault:
+            raise refusal(fault.code, fault.message, program.paths[0], 1, 1) from None
+        self._buses = np.zeros(shape, np.float32)
+        # With no `end`: the cycles at which the score ran out, and at which the last note did.
+        self._over_at: int | None = None
+        self._held_since: int | None = None
+
+    def batches(self) -> Iterator[Batch]:
+        scheduler = self._scheduler
+        interruptibly(scheduler.begin, self._interrupt)
+        if scheduler.timetable.end:
+            while scheduler.world.cycle < scheduler.timetable.stop_cycle():
+                yield self._batch()
+        else:
+            yield from self._until_silent()
+
+    def _interrupt(self) -> None:
+        self._scheduler.world.is_interrupted, self._scheduler.world.steps_left = 1, 0
+
+    def _channels(self, bus: str, frames: int) -> Audio:
+        first = self._module.bus_starts[bus]
+        return self._buses[:frames, first : first + self._orchestra.wiring.widths[bus]]
+
+    def _batch(self) -> Batch:
+        scheduler, orchestra = self._scheduler, self._orchestra
+        first_cycle = scheduler.world.cycle
+        if first_cycle > scheduler.timetable.clock.last_allowed_cycle:
+            message = (
+                f"the score plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
+            )
+            raise refusal("limit", message, self._program.paths[0], 1, 1)
+        self._buses.fill(0)
+        scheduler.levels.fill(0)
+        given = self._input[first_cycle * orchestra.cycle_frames :][
+            : len(self._buses), : orchestra.input_channels
+        ]
+        self._channels(INPUT_BUS, len(given))[:, : given.shape[1]] = given
+        interruptibly(lambda: scheduler.run(self._buses, self._cycles), self._interrupt)
+        frames = (scheduler.world.cycle - first_cycle) * orchestra.cycle_frames
+        sound = self._channels(FINAL_BUS, frames).copy()
+        # Outputs that are finite one by one may still overflow as they add up.
+        with np.errstate(all="ignore"):
+            if not orchestra.wiring.master:
+                sound += self._channels(OUTPUT_BUS, frames)
+            np.clip(sound, -1, 1, out=sound)
+        sound[np.isnan(sound)] = 0
+        return Batch(sound, scheduler.levels.copy())
+
+    def _until_silent(self) -> Iterator[Batch]:
+        """Plays while notes do, then lets effects ring out. Silence at the very end is dropped."""
+        world, orchestra = self._scheduler.world, self._orchestra
+        quiet: list[Batch] = []
+        quiet_s = tail_s = 0.0
+        while quiet_s < _QUIET_S and tail_s < _LONGEST_TAIL_S:
+            first_cycle, batch = world.cycle, self._batch()
+            if tail_s:
+                tail_s += len(batch.sound) / orchestra.sample_rate
+            elif (last_cycle := self._last_cycle()) is None:
+                yield batch
+                continue
+            else:
+                tail_s = 1e-9 if orchestra.sends and self._held_since is None else math.inf
+                played = max(0, last_cycle - first_cycle) * orchestra.cycle_frames
+                yield Batch(batch.sound[:played], batch.levels)
+                batch = Batch(batch.sound[played:], batch.levels)
+            quiet.append(batch)
+            quiet_s += len(batch.sound) / orchestra.sample_rate
+            if tail_s < math.inf and peak(batch.sound) > _QUIET_LEVEL:
+                yield from quiet
+                quiet, quiet_s = [], 0.0
+
+    def _last_cycle(self) -> int | None:
+        """Where the notes stopped, or None if they have not."""
+        scheduler, rate = self._scheduler, self._orchestra.control_rate
+        world, timetable = scheduler.world, scheduler.timetable
+        input_cycles = math.ceil(len(self._input) / self._orchestra.cycle_frames)
+        heads = [note.head for note in scheduler.notes.in_order if not note.is_permanent]
+        if not timetable.score_is_over or world.cycle < input_cycles:
+            return None
+        if timetable.is_empty and not heads:
+            self._held_since = None
+            return max(world.last_death_cycle + 1, input_cycles)
+        if timetable.is_empty and all(head.end_beat == math.inf for head in heads):
+            self._held_since = self._held_since or world.cycle
+            return world.cycle if world.cycle >= self._held_since + _HELD_S * rate else None
+        self._held_since = None
+        if self._over_at is None:
+            ends = (
+                timetable.clock.cycle_of(head.end_beat)
+                for head in heads
+                if head.end_beat < math.inf
+            )
+            self._over_at = max([world.cycle, *ends])
+        if world.cycle > self._over_at + limits.SAOL_UNENDED_SECONDS * rate:
+            limit = f"the limit of {limits.SAOL_UNENDED_SECONDS} s"
+            message = f"notes go on for more than {limit} after the score; give it an 'end' line"
+            raise refusal("limit", message, self._program.paths[0], 1, 1)
+        return None

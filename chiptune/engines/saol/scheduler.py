@@ -1,0 +1,323 @@
+"""Starts and steers notes between runs of the compiled cycles, and answers what they ask for."""
+
+import ctypes
+import math
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from chiptune.engines.saol import tables
+from chiptune.engines.saol.generators import Wavetable
+from chiptune.engines.saol.log import NoteLog
+from chiptune.engines.saol.machine import Code, Machine
+from chiptune.engines.saol.memory import Service, Site, World
+from chiptune.engines.saol.midi import Channel, Midi
+from chiptune.engines.saol.notes import LiveNote, LiveNotes
+from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.timetable import Cue, Timetable, single
+from chiptune.synth.arrays import Audio
+from formats import limits
+from formats.diagnostics import Fault, TuneError, quote, refusal
+from formats.midi.model import Event
+from formats.saol.checker.ordering import STARTUP
+from formats.saol.model import ScoreLine
+
+
+class Interrupted(Exception):
+    """The run was asked to stop from another thread."""
+
+
+class Scheduler:
+    """One run of a program. Only the instruments in `audible` are heard. Faults are TuneErrors."""
+
+    def __init__(
+        self,
+        program: Program,
+        machine: Machine,
+        seed: int,
+        audible: Collection[int],
+        log: NoteLog | None,
+    ) -> None:
+        self._program, self._machine, self._audible, self._log = program, machine, audible, log
+        orchestra = self._orchestra = program.orchestra
+        self._ranks = {name: rank for rank, name in enumerate(orchestra.order)}
+        self.budget = tables.Budget()
+        self.budget.spend(machine.world_size)
+        self._memory = bytearray(machine.world_size)
+        world = self.world = World.from_buffer(self._memory)
+        self._address = ctypes.addressof(world)
+        self.levels = np.zeros(max(1, len(self._ranks)), np.float32)
+        self._service = Service(self._serve)
+        world.service, world.levels = (
+            ctypes.cast(self._service, ctypes.c_void_p),
+            self.levels.ctypes.data,
+        )
+        world.tuning, world.random = 440, (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
+        can_change = not tables.WRITERS.isdisjoint(orchestra.definitions.called)
+        self._tables = tables.Tables(self.budget, program.samples, seed, can_change=can_change)
+        self.timetable = Timetable(program.cues, orchestra.control_rate)
+        self.notes = LiveNotes(world, self.budget)
+        self._midi = Midi(orchestra, program.cues, self)
+        self._error: BaseException | None = None
+        self._starting = 0
+        self._is_running = False
+        self._share_clock()
+
+    def begin(self) -> None:
+        """The `startup` instrument, then the global tables, then the effects."""
+        self.world.steps_left = limits.SAOL_CYCLE_STEPS
+        try:
+            if STARTUP in self._machine.instruments:
+                self._start(self._machine.instruments[STARTUP], -1, ()).is_permanent = True
+            setup = self._start(self._machine.setup, 0, ())
+        except Fault as fault:
+            raise refusal(fault.code, fault.message, self._program.paths[0], 1, 1) from None
+        setup.head.is_dead = 1
+        self.world.dead_notes += 1
+
+    def run(self, buses: Audio, cycles: int) -> None:
+        """So many cycles into `buses`, or fewer if the score ends first."""
+        world, timetable = self.world, self.timetable
+        world.buses, world.first_bus_cycle = buses.ctypes.data, world.cycle
+        last = world.cycle + cycles
+        while world.cycle < min(last, timetable.stop_cycle()):
+            world.beat, world.steps_left = (
+                timetable.clock.beat_at(world.cycle),
+                limits.SAOL_CYCLE_STEPS,
+            )
+            self._stamp_log()
+            for cue in timetable.due(world.cycle):
+                self._dispatch(cue)
+            self._follow_settempo(world.cycle)
+            stop = min(last, timetable.stop_cycle(), timetable.next_cycle())
+            world.stop_cycle, self._is_running = max(int(stop), world.cycle + 1), True
+            self._machine.run(self._address)
+            self._is_running = False
+            self._raise_faults()
+            self._follow_settempo(world.cycle - 1)
+            self._stamp_log()
+            for note in self.notes.bury():
+                if self._log and note.log_index is not None:
+                    self._log.lift(note.log_index)
+
+    def _stamp_log(self) -> None:
+        if self._log:
+            self._log.time_s = self.world.cycle / self._orchestra.control_rate
+
+    def _raise_faults(self) -> None:
+        if self._error:
+            raise self._error
+        if self.world.is_interrupted:
+            raise Interrupted
+        if self.world.fault:
+            site = self._machine.module.sites[self.world.fault - 1]
+            raise self._fault_at(
+                site, Fault("limit" if site.kind == "limit" else "run-time", site.text)
+            )
+
+    def _fault_at(self, site: Site, fault: Fault) -> TuneError:
+        where = (
+            "the global block"
+            if site.instrument == "global"
+            else f"instrument {quote(site.instrument)}"
+        )
+        time_s = self.world.cycle / self._orchestra.control_rate
+        message = f"in {where}, at {time_s:.3f} s: {fault.message}"
+        return refusal(fault.code, message, self._program.paths[0], site.line, 1)
+
+    def _share_clock(self) -> None:
+        world, clock = self.world, self.timetable.clock
+        world.clock_cycle, world.clock_beat, world.beats_per_cycle = (
+            clock.cycle,
+            clock.beat,
+            clock.beats_per_cycle,
+        )
+        world.tempo = world.clock_tempo = clock.tempo
+
+    def _follow_settempo(self, cycle: int) -> None:
+        if self.world.tempo != self.world.clock_tempo:
+            self._set_tempo(cycle, self.world.tempo)
+
+    def _set_tempo(self, cycle: int, tempo: float) -> None:
+        clock = self.timetable.clock
+        old_beat_s = 60 / clock.tempo
+        clock.set_tempo(cycle, min(tempo, limits.MAGNITUDE) if tempo > 1e-6 else 1e-6)
+        self._share_clock()
+        for note in self.notes.in_order:
+            if clock.beat < note.head.end_beat < math.inf:
+                note.head.dur += (note.head.end_beat - clock.beat) * (60 / clock.tempo - old_beat_s)
+
+    def _dispatch(self, cue: Cue) -> None:
+        line = cue.what
+        try:
+            if cue.kind == "tempo":
+                self._set_tempo(self.world.cycle, cue.tempo)
+            elif isinstance(line, Event):
+                self._midi.take(line, cue.channel or 0)
+            elif line.kind == "note":
+                beats, *values = map(float, line.values)
+                channel = None if cue.channel is None else self._midi.channel(cue.channel)
+                self._start(
+                    self._machine.instruments[line.name],
+                    beats,
+                    values,
+                    channel,
+                    line.label,
+                    line.line,
+                )
+            elif line.kind == "control":
+                self._control(line)
+            else:
+                self._score_table(line)
+        except Fault as fault:
+            number = line.line if isinstance(line, ScoreLine) else None
+            raise refusal(
+                fault.code, fault.message, self._program.paths[cue.file], number, number and 1
+            ) from None
+
+    def _start(
+        self,
+        code: Code,
+        beats: float,
+        values: Sequence[float],
+        channel: Channel | None = None,
+        label: str = "",
+        line: int | None = None,
+        parent: LiveNote | None = None,
+    ) -> LiveNote:
+        """A negative duration has no end. With a `line`, the note is logged."""
+        world, unit = self.world, code.unit
+        if self._starting > limits.NESTING:
+            raise Fault(
+                "limit",
+                f"notes start notes as they start, deeper than the limit of {limits.NESTING}",
+            )
+        note = self.notes.add(
+            code, self._ranks.get(unit.scope.name, 0), channel or self._midi.master, label
+        )
+        # A note that runs before its parent has missed this cycle.
+        is_late = (
+            self._is_running
+            and parent is not None
+            and (note.rank <= parent.rank or parent.head.first_cycle > world.cycle)
+        )
+        head = note.head
+        head.first_cycle, head.gain = world.cycle + is_late, unit.voice in self._audible
+        head.time = world.cycle / self._orchestra.control_rate
+        head.end_beat = world.beat + single(beats) if beats >= 0 else math.inf
+        head.dur = beats * 60 / world.clock_tempo if beats >= 0 else -1
+        for parameter, value in zip(unit.scope.parameters, values, strict=False):
+            note.set(parameter.name, value)
+        if self._log and line is not None:
+            self._stamp_log()
+            note.log_index = self._log.start(unit.scope.name, head.dur, line)
+        self._starting += 1
+        code.init_pass(self._address, note.address, None)
+        self._starting -= 1
+        self._raise_faults()
+        return note
+
+    def press(self, instrument: str, channel: Channel, key: int, velocity: int) -> LiveNote:
+        index = self._log.press(instrument, channel, key, velocity) if self._log else None
+        note = self._start(self._machine.instruments[instrument], -1, (key, velocity), channel)
+        note.log_index = index
+        return note
+
+    def lift(self, note: LiveNote, *, at_once: bool = False) -> None:
+        note.head.is_turned_off, note.head.is_doomed = 1, at_once
+        if self._log and note.log_index is not None:
+            self._log.lift(note.log_index)
+
+    def touch(self, note: LiveNote, pressure: int) -> None:
+        note.head.MIDItouch = pressure
+
+    def _control(self, line: ScoreLine) -> None:
+        value = float(line.values[0])
+        if line.label:
+            for note in self.notes.in_order:
+                if note.label == line.label:
+                    note.set(line.name, value)
+        elif (shared := self._orchestra.definitions.globals.get(line.name)) and not shared.is_table:
+            ctypes.c_float.from_buffer(
+                self._memory, self._machine.module.globals.slots[line.name].offset
+            ).value = value
+
+    def _score_table(self, line: ScoreLine) -> None:
+        table = self._tables.shared(line.name)
+        if line.generator == "destroy":
+            table.hold(Wavetable(np.zeros(0, np.float32)))
+            table.exists = False
+            return
+        names = [value for value in line.values if isinstance(value, str)]
+        arguments: list[float | Wavetable] = [
+            single(v) for v in line.values if not isinstance(v, str)
+        ]
+        if line.generator == "concat":
+            arguments += map(self._tables.existing, names)
+        self._tables.fill(table, line.generator, arguments, names[0] if names else "")
+        # Notes that are playing turn to the new table too.
+        for note in self.notes.in_order:
+            for copy in note.tables:
+                if copy.origin == line.name:
+                    self._tables.recopy(copy)
+
+    def _serve(self, site_number: int, note_number: int, doubles: Any) -> int | None:
+        """Called by compiled code, which cannot carry an exception: it is kept for later."""
+        site = self._machine.module.sites[site_number]
+        try:
+            try:
+                count = 1 if site.kind == "allocate" else site.count
+                return self._answer(site, self.notes.by_number[note_number], doubles[:count])
+            except Fault as fault:
+                raise self._fault_at(site, fault) from None
+        except BaseException as error:
+            self._error, self.world.fault = self._error or error, site_number + 1
+            return None
+
+    def _answer(self, site: Site, note: LiveNote, values: list[float]) -> int | None:
+        if site.kind == "send":
+            self._start(self._machine.effects[int(site.name)], -1, values).is_permanent = True
+            return None
+        if site.kind == "instr":
+            self._spawn(site, note, values)
+            return None
+        table: tables.Table | None
+        if site.kind == "allocate":
+            table = self._tables.zeros(values[0])
+        elif site.text in ("share", "copy"):
+            if site.name not in self._orchestra.definitions.globals:
+                self._tables.existing(site.name)
+            table = self._tables.imported(site.name) if site.text == "copy" else None
+        else:
+            table = (
+                self._tables.shared(site.name)
+                if site.kind == "global table"
+                else self._tables.new()
+            )
+            parts = map(tables.at_address, values[1:]) if site.text == "concat" else values[1:]
+            self._tables.fill(table, site.text, [values[0], *parts], site.file_name)
+        if table and site.kind != "global table":
+            note.tables.append(table)
+        return (table or self._tables.shared(site.name)).address
+
+    def _spawn(self, site: Site, parent: LiveNote, values: list[float]) -> None:
+        delay, beats, *parameters = values
+        if math.isnan(delay) or math.isnan(beats):
+            raise Fault("run-time", "the delay or duration of a note is not a number")
+        world = self.world
+        if delay < world.beats_per_cycle:
+            code = self._machine.instruments[site.name]
+            self._start(code, beats, parameters, parent.channel, "", site.line, parent)
+            return
+        if self.timetable.queued_notes >= limits.SAOL_WAITING_NOTES:
+            raise Fault(
+                "limit", f"more notes wait to start than the limit of {limits.SAOL_WAITING_NOTES:,}"
+            )
+        line = ScoreLine(
+            world.beat + delay, "note", site.name, (beats, *parameters), line=site.line
+        )
+        self.timetable.add(Cue(line.beat, line, parent.channel.number))
+        world.stop_cycle = min(
+            world.stop_cycle, max(int(self.timetable.next_cycle()), world.cycle + 1)
+        )

@@ -1,0 +1,141 @@
+"""The tables and delay lines of a running orchestra, and the budget that all its memory shares."""
+
+import ctypes
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from chiptune.engines.saol import generators, memory
+from chiptune.engines.saol.generators import Wavetable
+from formats import limits
+from formats.diagnostics import Fault, quote
+
+# With none of these in an orchestra no table ever changes, so a copy may be the table itself.
+WRITERS = frozenset(
+    ("tablewrite", "ftsetloop", "ftsetend", "ftsetbase", "ftsetsr", "fft", "sblock", "speedt")
+)
+_REMEMBERED_POINTS = 2**22
+_OVERHEAD_BYTES = 500
+
+
+class Budget:
+    def __init__(self) -> None:
+        self._left = limits.SAOL_MEMORY_BYTES
+
+    def spend(self, size: int) -> None:
+        if size > self._left:
+            limit = f"the limit of {limits.SAOL_MEMORY_BYTES >> 20} MB"
+            raise Fault("limit", f"the notes, tables and delay lines need more than {limit}")
+        self._left -= size
+
+    def refund(self, size: int) -> None:
+        self._left += size
+
+
+class Table:
+    """Compiled code holds `address`, which stays the same when the contents are replaced."""
+
+    def __init__(self, budget: Budget, origin: str = "") -> None:
+        self._budget, self.origin = budget, origin
+        self._record = memory.Table()
+        self._points, self._size = np.zeros(0, np.float32), 0
+        self.address = ctypes.addressof(self._record)
+        self.exists = False
+
+    def hold(self, wavetable: Wavetable, *, is_shared: bool = False) -> None:
+        size = _OVERHEAD_BYTES + wavetable.points.nbytes * (not is_shared)
+        self._budget.spend(size - self._size)
+        self._points, self._size = np.ascontiguousarray(wavetable.points, np.float32), size
+        self._record.points, self._record.length = self._points.ctypes.data, len(self._points)
+        self._record.header[:] = wavetable[1:]
+        self.exists = True
+
+    def contents(self) -> Wavetable:
+        return Wavetable(self._points, *self._record.header)
+
+    def free(self) -> None:
+        self._budget.refund(self._size)
+        self._size = 0
+
+
+class Tables:
+    def __init__(
+        self, budget: Budget, samples: Mapping[str, Wavetable], seed: int, *, can_change: bool
+    ) -> None:
+        self._budget, self._samples, self._can_change = budget, samples, can_change
+        self._random = cache(lambda: np.random.default_rng(seed % 2**64))
+        self._globals: dict[str, Table] = {}
+        self._remembered: dict[tuple[object, ...], Wavetable] = {}
+        self._remembered_points = 0
+
+    def shared(self, name: str) -> Table:
+        if name not in self._globals:
+            self._globals[name] = Table(self._budget)
+        return self._globals[name]
+
+    def imported(self, name: str) -> Table | None:
+        """A note's own copy of a global table, or None if it may as well use the table itself."""
+        if not self._can_change or not self.shared(name).exists:
+            return None
+        table = Table(self._budget, origin=name)
+        self.recopy(table)
+        return table
+
+    def recopy(self, table: Table) -> None:
+        contents = self.shared(table.origin).contents()
+        table.hold(contents._replace(points=contents.points.copy()))
+
+    def fill(
+        self, table: Table, generator: str, arguments: Sequence[float | Wavetable], file_name: str
+    ) -> None:
+        """Each note of an instrument usually asks for the same table, so the points are remembered."""
+        is_repeatable = generator not in ("random", "concat")
+        key = (generator, file_name, *arguments) if is_repeatable else ()
+        made = self._remembered.get(key)
+        if made is None:
+            given = (
+                [*arguments[:1], self._samples[file_name], *arguments[1:]]
+                if generator == "sample"
+                else arguments
+            )
+            made = generators.generate(
+                generator, given, random=self._random, most_points=limits.SAOL_TABLE_POINTS
+            )
+            if (
+                is_repeatable
+                and self._remembered_points + len(made.points) + 100 < _REMEMBERED_POINTS
+            ):
+                self._remembered[key] = made
+                self._remembered_points += len(made.points) + 100
+        if self._can_change:
+            made = made._replace(points=made.points.copy())
+        table.hold(made, is_shared=not self._can_change and key in self._remembered)
+
+    def new(self) -> Table:
+        return Table(self._budget)
+
+    def zeros(self, points: float) -> Table:
+        if not points <= limits.SAOL_TABLE_POINTS:
+            raise Fault(
+                "limit",
+                f"a delay or buffer is past the limit of {limits.SAOL_TABLE_POINTS:,} points",
+            )
+        table = self.new()
+        table.hold(Wavetable(np.zeros(math.floor(max(points, 0)), np.float32)))
+        return table
+
+    def existing(self, name: str) -> Wavetable:
+        if not self.shared(name).exists:
+            raise Fault("run-time", f"there is no table named {quote(name)} yet")
+        return self.shared(name).contents()
+
+
+def at_address(address: float) -> Wavetable:
+    """The table that compiled code has passed to `concat`."""
+    record = memory.Table.from_address(int(address))
+    if not record.length:
+        return Wavetable(np.zeros(0, np.float32))
+    points = np.ctypeslib.as_array((ctypes.c_float * record.length).from_address(record.points))
+    return Wavetable(np.nan_to_num(points), *record.header)

@@ -1,0 +1,146 @@
+"""When things happen: the score's clock, and the queue of events that wait on it."""
+
+import heapq
+import math
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from ctypes import c_float
+from typing import NamedTuple
+
+from formats import limits
+from formats.midi.model import Event, Song
+from formats.saol.model import ScoreLine
+
+# Within a cycle, the standard dispatches in this order.
+_ORDER = {"end": 0, "note": 1, "control": 2, "table": 3, "midi": 4, "tempo": 5}
+_MIDI_TEMPO = 120.0
+
+
+def single(value: float) -> float:
+    return c_float(value).value
+
+
+class Cue(NamedTuple):
+    """A score line or a MIDI event. One from a stream also waits until it has `arrived_s`."""
+
+    beat: float
+    what: ScoreLine | Event
+    # For MIDI, 16 times its track; for a note that an `instr` queued, its parent's channel.
+    channel: int | None = None
+    arrived_s: float = 0.0
+    file: int = 0
+
+    @property
+    def kind(self) -> str:
+        if isinstance(self.what, ScoreLine):
+            return self.what.kind
+        return "tempo" if self.what.type == "set_tempo" else "midi"
+
+    @property
+    def tempo(self) -> float:
+        return (
+            float(self.what.values[0])
+            if isinstance(self.what, ScoreLine)
+            else 60e6 / self.what.value
+        )
+
+
+def cues_of_song(song: Song) -> Iterator[Cue]:
+    """Each track has sixteen channels of its own. SMPTE time runs at the first tempo."""
+    yield Cue(0, ScoreLine(0, "tempo", values=(_MIDI_TEMPO,)))
+    ticks_per_beat = song.ticks_per_beat or (song.ticks_per_second or 1) * 60 / _MIDI_TEMPO
+    start = 0
+    for number, track in enumerate(song.tracks):
+        for event in track.events:
+            if event.type not in ("time_signature", "reset") and (
+                song.ticks_per_beat or event.type != "set_tempo"
+            ):
+                yield Cue((start + event.tick) / ticks_per_beat, event, 16 * number)
+        start += track.end_tick * (song.format == 2)
+
+
+class Clock:
+    """sfront's clock, in 32-bit floats. Real scores put events on the very edges of cycles, where
+    any other rounding would move them by a whole cycle."""
+
+    def __init__(self, control_rate: int) -> None:
+        self._control_rate = control_rate
+        self._cycle_s = single(float(f"{1 / control_rate:.6e}"))
+        self.cycle, self.beat, self.tempo, self.beats_per_cycle = 0, 0.0, 60.0, self._cycle_s
+        self.last_allowed_cycle = limits.TUNE_SECONDS * control_rate
+
+    def beat_at(self, cycle: int) -> float:
+        return single(single(self.beats_per_cycle * single(cycle - self.cycle)) + self.beat)
+
+    def set_tempo(self, cycle: int, tempo: float) -> None:
+        self.cycle, self.beat, self.tempo = cycle, self.beat_at(cycle), single(tempo)
+        self.beats_per_cycle = single(single(single(0.01666667) * self._cycle_s) * self.tempo)
+
+    def cycle_of(self, beat: float) -> int:
+        """The first cycle at or after `beat`; past the last allowed one if there is none."""
+        cycles = range(self.cycle, self.last_allowed_cycle + 1)
+        if beat <= self.beat:
+            return self.cycle
+        guess = self.cycle + math.ceil(
+            min((beat - self.beat) / (self.beats_per_cycle or 1e-30), len(cycles))
+        )
+        if guess in cycles and self.beat_at(guess - 1) < beat <= self.beat_at(guess):
+            return guess
+        return self.cycle + bisect_left(cycles, beat, key=self.beat_at)
+
+    def stop_cycle(self, end_beat: float) -> int:
+        """The cycle after the last one played."""
+        beats = single(end_beat - self.beat)
+        cycles = single(single(self._control_rate * beats) * single(60 / self.tempo))
+        return self.cycle + int(min(max(cycles, 0), self.last_allowed_cycle)) + 1
+
+
+class Timetable:
+    def __init__(self, cues: Sequence[Cue], control_rate: int) -> None:
+        self.clock, self._control_rate = Clock(control_rate), control_rate
+        self.end = min(
+            (cue for cue in cues if cue.kind == "end"), key=lambda cue: cue.beat, default=None
+        )
+        entries = [(single(cue.beat), n, cue) for n, cue in enumerate(cues) if cue.kind != "end"]
+        self._waiting = sorted(entry for entry in entries if not entry[2].arrived_s)
+        self._in_transit = sorted(
+            ((self._arrival(entry[2]), *entry) for entry in entries if entry[2].arrived_s),
+            reverse=True,
+        )
+        self._added = self._written = len(cues)
+        self.queued_notes = 0
+        self._written_left = len(entries)
+
+    def _arrival(self, cue: Cue) -> int:
+        return math.ceil(min(cue.arrived_s, 2 * limits.TUNE_SECONDS) * self._control_rate - 1e-4)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._waiting and not self._in_transit
+
+    @property
+    def score_is_over(self) -> bool:
+        return not self._written_left
+
+    def add(self, cue: Cue) -> None:
+        self._added += 1
+        self.queued_notes += 1
+        heapq.heappush(self._waiting, (single(cue.beat), self._added, cue))
+
+    def stop_cycle(self) -> float:
+        return self.clock.stop_cycle(single(self.end.beat)) if self.end else math.inf
+
+    def next_cycle(self) -> float:
+        waits = self.clock.cycle_of(self._waiting[0][0]) if self._waiting else math.inf
+        return min(waits, self._in_transit[-1][0] if self._in_transit else math.inf)
+
+    def due(self, cycle: int) -> list[Cue]:
+        while self._in_transit and self._in_transit[-1][0] <= cycle:
+            heapq.heappush(self._waiting, self._in_transit.pop()[1:])
+        beat, cues = self.clock.beat_at(cycle), []
+        while self._waiting and self._waiting[0][0] <= beat:
+            _, number, cue = heapq.heappop(self._waiting)
+            self._written_left -= number < self._written
+            self.queued_notes -= number >= self._written
+            cues.append(cue)
+        return sorted(cues, key=lambda cue: _ORDER[cue.kind])
