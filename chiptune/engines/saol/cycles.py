@@ -85,9 +85,8 @@ def _cycles(module: Module) -> str:
         cycle = f.get("world.cycle")
         f.jump_unless(f.value(f"icmp slt i64 {cycle}, {f.get('world.stop_cycle')}"), end)
         since = f.value(f"sub i64 {cycle}, {f.get('world.clock_cycle')}")
-        beats = f.value(
-            f"fmul float {f.get('world.beats_per_cycle')}, {f.value(f'sitofp i64 {since} to float')}"
-        )
+        since = f.value(f"sitofp i64 {since} to float")
+        beats = f.value(f"fmul float {f.get('world.beats_per_cycle')}, {since}")
         f.set("world.beat", f.value(f"fadd float {beats}, {f.get('world.clock_beat')}"))
         f.set("world.steps_left", limits.SAOL_CYCLE_STEPS)
         into_buses = f.value(f"sub i64 {cycle}, {f.get('world.first_bus_cycle')}")
@@ -100,11 +99,8 @@ def _cycles(module: Module) -> str:
             with _each_note(f) as note:
                 f.do(f"call void @{step}(ptr %world, ptr {note}, ptr {frames})")
                 if step.endswith("pass"):
-                    with f.when(
-                        f.value(
-                            f"or i1 {f.is_set('world.fault')}, {f.is_set('world.is_interrupted', volatile=True)}"
-                        )
-                    ):
+                    is_interrupted = f.is_set("world.is_interrupted", volatile=True)
+                    with f.when(f.value(f"or i1 {f.is_set('world.fault')}, {is_interrupted}")):
                         f.leave()
         f.set("world.cycle", f.value(f"add i64 {cycle}, 1"))
         f.jump_unless(

@@ -176,10 +176,10 @@ class SaolEngine(Engine):
         effects = {send.instrument for send in self.program.orchestra.sends}
 
         def kind(instrument: model.Instrument) -> str:
-            presets = f", preset {' '.join(map(str, instrument.presets))}" * bool(
-                instrument.presets
-            )
-            return f"{'effect' if instrument.name in effects else 'instr'}({', '.join(instrument.pfields)}){presets}"
+            role = "effect" if instrument.name in effects else "instr"
+            head = f"{role}({', '.join(instrument.pfields)})"
+            presets = " ".join(map(str, instrument.presets))
+            return f"{head}, preset {presets}" if presets else head
 
         return {
             name: kind(found)

@@ -76,7 +76,7 @@ class _Resolver:
 
     def _statements(self, node: model.Statement) -> tuple[Statement, ...]:
         if isinstance(node, model.Assign):
-            target = node.target and self._load(node.target)
+            target = self._load(node.target) if node.target else None
             if target:
                 target.variable.is_written = True
             return (Statement("=", Rate.INIT, 0, (self._expression(node.value),), target),)

@@ -155,9 +155,8 @@ class _Lowering(Calls):
         if self.orchestra.channels == 1:
             self._add(FINAL_BUS, 0, self._heard(sound))
             return
-        side = f.value(
-            f"fmul float {self.intrinsic('sin', 'float', azimuth)}, {self.intrinsic('cos', 'float', elevation)}"
-        )
+        across = self.intrinsic("sin", "float", azimuth)
+        side = f.value(f"fmul float {across}, {self.intrinsic('cos', 'float', elevation)}")
         for channel, operation in enumerate(("fsub", "fadd")):
             power = f.value(f"fmul float {f.value(f'{operation} float 1.0, {side}')}, 0.5")
             gain = self.intrinsic("sqrt", "float", power)
@@ -187,27 +186,28 @@ class _Lowering(Calls):
             f.set("note.end_beat", f.value(f"fadd float {f.get('note.end_beat')}, {beats}"))
             f.set("note.extra_s", "0.0")
 
+    def _as_double(self, argument: tree.Expression) -> str:
+        """A table goes as its address, which a double holds exactly."""
+        if not tree.is_table(argument):
+            return self.convert(self.scalar(argument), "float", "double")
+        table = intrinsics.table_at(self, self.table(argument))
+        address = self.f.value(f"ptrtoint ptr {table} to i64")
+        return self.f.value(f"uitofp i64 {address} to double")
+
     def _ask_scheduler(self, statement: Statement) -> None:
-        """For a table, a note or an effect. A table among the arguments goes as its address."""
+        """For a table, a note or an effect."""
         f, target = self.f, statement.target
-        doubles = [
-            f.value(
-                f"uitofp i64 {f.value(f'ptrtoint ptr {intrinsics.table_at(self, self.table(argument))} to i64')} to double"
-            )
-            if tree.is_table(argument)
-            else self.convert(self.scalar(argument), "float", "double")
-            for argument in statement.arguments
-        ]
+        doubles = [self._as_double(argument) for argument in statement.arguments]
         if target is None:
             self.service(
-                self.site(statement.keyword, name=statement.name, count=len(doubles)), doubles
+                self.site(statement.keyword, name=statement.name, arguments=len(doubles)), doubles
             )
             return
         kind = "global table" if target.variable.place == "global" else "table"
         details = {
             "name": target.variable.name,
             "file_name": statement.file_name,
-            "count": len(doubles),
+            "arguments": len(doubles),
         }
         f.store(
             "ptr",

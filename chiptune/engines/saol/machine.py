@@ -60,7 +60,7 @@ def native_engine(text: str, *, optimise: bool = True) -> Any:
 
 
 class Machine:
-    """Only the instruments in `played`, and those that they or the orchestra start, are compiled."""
+    """Compiles the instruments in `played`, and those that they or the orchestra start."""
 
     def __init__(self, orchestra: Orchestra, played: Iterable[str]) -> None:
         llvm()
@@ -96,7 +96,8 @@ class Machine:
         size = storage.settle(ctypes.sizeof(NoteHead))
         if size > limits.SAOL_MEMORY_BYTES:
             definitions, name = self.orchestra.definitions, unit.scope.name
-            message = f"one note of {quote(name)} is past the limit of {limits.SAOL_MEMORY_BYTES >> 20} MB"
+            limit = f"the limit of {limits.SAOL_MEMORY_BYTES >> 20} MB"
+            message = f"one note of {quote(name)} is past {limit}"
             line = definitions.instruments[name].line if name in definitions.instruments else 1
             raise refusal("limit", message, definitions.report.path, line, 1)
         return size

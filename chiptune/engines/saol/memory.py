@@ -82,7 +82,7 @@ class Site(NamedTuple):
     text: str = ""
     name: str = ""
     file_name: str = ""
-    count: int = 0
+    arguments: int = 0
 
 
 class Slot:

@@ -67,7 +67,7 @@ class SaolPerformance(Performance):
         )
 
     def _audible(self, voices: Sequence[int]) -> set[int]:
-        """The chosen instruments, the effects that they pass through, and what feeds a chosen effect."""
+        """The chosen instruments, the effects after them, and what feeds a chosen effect."""
         orchestra = self._orchestra
         names = [*orchestra.definitions.instruments]
         feeds = {

@@ -163,9 +163,8 @@ class Places:
 
     def external(self, name: str, kind: str, *arguments: str) -> str:
         self.f.charge(0 if name.startswith(("llvm.expect", "llvm.fabs")) else _CALL_STEPS)
-        self.module.declarations[
-            f"declare {kind} @{name}({', '.join([kind] * len(arguments))}) memory(none) nounwind willreturn"
-        ] = None
+        signature = f"{kind} @{name}({', '.join([kind] * len(arguments))})"
+        self.module.declarations[f"declare {signature} memory(none) nounwind willreturn"] = None
         return self.f.value(f"call {kind} @{name}({', '.join(f'{kind} {a}' for a in arguments)})")
 
     def checked_index(self, value: str, length: str, cause: str) -> str:
@@ -198,7 +197,7 @@ class Places:
 
     @contextmanager
     def once(self, rate: Rate, key: object) -> Iterator[None]:
-        """Code that is slower than its surroundings: it runs on first entry ever, or in each cycle."""
+        """Code slower than its surroundings runs on first entry: ever, or in each cycle."""
         f, outer = self.f, self.rate
         stamp = self.kept(("once", key), 8)
         now = f.value(f"add i64 {f.get('world.cycle')}, 1") if rate == Rate.CONTROL else "1"

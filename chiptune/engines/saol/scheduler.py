@@ -267,7 +267,7 @@ class Scheduler:
         site = self._machine.module.sites[site_number]
         try:
             try:
-                count = 1 if site.kind == "allocate" else site.count
+                count = 1 if site.kind == "allocate" else site.arguments
                 return self._answer(site, self.notes.by_number[note_number], doubles[:count])
             except Fault as fault:
                 raise self._fault_at(site, fault) from None

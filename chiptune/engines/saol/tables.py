@@ -90,7 +90,7 @@ class Tables:
     def fill(
         self, table: Table, generator: str, arguments: Sequence[float | Wavetable], file_name: str
     ) -> None:
-        """Each note of an instrument usually asks for the same table, so the points are remembered."""
+        """An instrument's notes usually ask for the same table, so its points are remembered."""
         is_repeatable = generator not in ("random", "concat")
         key = (generator, file_name, *arguments) if is_repeatable else ()
         made = self._remembered.get(key)

@@ -161,9 +161,8 @@ class Values(Places, ABC):
 
         def lanes(_: object, count: int) -> str:
             one = f.value(f"insertelement <1 x {real}> poison, {real} {value}, i32 0")
-            return f.value(
-                f"shufflevector <1 x {real}> {one}, <1 x {real}> poison, <{count} x i32> zeroinitializer"
-            )
+            all_first = f"<{count} x i32> zeroinitializer"
+            return f.value(f"shufflevector <1 x {real}> {one}, <1 x {real}> poison, {all_first}")
 
         return lanes
 

@@ -38,7 +38,7 @@ class Declarations(Expressions, ABC):
                     "redefined", f"{quote(variable.name)} is already declared here", node
                 )
             if variable.rate > self.scope.rate:
-                message = f"{quote(variable.name)} is {variable.rate}, in an opcode that is only {self.scope.rate}"
+                message = f"{quote(variable.name)} is {variable.rate}, faster than its opcode"
                 raise CheckError("rate-mismatch", message, node)
         except CheckError as error:
             error.tell(self.definitions.report)

@@ -125,7 +125,7 @@ class Expressions(ABC):
 
     def call(self, node: model.Call) -> Expression:
         name = node.name
-        subscript = node.index and self.scalar(node.index, "an index")
+        subscript = self.scalar(node.index, "an index") if node.index else None
         if subscript and name not in self.oparrays:
             raise CheckError("bad-call", f"there is no 'oparray {name}[...]' here", node)
         if name in core.OPCODES:
@@ -202,7 +202,8 @@ class Expressions(ABC):
         kind, formals, required, repeats = core.OPCODES[node.name]
         given = len(node.arguments)
         if given < required:
-            message = f"{quote(node.name)} needs {counted(required, 'argument')}; {quote(formals[given].name)} is missing"
+            needs = f"{quote(node.name)} needs {counted(required, 'argument')}"
+            message = f"{needs}; {quote(formals[given].name)} is missing"
             raise CheckError("bad-call", message, node)
         if given > len(formals) and not repeats:
             message = f"{quote(node.name)} takes at most {counted(len(formals), 'argument')}"
@@ -218,10 +219,11 @@ class Expressions(ABC):
         if kind != "specialop":
             self._refuse_faster(node, arguments, rate)
         elif self.scope.rate != Rate.AUDIO or self.in_loop or self.bars_specials:
-            where = "an instrument or an aopcode, in no 'while', and in an 'if' only if its guard has one too"
-            raise CheckError(
-                "rate-mismatch", f"the specialop {quote(node.name)} belongs in {where}", node
+            message = (
+                f"the specialop {quote(node.name)} belongs in an instrument or an aopcode, "
+                "in no 'while', and in an 'if' only if its guard has one too"
             )
+            raise CheckError("rate-mismatch", message, node)
         else:
             self.specials.append(found)
         return found

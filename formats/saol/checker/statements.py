@@ -200,7 +200,8 @@ class Body(Declarations):
             message = f"this value is {rate}, faster than its {self.scope.rate} opcode"
             raise CheckError("rate-mismatch", message, node)
         if self.scope.width not in (None, width):
-            message = f"this returns {counted(width, 'value')}, but an earlier 'return' has {self.scope.width}"
+            earlier = f"an earlier 'return' has {self.scope.width}"
+            message = f"this returns {counted(width, 'value')}, but {earlier}"
             raise CheckError("width-mismatch", message, node)
         if width > limits.SAOL_WIDTH:
             raise CheckError(

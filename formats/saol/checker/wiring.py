@@ -88,14 +88,14 @@ class Wiring:
         return self._unit(name, self._first_sends.get(name))[0].output_width
 
     def _unit(self, name: str, send: model.Send | None) -> tuple[Unit, Context]:
-        groups = (0,)
+        groups: tuple[int, ...] = (0,)
         if send:
             groups = tuple(
                 n for n, (bus, _) in enumerate(send.buses, 1) for _ in range(self._bus_width(bus))
             )
             self._within_limit(len(groups), send)
         if (name, groups) not in self._checked:
-            # Its own output may be as wide as `outchannels`, so the width of its bus is tried first.
+            # Its output may be `outchannels` wide, so the width of its bus is tried first.
             buses = [
                 route.bus
                 for route in self._routes_from.get(name, ())
@@ -138,7 +138,10 @@ class Wiring:
                     "bad-routing", f"this instrument cannot write to {quote(node.name)}", node
                 )
             elif width not in (1, bus_width := self._bus_width(node.name)):
-                message = f"this outputs {width} channels to a bus of {bus_width}; a 'send' can give a width, as in {node.name}[{width}]"
+                message = (
+                    f"this outputs {width} channels to a bus of {bus_width}; "
+                    f"a 'send' can give a width, as in {node.name}[{width}]"
+                )
                 self._fault("width-mismatch", message, node)
         for node in context.turnoffs if is_master else ():
             self._fault("bad-routing", "the effect on output_bus cannot turn itself off", node)
@@ -151,7 +154,8 @@ class Wiring:
         if name not in self._routes_from:
             if unit.output_width not in (1, self._output_width):
                 node = next(node for node, width in context.outputs if width > 1)
-                message = f"this outputs {unit.output_width} channels, but 'outchannels' is {self._output_width}"
+                setting = f"'outchannels' is {self._output_width}"
+                message = f"this outputs {unit.output_width} channels, but {setting}"
                 self._fault("width-mismatch", message, node)
             return (Tap(default, 0, self._output_width, spreads=unit.output_width == 1),)
         taps = []
@@ -167,13 +171,7 @@ class Wiring:
             first = 0
             for member in route.instruments:
                 if member == name:
-                    taps.append(
-                        Tap(
-                            route.bus,
-                            first,
-                            bus_width if width == 1 else unit.output_width,
-                            width == 1,
-                        )
-                    )
+                    channels = bus_width if width == 1 else unit.output_width
+                    taps.append(Tap(route.bus, first, channels, spreads=width == 1))
                 first += self._instrument_width(member)
         return tuple(taps)
