@@ -49,6 +49,9 @@ SEVERITIES: dict[str, Severity] = {
     "bad-midi": "error",
     "midi-mended": "warning",
     "midi-lost": "warning",
+    # Sample banks
+    "bad-bank": "error",
+    "missing-preset": "warning",
     # SASS
     "redefined": "error",
     "unbalanced-loop": "error",
