@@ -63,6 +63,8 @@ SEVERITIES: dict[str, Severity] = {
     "no-common-loop": "warning",
     "driver-count": "warning",
     "driver-stack": "warning",
+    # Bitstream
+    "bad-stream": "error",
     # SAOL
     "rate-mismatch": "error",
     "width-mismatch": "error",
