@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from chiptune.engines.saol import library
 from chiptune.engines.saol.ir import BYTES
 from chiptune.engines.saol.places import Activation
+from chiptune.engines.saol.tables import WRITERS
 from chiptune.engines.saol.values import Values
 from formats.saol import core, tree
 from formats.saol.checker.context import WRITABLE_NAMES
 from formats.saol.tree import Rate, Scope, Statement
+
+_TABLE_ACCESS = ("tableread", "tablewrite", "ftlen", "ftloop", "ftloopend", "ftsr", "ftbasecps")
 
 
 class Calls(Values, ABC):
@@ -22,7 +25,7 @@ class Calls(Values, ABC):
         scope = call.scope or library.scope_of(
             call.name, len(call.arguments), self.orchestra.interp, False if is_special else None
         )
-        if call.rate >= self.rate:
+        if call.rate >= self.rate or self._is_live(call):
             return self._invoke(call, scope)
         # A call that is slower than its statement runs at its first use, and its result is kept.
         key = "result", call.site, id(call)
@@ -30,6 +33,11 @@ class Calls(Values, ABC):
         with self.once(call.rate, key):
             self.copy(result, self._invoke(call, scope), call.width)
         return result
+
+    def _is_live(self, call: tree.Call) -> bool:
+        """As in sfront, `tableread(t, 0)` follows a changing table, though its index is slow."""
+        can_change = not WRITERS.isdisjoint(self.orchestra.definitions.called)
+        return can_change and call.name in _TABLE_ACCESS
 
     def feed(self, call: tree.Call) -> None:
         """Give a specialop this frame's samples."""

@@ -27,13 +27,21 @@ def _of_note(name: str) -> Function:
 def _release(cycle_s: str) -> str:
     """At a cycle's start: a note whose time is up has this one last cycle."""
     f = _of_note("release")
+    with f.when(f.value(f"fcmp ole float {f.get('note.end_beat')}, {f.get('world.beat')}")):
+        # Time that `extend` gave is spent only as cycles pass, so none of it in the first.
+        is_first = f.value(f"icmp eq i64 {f.get('note.first_cycle')}, {f.get('world.cycle')}")
+        has_length = f.value(f"fcmp one float {f.get('note.dur')}, 0.0")
+        with f.when(is_first), f.when(has_length), f.unless(f.is_set("note.is_turned_off")):
+            f.leave()
+        extra_s = f.get("note.extra_s")
+        with f.when(f.value(f"fcmp oeq float {extra_s}, 0.0")):
+            f.set("note.is_turned_off", 1)
+        with f.unless(f.is_set("note.is_turned_off")):
+            f.set("note.extra_s", left_s := f.value(f"fsub float {extra_s}, {cycle_s}"))
+            with f.when(f.value(f"fcmp olt float {left_s}, 0.0")):
+                f.set("note.is_turned_off", 1)
     with f.when(f.is_set("note.is_turned_off")):
         f.set("note.released", "1.0")
-    with f.when(f.value(f"fcmp ole float {f.get('note.end_beat')}, {f.get('world.beat')}")):
-        left_s = f.value(f"fsub float {f.get('note.extra_s')}, {cycle_s}")
-        f.set("note.extra_s", left_s)
-        with f.when(f.value(f"fcmp olt float {left_s}, 0.0")):
-            f.set("note.released", "1.0")
     return f.text()
 
 

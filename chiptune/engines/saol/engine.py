@@ -12,15 +12,16 @@ from chiptune.engines.saol.log import written_course
 from chiptune.engines.saol.machine import Machine
 from chiptune.engines.saol.performance import SaolPerformance
 from chiptune.engines.saol.program import Program
-from chiptune.engines.saol.running import interruptibly
+from chiptune.engines.saol.running import TOO_LONG
 from chiptune.engines.saol.timetable import Cue, cues_of_song
+from chiptune.engines.saol.worker import interruptibly
 from chiptune.errors import OptionError
 from chiptune.options import LoadOptions
 from formats import limits
 from formats.diagnostics import Fault, Report, TuneError, refusal
 from formats.midi.reader import read as read_song
 from formats.saol import model
-from formats.saol.checker.orchestra import Orchestra
+from formats.saol.checker.orchestra import Orchestra, allow_deep_trees
 from formats.saol.reader import read_orchestra
 from formats.saol.score_reader import read_score
 from formats.source import Source
@@ -118,12 +119,8 @@ class SaolEngine(Engine):
         sets_tempo = "settempo" in orchestra.definitions.called
         if cycles >= limits.TUNE_SECONDS * orchestra.control_rate and not sets_tempo:
             last = end or max(program.cues, key=lambda cue: cue.beat)
-            message = (
-                f"the score plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
-            )
-            raise refusal(
-                "limit", message, program.paths[last.file], getattr(last.what, "line", 1), 1
-            )
+            line = getattr(last.what, "line", 1)
+            raise refusal("limit", TOO_LONG, program.paths[last.file], line, 1)
         self._native_frames: dict[int | None, int] = {}
         if end and not sets_tempo:
             self._native_frames[None] = cycles * orchestra.cycle_frames
@@ -144,6 +141,7 @@ class SaolEngine(Engine):
         if any(cue.kind == "midi" for cue in program.cues):
             instruments = program.orchestra.definitions.instruments.values()
             played |= {i.name for i in instruments if i.presets or i.channel is not None}
+        allow_deep_trees()  # this may be another process than the one that checked it
         return interruptibly(lambda: Machine(program.orchestra, sorted(played)))
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:

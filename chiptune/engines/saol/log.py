@@ -45,6 +45,9 @@ class NoteLog:
     def touch(self, note: int, pressure: int) -> None:
         """Pressure is no part of a `Note`."""
 
+    def touch_all(self, channel: Channel) -> None:
+        """Nor is that of a whole channel."""
+
     def closed(self, end_s: float) -> list[Note]:
         self.time_s = end_s
         for index in range(len(self.notes)):

@@ -14,6 +14,7 @@ from formats.saol.checker.wiring import FINAL_BUS
 from formats.saol.tree import Rate, Statement, Tap, Unit
 
 PASS_NAMES = {Rate.INIT: "init", Rate.CONTROL: "control", Rate.AUDIO: "audio"}
+_ITIME = tree.Variable("itime", Rate.CONTROL, place="standard")
 
 
 def functions(module: Module, unit: Unit, storage: Storage, name: str) -> str:
@@ -24,6 +25,7 @@ def functions(module: Module, unit: Unit, storage: Storage, name: str) -> str:
         lowering = _Lowering(module, unit, storage, head)
         lowering.whole_pass(rate)
         texts.append(lowering.f.text())
+        module.instructions += len(lowering.f.lines)
     return "".join(texts)
 
 
@@ -39,6 +41,7 @@ class _Lowering(Calls):
             f.store("float", f.load("float", levels), self._level)
             with f.counting(self.orchestra.cycle_frames) as index:
                 self.frame = f.offset("%frames", index, f"[{self.module.bus_channels} x float]")
+                self.take_input()
                 self._run(statements, "pass")
             f.store("float", f.load("float", self._level), levels)
 
@@ -53,9 +56,11 @@ class _Lowering(Calls):
     def _run(self, statements: Sequence[Statement], key: object) -> None:
         for index, statement in enumerate(statements):
             self.line = statement.line or self.line
+            self.refuse_too_much_code()
             if statement.rate == self.rate:
                 self._statement(statement, (key, index))
-            for call in statement.specials if self.rate == Rate.AUDIO else ():
+            # Outermost first: it must read an inner specialop before that has this cycle's samples.
+            for call in reversed(statement.specials) if self.rate == Rate.AUDIO else ():
                 self.feed(call)
 
     def _statement(self, statement: Statement, key: object) -> None:
@@ -92,7 +97,9 @@ class _Lowering(Calls):
             case "extend":
                 self._extend(self.scalar(arguments[0]))
             case "turnoff":
-                f.set("note.is_turned_off", 1)
+                # It asks for one last cycle, which a released note is already having.
+                with f.when(f.value(f"fcmp oeq float {f.get('note.released')}, 0.0")):
+                    f.set("note.is_turned_off", 1)
             case _:
                 self._ask_scheduler(statement)
 
@@ -125,6 +132,7 @@ class _Lowering(Calls):
             for n in range(width)
         ]
         for tap in taps:
+            self.refuse_too_much_code()
             for channel in range(tap.width):
                 self._add(tap.bus, tap.first + channel, samples[channel if width > 1 else 0])
 
@@ -167,14 +175,19 @@ class _Lowering(Calls):
         self.require(f.value(f"fcmp ord float {seconds}, 0.0"), "'extend' is given a NaN")
         has_no_end = f.value(f"fcmp oeq float {f.get('note.end_beat')}, {literal(math.inf)}")
         is_released = f.value(f"fcmp one float {f.get('note.released')}, 0.0")
-        with f.when(f.value(f"or i1 {has_no_end}, {is_released}")):
+        is_ending = f.value(f"and i1 {is_released}, {f.is_set('note.is_turned_off')}")
+        with f.when(f.value(f"or i1 {has_no_end}, {is_ending}")):
+            # The new end counts from now. As in sfront, what the last extension overran is owed.
             f.set("note.end_beat", f.get("world.beat"))
-            f.set("note.extra_s", "0.0")
-            itime = tree.Variable("itime", Rate.CONTROL, place="standard")
-            f.set("note.dur", f.load("float", self.address(itime)))
+            owed_s = self.intrinsic("minnum", "float", f.get("note.extra_s"), "0.0")
+            f.set("note.extra_s", owed_s)
+            itime = f.load("float", self.address(_ITIME))
+            f.set("note.dur", f.value(f"fadd float {itime}, {owed_s}"))
         with f.when(is_released):
             f.set("note.is_turned_off", 0)
         f.set("note.dur", f.value(f"fadd float {f.get('note.dur')}, {seconds}"))
+        with f.when(f.is_set("note.is_midi")):
+            f.set("note.dur", "-1.0")
         extra_s = f.value(f"fadd float {f.get('note.extra_s')}, {seconds}")
         f.set("note.extra_s", extra_s)
         # What shortens a note beyond its extensions comes off its time in the score.

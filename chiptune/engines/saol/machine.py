@@ -16,8 +16,8 @@ from formats.saol.tree import Rate, Unit
 
 _Pass = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 _Run = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-# Past this much text, optimising takes longer than it is likely to save.
-_MOST_OPTIMISED_CHARACTERS = 3_000_000
+# Past this many, optimising takes longer than it is likely to save.
+_MOST_OPTIMISED_INSTRUCTIONS = 60_000
 
 
 class Code(NamedTuple):
@@ -29,6 +29,7 @@ class Code(NamedTuple):
     audio_pass: int
     size: int
     offsets: dict[str, int]
+    instructions: int
 
 
 def llvm() -> Any:
@@ -76,17 +77,20 @@ class Machine:
         units = [orchestra.setup, *wiring.effects, *plain.values()]
         storages = [Storage(self.module.slots) for _ in units]
         texts = [cycles.functions(self.module)]
+        self._instructions: list[int] = []
         for number, (unit, storage) in enumerate(zip(units, storages, strict=True)):
             for variable in unit.scope.variables.values():
                 if variable.place == "kept" and not variable.is_table:
                     storage.slot((variable.name, variable.width or 1), 4 * (variable.width or 1))
             texts.append(lowering.functions(self.module, unit, storage, f"unit{number}"))
+            self._instructions.append(texts[-1].count("\n"))
         sizes = [
             self._settled(unit, storage) for unit, storage in zip(units, storages, strict=True)
         ]
         self.world_size = self.module.globals.settle(ctypes.sizeof(World))
         text = with_offsets("\n".join([*self.module.declarations, *texts]), self.module.slots)
-        self._engine = native_engine(text, optimise=len(text) < _MOST_OPTIMISED_CHARACTERS)
+        is_small = self.module.instructions < _MOST_OPTIMISED_INSTRUCTIONS
+        self._engine = native_engine(text, optimise=is_small)
         self.run = _Run(self._engine.get_function_address("run"))
         self.setup, *codes = map(self._code, range(len(units)), units, storages, sizes)
         self.effects = codes[: len(wiring.effects)]
@@ -111,4 +115,4 @@ class Machine:
             v for v in unit.scope.variables.values() if v.place == "kept" and not v.is_table
         )
         offsets = {v.name: storage.slots[v.name, v.width or 1].offset for v in variables}
-        return Code(unit, _Pass(init), control, audio, size, offsets)
+        return Code(unit, _Pass(init), control, audio, size, offsets, self._instructions[number])

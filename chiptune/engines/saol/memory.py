@@ -29,6 +29,7 @@ class NoteHead(ctypes.Structure):
         ("is_turned_off", c_int32),
         ("is_doomed", c_int32),  # by All Notes Off, which no `extend` undoes
         ("is_dead", c_int32),
+        ("is_midi", c_int32),  # its `dur` stays -1
         ("time", c_float),
         ("dur", c_float),
         ("channel", c_float),

@@ -34,6 +34,8 @@ class Players(Protocol[_Note]):
 
     def touch(self, note: _Note, pressure: int) -> None: ...
 
+    def touch_all(self, channel: Channel) -> None: ...
+
 
 def presets(orchestra: Orchestra) -> dict[int, str]:
     instruments = orchestra.definitions.instruments.values()
@@ -50,12 +52,12 @@ class Midi(Generic[_Note]):
         self._down: dict[int, dict[int, list[_Note]]] = {}
         self._held: dict[int, list[_Note]] = {}
         used = (
-            (c.channel or 0) + c.what.channel
-            for c in cues
-            if c.kind == "midi" and isinstance(c.what, Event)
+            (cue.channel or 0) + cue.what.channel
+            for cue in cues
+            if cue.kind == "midi" and isinstance(cue.what, Event)
         )
-        # Notes from the score see this one.
-        self.master = self.channel(min(used, default=0))
+        # Notes from the score see the first channel that the first track uses.
+        self.master = self.channel(next(used, 0))
 
     def channel(self, number: int) -> Channel:
         if number not in self._channels:
@@ -84,8 +86,7 @@ class Midi(Generic[_Note]):
                 channel.values[MIDI_BEND] = event.value
             case "aftertouch":
                 channel.touch = event.value
-                for note in [*held, *(note for notes in down.values() for note in notes)]:
-                    self._players.touch(note, event.value)
+                self._players.touch_all(channel)
             case "polytouch":
                 for note in down.get(event.number, ()):
                     self._players.touch(note, event.value)

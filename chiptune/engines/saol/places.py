@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from chiptune.engines.saol.ir import BYTES, Function, literal
 from chiptune.engines.saol.memory import MIDI_BEND, Site, Slot, Storage
-from formats.diagnostics import quote
+from formats import limits
+from formats.diagnostics import quote, refusal
 from formats.saol.checker.orchestra import Orchestra
 from formats.saol.tree import Rate, Scope, Unit, Variable
 
@@ -28,6 +29,7 @@ class Module:
 
     def __init__(self, orchestra: Orchestra) -> None:
         self.orchestra = orchestra
+        self.instructions = 0
         self.sites: list[Site] = []
         self.slots: list[Slot] = []
         self.globals = Storage(self.slots)
@@ -73,8 +75,8 @@ class Places:
         self.here = Activation(unit.scope, storage, "%note")
         # The rate of the statement being lowered, its line, and the core opcode that it is in.
         self.rate, self.line, self.opcode = Rate.INIT, 0, ""
-        # In the audio pass, the address of this frame of the buses.
-        self.frame = ""
+        # In the audio pass, the addresses of this frame of the buses, and of an effect's input.
+        self.frame = self._input = ""
 
     @property
     def real(self) -> str:
@@ -126,21 +128,27 @@ class Places:
             f.store("float", f.value(f"fmul float {elapsed}, {period}"), place := f.local("float"))
             return place
         if name == "input":
-            return self._input()
+            return self._input or self.module.constant((0.0,) * len(self.unit.input_groups))
         return self.module.constant(self.unit.input_groups if name == "inGroup" else _SCENE[name])
 
-    def _input(self) -> str:
-        if not self.unit.inputs or not self.frame:
-            return self.module.constant((0.0,) * max(1, len(self.unit.input_groups)))
-        place, filled = self.f.local("float", len(self.unit.input_groups)), 0
+    def take_input(self) -> None:
+        """At a frame's start, before the instrument can write to a bus that it also reads."""
+        if not self.unit.inputs:
+            return
+        f, filled = self.f, 0
+        self._input = f.local("float", len(self.unit.input_groups))
         for tap in self.unit.inputs:
             kind = f"<{tap.width} x float>"
-            channels = self.f.load(
-                kind, self.f.offset(self.frame, self.module.bus_starts[tap.bus], "float")
-            )
-            self.f.store(kind, channels, self.f.offset(place, filled, "float"))
+            channels = f.load(kind, f.offset(self.frame, self.module.bus_starts[tap.bus], "float"))
+            f.store(kind, channels, f.offset(self._input, filled, "float"))
             filled += tap.width
-        return place
+
+    def refuse_too_much_code(self) -> None:
+        """One term may come to thousands of instructions, so the checker's limit is not enough."""
+        if self.module.instructions + len(self.f.lines) > limits.SAOL_INSTRUCTIONS:
+            limit = f"the limit of {limits.SAOL_INSTRUCTIONS:,} instructions"
+            path = self.orchestra.definitions.report.path
+            raise refusal("limit", f"compiled, the orchestra is past {limit}", path, self.line, 1)
 
     def site(self, kind: str, text: str = "", **details: object) -> int:
         text = f"{quote(self.opcode)}: {text}" if self.opcode and kind != "table" else text

@@ -1,9 +1,8 @@
 """Runs a program from its start to its end, a batch of cycles at a time."""
 
 import math
-import threading
-from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple, TypeVar
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,51 +10,23 @@ from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Machine
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.scheduler import Scheduler
+from chiptune.engines.saol.worker import interruptibly
 from chiptune.synth.arrays import Audio, peak
 from formats import limits
 from formats.diagnostics import Fault, refusal
 from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS
 from formats.saol.checker.wiring import FINAL_BUS
 
-_Result = TypeVar("_Result")
 _BATCH_FRAMES = 8192
 # With no `end`: how long notes that never end are heard, and how effects are let ring out.
 _HELD_S, _QUIET_S, _LONGEST_TAIL_S = 2, 1, 10
 _QUIET_LEVEL = 1e-4
+TOO_LONG = f"the score plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
 
 
 class Batch(NamedTuple):
     sound: Audio  # (frames, channels), clipped as the standard has it
     levels: Audio  # the peak of each instrument's own output
-
-
-def interruptibly(
-    work: Callable[[], _Result], interrupt: Callable[[], None] = lambda: None
-) -> _Result:
-    """Python handles Ctrl-C only on its main thread, and never inside compiled code. So that
-    thread only waits, and can be interrupted at any moment."""
-    if threading.current_thread() is not threading.main_thread():
-        return work()
-    results: list[_Result] = []
-    errors: list[BaseException] = []
-
-    def run() -> None:
-        try:
-            results.append(work())
-        except BaseException as error:
-            errors.append(error)
-
-    thread = threading.Thread(target=run, name="ctplay orchestra", daemon=True)
-    try:
-        thread.start()
-        while thread.is_alive():
-            thread.join(0.1)
-    except BaseException:
-        interrupt()
-        raise
-    if errors:
-        raise errors[0]
-    return results[0]
 
 
 class Run:
@@ -103,10 +74,7 @@ class Run:
         scheduler, orchestra = self._scheduler, self._orchestra
         first_cycle = scheduler.world.cycle
         if first_cycle > scheduler.timetable.clock.last_allowed_cycle:
-            message = (
-                f"the score plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
-            )
-            raise refusal("limit", message, self._program.paths[0], 1, 1)
+            raise refusal("limit", TOO_LONG, self._program.paths[0], 1, 1)
         self._buses.fill(0)
         scheduler.levels.fill(0)
         given = self._input[first_cycle * orchestra.cycle_frames :][
@@ -158,17 +126,15 @@ class Run:
         if timetable.is_empty and not heads:
             self._held_since = None
             return max(world.last_death_cycle + 1, input_cycles)
-        if timetable.is_empty and all(head.end_beat == math.inf for head in heads):
+        # A note that would outlast the longest tune counts as one with no end.
+        horizon = timetable.clock.beat_at(timetable.clock.last_allowed_cycle)
+        end_beats = [head.end_beat for head in heads if head.end_beat < horizon]
+        if timetable.is_empty and not end_beats:
             self._held_since = self._held_since or world.cycle
             return world.cycle if world.cycle >= self._held_since + _HELD_S * rate else None
         self._held_since = None
         if self._over_at is None:
-            ends = (
-                timetable.clock.cycle_of(head.end_beat)
-                for head in heads
-                if head.end_beat < math.inf
-            )
-            self._over_at = max([world.cycle, *ends])
+            self._over_at = max(world.cycle, timetable.clock.cycle_of(max(end_beats, default=0)))
         if world.cycle > self._over_at + limits.SAOL_UNENDED_SECONDS * rate:
             limit = f"the limit of {limits.SAOL_UNENDED_SECONDS} s"
             message = f"notes go on for more than {limit} after the score; give it an 'end' line"

@@ -60,8 +60,9 @@ class Scheduler:
         self.notes = LiveNotes(world, self.budget)
         self._midi = Midi(orchestra, program.cues, self)
         self._error: BaseException | None = None
-        self._starting = 0
-        self._is_running = False
+        # The size, in instructions, of each instrument whose i-pass is under way.
+        self._starting: list[int] = []
+        self._has_begun = self._is_running = False
         self._share_clock()
 
     def begin(self) -> None:
@@ -75,6 +76,7 @@ class Scheduler:
             raise refusal(fault.code, fault.message, self._program.paths[0], 1, 1) from None
         setup.head.is_dead = 1
         self.world.dead_notes += 1
+        self._has_begun = True
 
     def run(self, buses: Audio, cycles: int) -> None:
         """So many cycles into `buses`, or fewer if the score ends first."""
@@ -185,25 +187,23 @@ class Scheduler:
         label: str = "",
         line: int | None = None,
         parent: LiveNote | None = None,
+        *,
+        is_midi: bool = False,
     ) -> LiveNote:
         """A negative duration has no end. With a `line`, the note is logged."""
         world, unit = self.world, code.unit
-        if self._starting > limits.NESTING:
+        # The second bound keeps the frames of nested i-passes within the thread's stack.
+        if len(self._starting) > limits.NESTING or sum(self._starting) > limits.SAOL_INSTRUCTIONS:
             raise Fault(
                 "limit",
-                f"notes start notes as they start, deeper than the limit of {limits.NESTING}",
+                f"notes start notes as they start, past the limit of {len(self._starting) - 1}",
             )
         note = self.notes.add(
             code, self._ranks.get(unit.scope.name, 0), channel or self._midi.master, label
         )
-        # A note that runs before its parent has missed this cycle.
-        is_late = (
-            self._is_running
-            and parent is not None
-            and (note.rank <= parent.rank or parent.head.first_cycle > world.cycle)
-        )
         head = note.head
-        head.first_cycle, head.gain = world.cycle + is_late, unit.voice in self._audible
+        head.first_cycle = world.cycle + (parent is not None and self._is_late(note, parent))
+        head.gain, head.is_midi = unit.voice in self._audible, is_midi
         head.time = world.cycle / self._orchestra.control_rate
         head.end_beat = world.beat + single(beats) if beats >= 0 else math.inf
         head.dur = beats * 60 / world.clock_tempo if beats >= 0 else -1
@@ -212,15 +212,22 @@ class Scheduler:
         if self._log and line is not None:
             self._stamp_log()
             note.log_index = self._log.start(unit.scope.name, head.dur, line)
-        self._starting += 1
+        self._starting.append(code.instructions)
         code.init_pass(self._address, note.address, None)
-        self._starting -= 1
+        self._starting.pop()
         self._raise_faults()
         return note
 
+    def _is_late(self, note: LiveNote, parent: LiveNote) -> bool:
+        """A note that runs before its parent has missed this cycle."""
+        if self._is_running and parent.head.first_cycle > self.world.cycle:
+            return True
+        return self._has_begun and note.rank < parent.rank
+
     def press(self, instrument: str, channel: Channel, key: int, velocity: int) -> LiveNote:
         index = self._log.press(instrument, channel, key, velocity) if self._log else None
-        note = self._start(self._machine.instruments[instrument], -1, (key, velocity), channel)
+        code = self._machine.instruments[instrument]
+        note = self._start(code, -1, (key, velocity), channel, is_midi=True)
         note.log_index = index
         return note
 
@@ -231,6 +238,11 @@ class Scheduler:
 
     def touch(self, note: LiveNote, pressure: int) -> None:
         note.head.MIDItouch = pressure
+
+    def touch_all(self, channel: Channel) -> None:
+        for note in self.notes.in_order:
+            if note.channel is channel:
+                note.head.MIDItouch = channel.touch
 
     def _control(self, line: ScoreLine) -> None:
         value = float(line.values[0])

@@ -75,6 +75,7 @@ class Values(Places, ABC):
             return self.address(node.variable)
         assert isinstance(node, tree.Pick)
         index = self.index(node.subscript, len(node.tables), node.name)
+        self.refuse_too_much_code()
         choices = self.f.local("ptr", len(node.tables))
         for number, variable in enumerate(node.tables):
             self.f.store(

@@ -17,7 +17,8 @@ def running_order(
     routes: Sequence[model.Route],
     sends: Sequence[model.Send],
 ) -> list[str]:
-    """Each rule gives way to those before it. What no rule settles runs in the order written."""
+    """Each rule gives way to those before it. What no rule settles runs last to first, as in
+    sfront; but effects run in the order written."""
     later: dict[str, set[str]] = {name: set() for name in names}
 
     def put_before(first: str, second: str) -> bool:
@@ -46,7 +47,10 @@ def running_order(
     effects = {send.instrument for send in sends}
     masters = {send.instrument for send in sends if any(bus == OUTPUT_BUS for bus, _ in send.buses)}
     # Effects wait as long as they may, so that they also hear what `outbus` gives them.
-    rank = {n: (n != STARTUP, n in masters, n in effects, index) for index, n in enumerate(names)}
+    rank = {
+        name: (name != STARTUP, name in masters, index if name in effects else -1 - index)
+        for index, name in enumerate(names)
+    }
     blockers = dict.fromkeys(names, 0)
     for name in (name for successors in later.values() for name in successors):
         blockers[name] += 1
