@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 
+_BANK = rb"RIFF....sfbk|sfbk....INFO"
 _SIGNATURES = (
+    (_BANK, "a sample bank (give it --with a MIDI song; in an orchestra it is not supported)"),
     (rb"RIFF....WAVE", "a WAV audio file"),
     (rb"FORM....AIF", "an AIFF audio file"),
     (rb"fLaC", "a FLAC audio file"),
@@ -17,6 +19,10 @@ _SIGNATURES = (
 )
 _SAMPLED_CHARACTERS = 4096
 _SAMPLED_LINES = 200
+
+
+def is_bank(data: bytes) -> bool:
+    return re.match(_BANK, data, re.DOTALL) is not None
 
 
 def foreign_binary(data: bytes, text: str) -> str | None:

@@ -2,16 +2,17 @@
 
 import codecs
 import io
+import mmap
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from formats import limits
 from formats.diagnostics import refusal
-from formats.foreign import foreign_binary, foreign_text
+from formats.foreign import foreign_binary, foreign_text, is_bank
 
 STDIN_NAME = "<stdin>"
 
@@ -52,8 +53,27 @@ def without_stray_bytes(line: str) -> str:
     return re.sub("[\ud800-\udfff]", "\ufffd", line)
 
 
+class MappedFile(mmap.mmap):
+    """A file that is read where it lies, and only as far as it is used. It pickles as its path."""
+
+    path: Path
+
+    @classmethod
+    def of(cls, path: Path) -> "MappedFile":
+        with path.open("rb") as file:
+            mapped = cls(file.fileno(), 0, access=mmap.ACCESS_READ)
+        mapped.path = path.resolve()
+        return mapped
+
+    def __reduce__(self) -> tuple[Callable[[Path], "MappedFile"], tuple[Path]]:
+        return MappedFile.of, (self.path,)
+
+
 class Source:
     """One input file. `path` is for messages, and is None for text that came from a program."""
+
+    # All of a sample bank, which may be huge. `data` is then only its start.
+    mapped: MappedFile | None = None
 
     def __init__(self, data: bytes, path: str | None = None) -> None:
         if len(data) > limits.FILE_BYTES:
@@ -70,6 +90,10 @@ class Source:
         if Path(name).is_dir():
             raise refusal("not-a-tune", "this is a folder; name the tunes inside it", name)
         with Path(name).open("rb") as file:
+            if is_bank(file.peek()) and Path(name).is_file():
+                source = cls(file.read(_SAMPLED_BYTES), name)
+                source.mapped = MappedFile.of(Path(name))
+                return source
             if os.fstat(file.fileno()).st_size > limits.FILE_BYTES:
                 raise _too_large(name)
             # Pipes and devices have no size, and may have no end.

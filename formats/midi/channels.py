@@ -11,6 +11,7 @@ from formats.midi.model import CENTRED_BEND, Event
 from formats.midi.timing import Timing
 
 BANK, MODULATION, DATA, VOLUME, PAN, EXPRESSION, DATA_FINE, SUSTAIN = 0, 1, 6, 7, 10, 11, 38, 64
+SOSTENUTO = 66
 NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
 ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
 # The other things that a channel holds are numbered on from its controllers.
@@ -26,7 +27,7 @@ DEFAULTS = {
     BEND_RANGE_SEMITONES: 2,
 }
 # Volume, pan, bank and tuning outlast a reset of the controllers.
-_RESET = (MODULATION, EXPRESSION, SUSTAIN, 65, 66, 67, RPN, RPN_FINE, BEND, PRESSURE)
+_RESET = (MODULATION, EXPRESSION, SUSTAIN, 65, SOSTENUTO, 67, RPN, RPN_FINE, BEND, PRESSURE)
 
 
 @dataclass(slots=True)
@@ -71,6 +72,9 @@ class Channel:
         self._program = 0
         self._down: dict[int, deque[KeyPress]] = {}
         self._pedalled: list[KeyPress] = []
+        # The sostenuto pedal holds only the keys that were down when it fell: those begun by then.
+        self._sostenuto_s: float | None = None
+        self._caught: list[KeyPress] = []
 
     def control(self, number: int) -> Control:
         if number not in self._controls:
@@ -117,14 +121,20 @@ class Channel:
             self._lift(time_s, press)
         return len(down)
 
-    def lift_pedal(self, time_s: float) -> None:
-        for press in self._pedalled:
+    def lift_pedals(self, time_s: float) -> None:
+        for press in (*self._pedalled, *self._caught):
             press.release_s = time_s
-        self._pedalled.clear()
+        self._pedalled, self._caught = [], []
 
     def _lift(self, time_s: float, press: KeyPress) -> None:
-        press.off_s = press.release_s = time_s
-        if self._now(SUSTAIN) >= 64:
+        press.off_s = time_s
+        self._let_go(time_s, press)
+
+    def _let_go(self, time_s: float, press: KeyPress) -> None:
+        press.release_s = time_s
+        if self._sostenuto_s is not None and press.start_s <= self._sostenuto_s < press.off_s:
+            self._caught.append(press)
+        elif self._now(SUSTAIN) >= 64:
             self._pedalled.append(press)
 
     def _change(self, time_s: float, number: int, value: int) -> None:
@@ -133,7 +143,7 @@ class Channel:
                 self._set(time_s, control, DEFAULTS.get(control, 0))
         elif number == ALL_SOUND_OFF:
             self.lift_all(time_s)
-            self.lift_pedal(time_s)
+            self.lift_pedals(time_s)
             self.silences_s.append(time_s)
         elif number >= ALL_NOTES_OFF:  # the mode messages imply it
             self.lift_all(time_s)
@@ -154,7 +164,14 @@ class Channel:
     def _set(self, time_s: float, number: int, value: float) -> None:
         self.control(number).set(time_s, value)
         if number == SUSTAIN and value < 64:
-            self.lift_pedal(time_s)
+            held, self._pedalled = self._pedalled, []
+            for press in held:
+                press.release_s = time_s
+        elif number == SOSTENUTO and (value >= 64) == (self._sostenuto_s is None):
+            self._sostenuto_s = time_s if value >= 64 else None
+            held, self._caught = self._caught, []
+            for press in held:
+                self._let_go(time_s, press)
         elif number >= BEND:
             bend = (self._now(BEND) / CENTRED_BEND - 1) * self._now(BEND_RANGE_SEMITONES)
             self.semitones.set(time_s, bend + self._now(FINE_TUNING) + self._now(COARSE_TUNING))
@@ -175,7 +192,7 @@ def channels_in_use(timing: Timing, report: Report, last_offset: int) -> list[Ch
             touched.clear()
     unended = sum(channel.lift_all(timing.end_s) for channel in channels)
     for channel in channels:
-        channel.lift_pedal(timing.end_s)
+        channel.lift_pedals(timing.end_s)
     if unended:
         message = f"{counted(unended, 'note')} never ended, and will stop with the song"
         report.add("midi-mended", message, offset=last_offset)

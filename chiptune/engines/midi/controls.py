@@ -15,7 +15,7 @@ _VIBRATO_HZ = 5.5
 _FULL_VIBRATO = 2 ** (0.5 / 12) - 1
 
 
-def _on_one_grid(rate: int, *controls: Control) -> tuple[NDArray[np.int64], list[Curve]]:
+def on_one_grid(rate: int, *controls: Control) -> tuple[NDArray[np.int64], list[Curve]]:
     """The frames at which any of them changes, and the value of each from there on."""
     steps = [nearest_frames(np.array(control.times_s), rate) for control in controls]
     frames = np.array(sorted({frame for own in steps for frame in own.tolist()}))
@@ -28,7 +28,7 @@ def _on_one_grid(rate: int, *controls: Control) -> tuple[NDArray[np.int64], list
 def loudness(channel: Channel, rate: int) -> tuple[NDArray[np.int64], Curve, Curve]:
     """Frames, and from each the gain and the pan. General MIDI squares volume and expression."""
     numbers = channels.VOLUME, channels.EXPRESSION, channels.PAN
-    frames, (volume, expression, pan) = _on_one_grid(rate, *map(channel.control, numbers))
+    frames, (volume, expression, pan) = on_one_grid(rate, *map(channel.control, numbers))
     return frames, (volume * expression / 127**2) ** 2, np.maximum(pan - 1, 0) / 126
 
 
@@ -61,7 +61,7 @@ class Pitch:
 
     def __init__(self, channel: Channel, rate: int) -> None:
         controls = channel.semitones, channel.control(channels.MODULATION)
-        self._frames, (semitones, modulation) = _on_one_grid(rate, *controls)
+        self._frames, (semitones, modulation) = on_one_grid(rate, *controls)
         self._rate = rate
         self._ratios = 2 ** (semitones / 12)
         self._swings_s = modulation / 127 * _FULL_VIBRATO / (2 * math.pi * _VIBRATO_HZ)

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from chiptune.engines.base import Engine, Note, Performance, Sketch, Synthesis, 
 from chiptune.engines.midi.chip import ChipPerformance, velocity_gain
 from chiptune.engines.midi.controls import loudness
 from chiptune.options import LoadOptions
-from formats.diagnostics import Report, counted, refusal
+from formats.diagnostics import Report, counted
 from formats.midi import channels
 from formats.midi.channels import Channel, KeyPress, channels_in_use
 from formats.midi.model import DRUM_CHANNEL, Song
@@ -21,14 +22,22 @@ from formats.pitch import key_to_hz
 from formats.source import Source
 from instruments_lib import general_midi
 
+if TYPE_CHECKING:
+    from formats.soundbank.model import Bank
+
 _CONTROL_RATE = 1000
 
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
-    if len(sources) > 1:
-        raise refusal("not-a-tune", "a MIDI song takes no companion", sources[1].path)
     report = Report(sources[0].path)
-    return MidiEngine(read(sources[0].data, report), report, sources)
+    song = read(sources[0].data, report)
+    return MidiEngine(song, report, sources, [_bank(source) for source in sources[1:]])
+
+
+def _bank(source: Source) -> "Bank":
+    from formats.soundbank import reader
+
+    return reader.read(source.mapped or source.data, Report(source.path))
 
 
 def _name(channel: Channel, press: KeyPress) -> str:
@@ -46,12 +55,20 @@ class MidiEngine(Engine):
     channels = 2
     monophonic = False
 
-    def __init__(self, song: Song, report: Report, sources: Sequence[Source]) -> None:
-        self.document, self.sources = song, tuple(sources)
+    def __init__(
+        self, song: Song, report: Report, sources: Sequence[Source], banks: Sequence["Bank"] = ()
+    ) -> None:
+        self.document, self.sources, self.banks = song, tuple(sources), tuple(banks)
         timing = timed(song)
         self.end_s, self._tempos, self._meters = timing.end_s, timing.tempos, timing.meters
         self.parts = channels_in_use(timing, report, max(0, len(sources[0].data) - 1))
         self.voices = len(self.parts)
+        self._casting = None
+        if banks:
+            from chiptune.engines.midi.sampler.casting import Casting
+
+            self._casting = Casting(self.parts, banks, report)
+            self.idle_options = ("compat", "smooth")
         self.diagnostics = report.diagnostics
 
     @cached_property
@@ -74,6 +91,9 @@ class MidiEngine(Engine):
         return Note(start_s, voice, key_to_hz(press.key), press.off_s - start_s, gain, name, None)
 
     def instruments(self) -> dict[str, str]:
+        if self._casting:
+            return self._casting.presets_used
+
         def kind(timbre: Timbre) -> str:
             if timbre.drum_key is not None:
                 return f"drum key {timbre.drum_key}"
@@ -90,6 +110,10 @@ class MidiEngine(Engine):
         }
 
     def perform(self, synthesis: Synthesis) -> Performance:
+        if self._casting:
+            from chiptune.engines.midi.sampler.performance import SamplerPerformance
+
+            return SamplerPerformance(self.parts, self._casting, self.end_s, synthesis.rate)
         return ChipPerformance(self.parts, self.end_s, synthesis)
 
     def sketch(self, loops: int) -> Sketch:
