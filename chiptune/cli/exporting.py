@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import render_options
 from chiptune.cli.progress import ProgressBar
 from chiptune.convert import Settings
+from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from chiptune.output import export as files
 from chiptune.output.atomic import STDOUT
@@ -118,7 +120,9 @@ def run_job(job: Job, progress: Progress) -> Outcome:
         warnings = inputs.warnings_to_show(engine, args)
         outputs = _outputs(inputs.rendering_of(engine, render_options(args)), job)
         for rendering, target in outputs:
-            _refuse_to_overwrite(target, args)
+            is_text = files.type_of(target) in files.TEXT_TYPES
+            if target != STDOUT:
+                _refuse_to_overwrite(Path(target), engine, args, needs_force=is_text)
             report = files.export(
                 rendering,
                 target,
@@ -126,6 +130,8 @@ def run_job(job: Job, progress: Progress) -> Outcome:
                 seamless=args.seamless,
                 settings=Settings(args.step_ms, args.max_voices),
                 progress=lambda fraction: progress(fraction / len(outputs)),
+                # The user did not name these, so none is lost unasked, whatever its type.
+                check_beside=partial(_refuse_to_overwrite, engine=engine, args=args),
             )
     except BrokenPipeError:
         raise
@@ -151,12 +157,15 @@ def _outputs(rendering: Rendering, job: Job) -> list[tuple[Rendering, str]]:
     ]
 
 
-def _refuse_to_overwrite(target: str, args: argparse.Namespace) -> None:
-    path = Path(target)
-    if target == STDOUT or not path.is_file():
+def _refuse_to_overwrite(
+    path: Path, engine: Engine, args: argparse.Namespace, *, needs_force: bool = True
+) -> None:
+    if not path.is_file():
         return
-    named = (Path(name) for name in (*args.files, *args.companions))
+    # A piece may have found files of its own: a score beside it, or samples.
+    found = (source.path for source in engine.sources if source.path)
+    named = (Path(name) for name in (*args.files, *args.companions, *found))
     if any(source.exists() and source.samefile(path) for source in named):
         raise OptionError(f"{quote(path.name)} is an input, so it is not overwritten")
-    if files.type_of(target) in files.TEXT_TYPES and not args.force:
+    if needs_force and not args.force:
         raise OptionError(f"{quote(path.name)} exists; give --force to overwrite it")

@@ -1,9 +1,13 @@
-"""From any tune's `Sketch` to a file in another language: one module for each target."""
+"""Tunes as files in another language, with one module for each.
+
+A target takes any tune's `Sketch`. A package keeps a whole piece, so only some formats fit it.
+"""
 
 from importlib import import_module
+from pathlib import Path
 from typing import NamedTuple
 
-from chiptune.engines.base import Sketch
+from chiptune.engines.base import Engine, Sketch
 
 
 class Settings(NamedTuple):
@@ -20,6 +24,13 @@ class Converted(NamedTuple):
     report: list[str]
 
 
+class Packed(NamedTuple):
+    """The file that was asked for, and any that belong beside it. `report` is as in `Converted`."""
+
+    files: dict[Path, bytes]
+    report: list[str]
+
+
 class Target(NamedTuple):
     module: str
     settings: tuple[str, ...]
@@ -32,6 +43,15 @@ TARGETS = {
     ".mid": Target("to_midi", (), is_text=False),
     ".midi": Target("to_midi", (), is_text=False),
 }
+PACKAGES = {
+    ".mp4": Target("to_bitstream", (), is_text=False),
+    ".saol": Target("to_saol", (), is_text=True),
+}
+
+
+def pack(engine: Engine, file_type: str, path: Path) -> Packed:
+    packed: Packed = import_module(f"{__name__}.{PACKAGES[file_type].module}").pack(engine, path)
+    return packed
 
 
 def convert(sketch: Sketch, file_type: str, settings: Settings) -> Converted:

@@ -1,8 +1,10 @@
 """Writes a rendering to a file, of the type that its extension names."""
 
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
-from chiptune.convert import TARGETS, Settings, convert
+from chiptune.convert import PACKAGES, TARGETS, Settings, convert, pack
 from chiptune.errors import OptionError
 from chiptune.options import Options
 from chiptune.output import compressed, loops, pcm
@@ -13,8 +15,8 @@ from formats.diagnostics import quote
 
 AUDIO_TYPES = (".wav", *compressed.CODECS)
 PICTURE_TYPES = (".png", ".svg")
-TEXT_TYPES = tuple(suffix for suffix, target in TARGETS.items() if target.is_text)
-TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, *TARGETS)
+TEXT_TYPES = tuple(suffix for suffix, target in (TARGETS | PACKAGES).items() if target.is_text)
+TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, *TARGETS, *PACKAGES)
 NO_SETTINGS = Settings()
 
 
@@ -39,8 +41,12 @@ def export(
     seamless: bool = False,
     settings: Settings = NO_SETTINGS,
     progress: Progress = ignore_progress,
+    check_beside: Callable[[Path], object] = lambda path: None,
 ) -> list[str]:
-    """Returns a line for each kind of thing that a conversion moved or left out."""
+    """Returns a line for each kind of thing that a conversion moved or left out.
+
+    Before anything is written, `check_beside` may refuse each further file that the type needs.
+    """
     file_type, engine, options = type_of(path), rendering.engine, rendering.options
     given = [
         name
@@ -62,6 +68,14 @@ def export(
 
         allow_only(*Options._fields)
         write_bytes(path, picture(rendering, file_type))
+    elif file_type in PACKAGES:
+        allow_only()
+        files, report = pack(engine, file_type, Path(path))
+        for beside in files:
+            if beside != Path(path):
+                check_beside(beside)
+        _write_together(files)
+        return report
     elif file_type == engine.text_suffix:
         allow_only()
         write_bytes(path, engine.text().encode("utf-8", "replace"))
@@ -75,6 +89,14 @@ def export(
         write_bytes(path, data)
         return report
     return []
+
+
+def _write_together(files: Mapping[Path, bytes]) -> None:
+    """No file takes its name until all are written."""
+    with ExitStack() as stack:
+        for path, data in files.items():
+            with stack.enter_context(replacing(str(path))) as file:
+                file.write(data)
 
 
 def _export_audio(

@@ -1,0 +1,121 @@
+"""Profile 4: a stream with an orchestra. Whatever goes wrong is placed at a byte, not a line."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from chiptune.engines.base import Note, Performance, Synthesis
+from chiptune.engines.bitstream.arrivals import end_beat
+from chiptune.engines.saol.engine import SaolEngine
+from chiptune.engines.saol.generators import Wavetable
+from chiptune.engines.saol.performance import SaolPerformance
+from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.timetable import Cue, cues_of_song
+from chiptune.synth.arrays import Audio
+from formats.bitstream import midi, model
+from formats.bitstream.detokenise import Detokeniser
+from formats.bitstream.places import Places
+from formats.bitstream.samples import points_of
+from formats.diagnostics import Fault, Report, refusal
+from formats.saol.checker.orchestra import Orchestra, allow_deep_trees
+from formats.saol.model import Document, ScoreLine
+from formats.source import Source
+
+
+def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "OrchestraStream":
+    if sources[1:]:
+        message = "a stream with an orchestra is whole, and takes no companion"
+        raise refusal("not-a-tune", message, sources[1].path)
+    path = sources[0].path
+    places, report = Places(path), Report(path)
+    allow_deep_trees()
+    with places.errors_in_bytes():
+        detokeniser = Detokeniser(stream, places, report)
+        elements, score = detokeniser.orchestra(), detokeniser.score()
+        report.raise_errors()
+        orchestra = Orchestra(elements, report)
+        document = Document(elements, tuple(line for line, _ in score))
+        orchestra.check_score(document.score, report)
+        samples = _wavetables(detokeniser.samples, orchestra.sample_rate, report)
+        cues = _cues(stream, score, orchestra.control_rate, report)
+        report.raise_errors()
+        if not cues:
+            report.add("no-notes", "the stream has an orchestra, but no score or MIDI", offset=0)
+        for bank in stream.of_type(model.Bank):
+            message = "this bank is not heard: sample banks inside orchestras are not supported"
+            report.add("unused", message, offset=bank.offset)
+        program = Program(orchestra, cues, samples, (), [path])
+        engine = OrchestraStream(program, document, sources, [report])
+    engine.places, engine.diagnostics = places, places.in_bytes(engine.diagnostics)
+    return engine
+
+
+def _wavetables(
+    samples: Mapping[str, model.Sample], default_rate: int, report: Report
+) -> dict[str, Wavetable]:
+    tables = {}
+    for name, sample in samples.items():
+        try:
+            rate, loop = sample.rate or default_rate, sample.loop or (0, 0)
+            tables[name] = Wavetable(points_of(sample), rate, *loop, sample.base_hz or 0)
+        except Fault as fault:
+            report.add(fault.code, fault.message, offset=sample.offset)
+    return tables
+
+
+def _cues(
+    stream: model.Stream,
+    score: Sequence[tuple[ScoreLine, float | None]],
+    control_rate: int,
+    report: Report,
+) -> list[Cue]:
+    # In the order that the same files have as text, which settles who wins a tie.
+    cues = [cue for song in reversed(midi.songs(stream, report)) for cue in cues_of_song(song)]
+    ends_s = []
+    for line, arrived_s in score:
+        if line.kind == "end" and arrived_s is not None:
+            ends_s.append((arrived_s, line))
+        else:
+            cues.append(Cue(line.beat, line, arrived_s=arrived_s or 0.0))
+    cues += (
+        Cue(0, event, 0, arrived_s)
+        for arrived_s, event in midi.streamed(stream, report)
+        if event.type != "reset"
+    )
+    if ends_s:
+        arrived_s, line = min(ends_s, key=lambda pair: pair[0])
+        beat = end_beat(cues, arrived_s, control_rate)
+        cues.append(Cue(beat, replace(line, beat=beat)))
+    return cues
+
+
+class OrchestraStream(SaolEngine):
+    format = "bitstream"
+    places: Places
+
+    def perform(self, synthesis: Synthesis) -> Performance:  # type: ignore[override]
+        with self.places.errors_in_bytes():
+            return _PlacedPerformance(super().perform(synthesis), self.places)
+
+    def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
+        with self.places.errors_in_bytes():
+            return (replace(note, line=None) for note in super().notes(loops, start_s, end_s))
+
+    def tidied(self) -> list[tuple[Source, list[str]]]:
+        return []
+
+
+class _PlacedPerformance(Performance):
+    def __init__(self, performance: SaolPerformance, places: Places) -> None:
+        self._performance, self._places = performance, places
+        self.is_additive, self.is_limited = performance.is_additive, performance.is_limited
+        self.survey = performance.survey
+
+    def frames(self, loops: int) -> int:
+        with self._places.errors_in_bytes():
+            return self._performance.frames(loops)
+
+    def blocks(
+        self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, apart: bool
+    ) -> Iterator[Audio]:
+        with self._places.errors_in_bytes():
+            yield from self._performance.blocks(loops, cuts, voices, apart=apart)

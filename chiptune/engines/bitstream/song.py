@@ -1,0 +1,60 @@
+"""Profiles 1 and 2: a stream of MIDI alone, or of MIDI and sample banks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import itemgetter
+
+from chiptune.engines.midi.engine import MidiEngine
+from formats.bitstream import midi, model
+from formats.bitstream.places import Places
+from formats.diagnostics import Report, in_file_order, refusal
+from formats.midi.model import Event, Song, Track
+from formats.midi.timing import timed
+from formats.source import Source
+
+# Far finer than any sample rate.
+_TICKS_PER_SECOND = 10**9
+
+
+class SongStream(MidiEngine):
+    format = "bitstream"
+
+
+def load_song(stream: model.Stream, sources: Sequence[Source]) -> SongStream:
+    """Companions are further banks."""
+    path = sources[0].path
+    events = [event for _, event in stream.deliveries()]
+    if line := next((event for event in events if isinstance(event, model.Line)), None):
+        message = "the stream has a score, but no orchestra to play it"
+        raise refusal("bad-stream", message, path, offset=line.offset)
+    if not stream.of_type(model.MidiFile) and model.MidiMessage not in map(type, events):
+        raise refusal("bad-stream", "the stream has neither an orchestra nor MIDI", path, offset=0)
+    report = Report(path)
+    song = _joined(midi.songs(stream, report), midi.streamed(stream, report))
+    reports = [Report(source.path) for source in sources[1:]]
+    banks = []
+    if stream.of_type(model.Bank) or reports:
+        from formats.soundbank.reader import read
+
+        with Places(path).errors_in_bytes():
+            banks = [read(b.data, report, base_offset=b.offset) for b in stream.of_type(model.Bank)]
+        banks += (read(source.data, own) for source, own in zip(sources[1:], reports, strict=True))
+    for own in (report, *reports):
+        own.raise_errors()
+    engine = SongStream(song, report, sources, banks)
+    slips = (found for own in reports for found in own.diagnostics)
+    engine.diagnostics = in_file_order([*engine.diagnostics, *slips])
+    return engine
+
+
+def _joined(songs: Sequence[Song], streamed: Sequence[midi.Delivery]) -> Song:
+    """All play together on the same sixteen channels, each file at its own tempo."""
+    if len(songs) == 1 and not streamed:
+        return songs[0]
+    timings = [timed(song) for song in songs]
+    events: list[tuple[float, Event]] = [pair for timing in timings for pair in timing.events]
+    events = sorted([*events, *streamed], key=itemgetter(0))
+    end_s = max([0.0, *(timing.end_s for timing in timings), *(pair[0] for pair in events[-1:])])
+    ticked = (replace(event, tick=round(time_s * _TICKS_PER_SECOND)) for time_s, event in events)
+    track = Track("", tuple(ticked), round(end_s * _TICKS_PER_SECOND))
+    return Song(0, None, _TICKS_PER_SECOND, (track,))

@@ -1,0 +1,117 @@
+"""The MIDI of a stream: whole files in its configuration, and single messages after it."""
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from formats import limits
+from formats.bitstream import model
+from formats.bitstream.places import shifted
+from formats.diagnostics import Report, TuneError, refusal
+from formats.midi.model import Event, Song
+from formats.midi.reader import read
+
+_LONGEST_DELTA = 2**28 - 1
+# 30 frames a second of 255 ticks. In SMPTE time, no tempo can stretch a file past its limits.
+_FINEST_SMPTE_DIVISION = 0xE2FF
+_EMPTY_MARKER, _END_OF_TRACK = b"\xff\x06\0", b"\xff\x2f\0"
+_STATUSES = {
+    "note_off": 0x80,
+    "note_on": 0x90,
+    "polytouch": 0xA0,
+    "control_change": 0xB0,
+    "program_change": 0xC0,
+    "aftertouch": 0xD0,
+    "pitchwheel": 0xE0,
+}
+
+
+class Delivery(NamedTuple):
+    delivered_s: float
+    event: Event
+
+
+def songs(stream: model.Stream, report: Report) -> list[Song]:
+    found, events = [], 0
+    for chunk in stream.of_type(model.MidiFile):
+        own = Report(report.path)
+        try:
+            found.append(read(chunk.data, own))
+        except TuneError as error:
+            raise TuneError(shifted(error.diagnostics, chunk.offset)) from None
+        for slip in shifted(own.diagnostics, chunk.offset):
+            report.add(slip.code, slip.message, offset=slip.offset)
+        events += sum(len(track.events) + 1 for track in found[-1].tracks)
+        if events > limits.MIDI_EVENTS:
+            message = f"the MIDI files have more than the limit of {limits.MIDI_EVENTS:,} events"
+            raise refusal("limit", message, report.path, offset=chunk.offset)
+    return found
+
+
+def streamed(stream: model.Stream, report: Report) -> list[Delivery]:
+    """The messages that bear on the sound. They go through the reader of files, as one track."""
+    messages, has_lost = [], False
+    for unit in stream.units:
+        for event in unit.events:
+            if not isinstance(event, model.MidiMessage):
+                continue
+            if (data := _as_in_a_file(event.data)) is None and not has_lost:
+                has_lost, message = True, "a streamed event that is no MIDI message is skipped"
+                report.add("midi-lost", message, offset=event.offset)
+            if data:
+                messages.append((unit.delivered_s, data))
+    if not messages:
+        return []
+    # Each message has a tick to itself, so an event's tick says which it was.
+    track = [(tick, data) for tick, (_, data) in enumerate(messages)]
+    try:
+        song = read(file_of([track], _FINEST_SMPTE_DIVISION), Report(report.path))
+    except TuneError as error:
+        first = error.diagnostics[0]
+        raise refusal(
+            first.code, first.message, first.path, offset=stream.units[0].offset
+        ) from None
+    return [Delivery(messages[event.tick][0], event) for event in song.tracks[0].events]
+
+
+def _as_in_a_file(data: bytes) -> bytes | None:
+    """Empty for a message that has no effect here, and None for bytes that are no message."""
+    if not data or data[0] < 0x80:
+        return None
+    if data[0] < 0xF0:
+        size = 2 if 0xC0 <= data[0] < 0xE0 else 3
+        return data[:size] if len(data) >= size and data[1:size].isascii() else None
+    if data.startswith(b"\xff\x51"):
+        return data if len(data) == 6 and data[2] == 3 and any(data[3:]) else None
+    # The resets are the only exclusive messages in use, and they are short.
+    return b"\xf0" + _quantity(len(data[1:16])) + data[1:16] if data[0] == 0xF0 else b""
+
+
+def message_of(event: Event) -> bytes:
+    """For an event of a channel."""
+    status = _STATUSES[event.type] | event.channel
+    if event.type == "pitchwheel":
+        return bytes((status, event.value & 0x7F, event.value >> 7))
+    if event.type in ("program_change", "aftertouch"):
+        return bytes((status, event.value))
+    return bytes((status, event.number, event.value))
+
+
+def file_of(tracks: Sequence[Sequence[tuple[int, bytes]]], division: int) -> bytes:
+    """A Standard MIDI File, from the ticks and messages of each track, in order."""
+    parts = [struct.pack(">4sIHHH", b"MThd", 6, 1, len(tracks), division)]
+    for track in tracks:
+        body, last_tick = bytearray(), 0
+        for tick, message in track:
+            carriers, delta = divmod(tick - last_tick, _LONGEST_DELTA)
+            body += (_quantity(_LONGEST_DELTA) + _EMPTY_MARKER) * carriers if carriers else b""
+            body += _quantity(delta) + message
+            last_tick = tick
+        body += b"\0" + _END_OF_TRACK
+        parts += [struct.pack(">4sI", b"MTrk", len(body)), bytes(body)]
+    return b"".join(parts)
+
+
+def _quantity(value: int) -> bytes:
+    high = (value >> shift & 0x7F | 0x80 for shift in (21, 14, 7) if value >> shift)
+    return bytes((*high, value & 0x7F))
