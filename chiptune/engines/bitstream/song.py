@@ -38,7 +38,10 @@ def load_song(stream: model.Stream, sources: Sequence[Source]) -> SongStream:
 
         with Places(path).errors_in_bytes():
             banks = [read(b.data, report, base_offset=b.offset) for b in stream.of_type(model.Bank)]
-        banks += (read(source.data, own) for source, own in zip(sources[1:], reports, strict=True))
+        banks += (
+            read(source.mapped or source.data, own)
+            for source, own in zip(sources[1:], reports, strict=True)
+        )
     for own in (report, *reports):
         own.raise_errors()
     engine = SongStream(song, report, sources, banks)
