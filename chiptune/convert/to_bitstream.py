@@ -43,8 +43,7 @@ def _stream(engine: Engine) -> model.Stream:
     if engine.format == "bitstream":
         stream = read(engine.sources[0].data)
     elif engine.format == "midi":
-        song = next(filter(midi.claims, engine.sources), engine.sources[0])
-        stream = model.Stream((_midi_file(song),))
+        stream = model.Stream((_midi_file(engine.sources[0]),))
     else:
         raise OptionError(
             f"a .mp4 stream holds SAOL or MIDI, not the {engine.format} format;"
