@@ -103,8 +103,8 @@ class Function:
         self.start(end)
 
     @contextmanager
-    def counting(self, stop: int, step: int = 1) -> Iterator[str]:
-        """Yields 0, step, ... below `stop`, which is above 0."""
+    def counting(self, stop: int | str, step: int = 1) -> Iterator[str]:
+        """Yields 0, step, ... below `stop`, which is above 0. Only a constant is charged for."""
         counter, steps_before = self.local("i64"), self.steps
         self.store("i64", 0, counter)
         with self.loop() as end:
@@ -113,4 +113,5 @@ class Function:
             following = self.value(f"add nsw i64 {index}, {step}")
             self.store("i64", following, counter)
             self.jump_unless(self.value(f"icmp slt i64 {following}, {stop}"), end)
-        self.charge((self.steps - steps_before) * (stop // step))
+        if isinstance(stop, int):
+            self.charge((self.steps - steps_before) * (stop // step))

@@ -33,7 +33,7 @@ class Real:
         return self._with("fmul contract", self, other)
 
     def __truediv__(self, other: Operand) -> "Real":
-        return self._with("fdiv arcp", self, other)
+        return self._with("fdiv", self, other)
 
     def __rtruediv__(self, other: float) -> "Real":
         return self._with("fdiv", other, self)

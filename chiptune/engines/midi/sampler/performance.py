@@ -10,7 +10,8 @@ from chiptune.engines.base import VoiceByVoice, VoiceWriter
 from chiptune.engines.midi.controls import on_one_grid
 from chiptune.engines.midi.sampler import modulators
 from chiptune.engines.midi.sampler.casting import Casting, Voice
-from chiptune.engines.midi.sampler.kernel import CONTROL_ROW, RECORD, STATE, kernel
+from chiptune.engines.midi.sampler.kernel import kernel
+from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, STATE
 from chiptune.engines.midi.sampler.settings import LIVE
 from chiptune.synth.arrays import Audio, Curve, nearest_frame, nearest_frames
 from formats.midi.channels import Channel

@@ -128,8 +128,10 @@ def settings_of(
         mode, loop_start, loop_end = 0, start, max(start + 1, end)
 
     root = values[G.ROOT_KEY] if 0 <= values[G.ROOT_KEY] < 128 else sample.root_key
-    cents = (key - root) * _within(values[G.SCALE_TUNING], 0, 1200) + sample.correction_cents
-    cents += 100 * _within(values[G.COARSE_TUNE], -120, 120) + values[G.FINE_TUNE]
+    root_cents = 100 * root - sample.correction_cents
+    key_cents = root_cents + _within(values[G.SCALE_TUNING], 0, 1200) * (key - root_cents / 100)
+    tuning_cents = 100 * _within(values[G.COARSE_TUNE], -120, 120) + values[G.FINE_TUNE]
+    cents = key_cents + tuning_cents - root_cents
     return Settings(
         *(start, end, loop_start, loop_end, mode, sample.rate),
         *(_delay_s(values[G.MOD_LFO_DELAY]), _lfo_hz(values[G.MOD_LFO_FREQUENCY])),
