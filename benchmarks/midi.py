@@ -2,7 +2,8 @@
 
 Both run as whole processes and take turns. With no song named, this times those of Debian's
 openttd-openmsx and sfront. Without --bank, ctplay plays on its chip sounds and fluidsynth on
-timgm6mb-soundfont; with it, both play on that bank. It needs Linux.
+timgm6mb-soundfont; with it, both play on that bank, and fluidsynth's reverb and chorus are off. It
+needs Linux.
 """
 
 import argparse
@@ -20,10 +21,11 @@ TIMGM = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
 def time_song(song: Path, bank: Path | None, out: Path, rounds: int) -> list[float]:
     """The seconds that ctplay takes, and those that fluidsynth does."""
     companions = ("--with", bank) if bank else ()
+    sounds = ("-R0", "-C0", bank) if bank else (TIMGM,)
     return medians(
         rounds,
         lambda: run(CTPLAY, "-q", song, *companions, "-o", out).seconds,
-        lambda: run("fluidsynth", "-ni", "-F", out, "-r", "44100", bank or TIMGM, song).seconds,
+        lambda: run("fluidsynth", "-ni", "-F", out, "-r", "44100", *sounds, song).seconds,
     )
 
 

@@ -94,10 +94,10 @@ class Source:
                 source = cls(file.read(_SAMPLED_BYTES), name)
                 source.mapped = MappedFile.of(Path(name))
                 return source
-            if os.fstat(file.fileno()).st_size > limits.FILE_BYTES:
+            if (size := os.fstat(file.fileno()).st_size) > limits.FILE_BYTES:
                 raise _too_large(name)
             # Pipes and devices have no size, and may have no end.
-            return cls(file.read(limits.FILE_BYTES + 1), name)
+            return cls(file.read(size or limits.FILE_BYTES + 1), name)
 
     @classmethod
     def of_text(cls, text: str, path: str | None = None) -> "Source":

@@ -1,0 +1,256 @@
+"""Each part of the synthesis model, measured on a bank that holds one sine."""
+
+import numpy as np
+import pytest
+from bank_helpers import (
+    LOOPED,
+    SINE_HZ,
+    absolute_cents,
+    bank,
+    level_db,
+    load,
+    one_zone,
+    part,
+    play,
+    sample,
+    sine,
+    timecents,
+    zone,
+)
+from midi_helpers import control, note, program
+from pytest import approx
+from scipy.signal import hilbert
+from support import RATE, cents, decibels, needs, rms, spectrum, strongest_hz
+
+import chiptune
+from formats.soundbank.generators import (
+    ATTACK,
+    DECAY,
+    DELAY,
+    HOLD,
+    KEY_TO_DECAY,
+    RELEASE,
+    SUSTAIN,
+    G,
+)
+
+LOUD = note(0, 1000, velocity=127)
+BRIGHTNESS = 0x80 | 74
+
+
+@pytest.fixture(autouse=True)
+def _compiler():
+    needs("llvmlite")
+
+
+def pitch_cents(audio, start_s=0.1, end_s=0.9):
+    return cents(strongest_hz(part(audio, start_s, end_s)), SINE_HZ)
+
+
+def pitch_curve(audio):
+    phase = np.unwrap(np.angle(hilbert(audio[:, 0])))
+    return cents((phase[200:] - phase[:-200]).clip(1e-9) / 200 * RATE / (2 * np.pi), SINE_HZ)
+
+
+def gain_db(audio, at_s=0.5, span_s=0.02):
+    return level_db(audio, at_s, span_s) - level_db(play(one_zone()), 0.5, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "header", "key", "wanted_cents"),
+    [
+        ({}, {}, 81, 1200),
+        ({}, {}, 33, -3600),
+        ({G.COARSE_TUNE: -2, G.FINE_TUNE: 30}, {}, 69, -170),
+        ({G.SCALE_TUNING: 50}, {}, 81, 600),
+        ({G.ROOT_KEY: 60}, {}, 62, 200),
+        ({G.KEY: 70}, {}, 20, 100),
+        ({}, {"correction": 25}, 69, 25),
+        ({}, {"rate": RATE // 2}, 69, -1200),
+    ],
+)
+def test_tuning(settings, header, key, wanted_cents):
+    audio = play(one_zone(settings, samples=[sample(**header)]), *note(0, 1000, key))
+    assert pitch_cents(audio) == approx(wanted_cents, abs=1.01)
+
+
+def test_a_short_loop_has_no_seam():
+    data = one_zone(samples=[sample(sine(5, 10), (20, 30))])
+    frequencies, amplitudes = spectrum(part(play(data, *note(0, 1000, 50)), 0.1, 0.9))
+    is_tone = abs(frequencies - frequencies[amplitudes.argmax()]) < 20
+    assert decibels(amplitudes[~is_tone].max() / amplitudes.max()) < -60
+
+
+def test_a_preset_adds_to_its_instrument_and_a_zone_replaces_the_global_one():
+    instrument = [
+        zone(None, LOOPED | {G.COARSE_TUNE: 7, G.FINE_TUNE: 20}),
+        zone(0, {G.COARSE_TUNE: 1}),
+    ]
+    preset = [zone(None, {G.COARSE_TUNE: 2}), zone(0, {G.ROOT_KEY: 10})]
+    assert pitch_cents(play(bank([instrument], {(0, 0): preset}))) == approx(320, abs=0.1)
+
+
+@pytest.mark.parametrize(("key", "velocity", "tune"), [(60, 63, 1), (60, 64, 2), (61, 9, 3)])
+def test_key_and_velocity_ranges(key, velocity, tune):
+    ranges = ((0, 60), (0, 63)), ((0, 60), (64, 127)), ((61, 127), None)
+    zones = [
+        zone(0, LOOPED | {G.KEY: 70 + index}, keys=keys, velocities=velocities)
+        for index, (keys, velocities) in enumerate(ranges)
+    ]
+    audio = play(bank([zones]), *note(0, 1000, key, velocity))
+    assert pitch_cents(audio) == approx(100 * tune, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "ends_s"),
+    [
+        ({G.SAMPLE_MODES: 0}, 4000 / RATE),
+        ({G.SAMPLE_MODES: 0, G.START: 1000, G.END: -1000}, 2000 / RATE),
+        # It leaves the loop 100 points into it.
+        ({G.SAMPLE_MODES: 3}, 1 + 2900 / RATE),
+    ],
+)
+def test_loop_modes(settings, ends_s):
+    audio = play(one_zone(settings | {G.VOL_ENV + RELEASE: timecents(20)}))
+    assert np.flatnonzero(abs(audio[:, 0]) > 1e-3)[-1] / RATE == approx(ends_s, abs=0.002)
+
+
+def test_volume_envelope():
+    stages = {DELAY: 0.1, ATTACK: 0.2, HOLD: 0.1, DECAY: 0.96, RELEASE: 0.96}
+    settings = {G.VOL_ENV + stage: timecents(seconds) for stage, seconds in stages.items()}
+    audio = play(one_zone(settings | {G.VOL_ENV + SUSTAIN: 200}, draft=True))
+    full_db = level_db(audio, 0.35)
+    assert not part(audio, 0, 0.099).any()
+    found = [level_db(audio, at_s) - full_db for at_s in (0.2, 0.5, 0.9, 1.2)]
+    assert found == approx([-6, -10, -20, -40], abs=0.4)
+    assert len(audio) / RATE == approx(1.76, abs=0.01)
+
+
+def test_higher_keys_decay_faster():
+    settings = {G.VOL_ENV + DECAY: timecents(4), G.VOL_ENV + SUSTAIN: 1000, G.SCALE_TUNING: 0}
+    data = one_zone(settings | {G.VOL_ENV + KEY_TO_DECAY: 100})
+    found = [gain_db(play(data, *note(0, 1000, key, 127))) for key in (60, 72)]
+    assert found == approx([-12, -24], abs=0.3)
+
+
+def test_modulation_envelope():
+    settings = {G.MOD_ENV + DECAY: timecents(1), G.MOD_ENV + SUSTAIN: 500}
+    curve = pitch_curve(play(one_zone(settings | {G.MOD_ENV_TO_PITCH: 1200})))
+    assert curve[[RATE // 4, RATE * 3 // 4]] == approx([900, 600], abs=6)
+
+
+@pytest.mark.parametrize(
+    ("depth", "delay"),
+    [(G.VIB_LFO_TO_PITCH, G.VIB_LFO_DELAY), (G.MOD_LFO_TO_PITCH, G.MOD_LFO_DELAY)],
+)
+def test_lfos_are_triangles_that_first_rise(depth, delay):
+    settings = {depth: 100, delay: timecents(0.2), delay + 1: absolute_cents(2.5)}
+    curve = pitch_curve(play(one_zone(settings)))
+    found = curve[[round(time_s * RATE) - 100 for time_s in (0.1, 0.25, 0.3, 0.4, 0.5)]]
+    assert found == approx([0, 50, 100, 0, -100], abs=3)
+
+
+def test_tremolo():
+    settings = {G.MOD_LFO_TO_VOLUME: 60, G.MOD_LFO_FREQUENCY: absolute_cents(1)}
+    audio = play(one_zone(settings))
+    assert [gain_db(audio, at_s) for at_s in (0.25, 0.75)] == approx([6, -6], abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("cutoff_hz", "settings", "wanted_db"),
+    [
+        (SINE_HZ, {}, -3),
+        (SINE_HZ / 4, {}, -24),
+        # The peak is 20 dB above the gain at 0 Hz, less the 3 dB of a flat filter.
+        (SINE_HZ, {G.RESONANCE: 200}, 7),
+        (SINE_HZ * 16, {G.RESONANCE: 200}, -10),
+        (SINE_HZ / 4, {G.MOD_ENV_TO_CUTOFF: 2400}, -3),
+    ],
+)
+def test_low_pass(cutoff_hz, settings, wanted_db):
+    audio = play(one_zone(settings | {G.CUTOFF: absolute_cents(cutoff_hz)}))
+    assert gain_db(audio) == approx(wanted_db, abs=0.2)
+
+
+@pytest.mark.parametrize(("draft", "ratio"), [(False, np.tan(np.pi * 3 / 8)), (True, 3)])
+def test_pan_follows_the_kind_of_bank(draft, ratio):
+    left, right = play(one_zone({G.PAN: 250}, draft=draft)).T
+    assert rms(right) / rms(left) == approx(ratio, rel=1e-3)
+
+
+def test_default_modulators():
+    assert gain_db(play(one_zone(), *note(0, 1000, velocity=64))) == approx(-11.9, abs=0.1)
+    assert gain_db(play(one_zone(), *LOUD, control(200, 11, 64))) == approx(-11.9, abs=0.1)
+    assert gain_db(play(one_zone(), *LOUD, control(200, 7, 50))) == approx(-12, abs=0.1)
+    assert not part(play(one_zone(), *LOUD, control(200, 10, 0)), 0.3, 1)[:, 1].any()
+    bent = play(one_zone(), *LOUD, (50, 0xE0, 0, 96))
+    assert pitch_cents(bent) == approx(100, abs=0.1)
+    for message in (control(50, 1, 127), (50, 0xD0, 127)):
+        curve = part(pitch_curve(play(one_zone(), *LOUD, message)), 0.2, 0.8)
+        assert np.ptp(curve) == approx(100, abs=12)
+
+
+def test_a_bank_replaces_and_adds_modulators():
+    deaf_to_velocity = one_zone(modulators=[(0x502, G.ATTENUATION, 0)])
+    assert gain_db(play(deaf_to_velocity, *note(0, 1000, velocity=9))) == approx(0, abs=0.1)
+    modulators = [(BRIGHTNESS, G.FINE_TUNE, 300)]
+    instrument, preset = zone(0, LOOPED, modulators=modulators), zone(0, modulators=modulators)
+    events = *LOUD, control(0, 74, 0), control(500, 74, 127)
+    audio = play(bank([[instrument]], {(0, 0): [preset]}), *events)
+    assert [pitch_cents(audio, at_s, at_s + 0.3) for at_s in (0.1, 0.6)] == approx([0, 600], abs=1)
+
+
+@pytest.mark.parametrize(("second_class", "rings_on"), [(1, False), (2, True)])
+def test_exclusive_classes(second_class, rings_on):
+    first = zone(0, LOOPED | {G.EXCLUSIVE_CLASS: 1}, keys=(69, 69))
+    second = zone(0, {G.EXCLUSIVE_CLASS: second_class}, keys=(70, 70))
+    audio = play(bank([[first, second]]), *LOUD, *note(200, 50, 70))
+    assert (gain_db(audio) > -1) == rings_on
+
+
+@pytest.mark.parametrize(("pedal", "down_ms", "is_held"), [(64, 150, 1), (66, 150, 1), (66, 0, 0)])
+def test_pedals(pedal, down_ms, is_held):
+    events = control(down_ms, pedal, 127), *note(100, 100, velocity=127), control(900, pedal, 0)
+    assert (gain_db(play(one_zone(), *events)) > -1) == is_held
+
+
+@pytest.mark.parametrize(
+    ("draft", "channel", "wanted", "played"),
+    [
+        (False, 0, (2, 5), (2, 5)),
+        (False, 9, (0, 0), (128, 0)),
+        (False, 0, (3, 5), (0, 5)),
+        (True, 0, (3, 5), (2, 5)),
+        (False, 0, (0, 77), (0, 0)),
+        (False, 9, (0, 8), (128, 0)),
+    ],
+)
+def test_bank_select_drums_and_fallback(draft, channel, wanted, played):
+    numbers = [(0, 0), (0, 5), (2, 5), (128, 0)]
+    presets = {number: [zone(0, {G.COARSE_TUNE: index})] for index, number in enumerate(numbers)}
+    choice = control(0, 0, wanted[0], channel), program(wanted[1], 0, channel)
+    tune = load(one_zone(presets=presets, draft=draft), *choice, *note(0, 1000, channel=channel))
+    assert pitch_cents(tune.render()) == approx(100 * numbers.index(played), abs=0.1)
+    is_missing = wanted[1] != played[1] or (channel != 9 and wanted != played)
+    assert [found.code for found in tune.diagnostics] == ["missing-preset"] * is_missing
+
+
+def test_any_slice_or_block_size_gives_the_same_sound():
+    settings = {G.CUTOFF: 8000, G.MOD_LFO_TO_CUTOFF: 900, G.VIB_LFO_TO_PITCH: 30}
+    events = *LOUD, *note(130, 700, 50, channel=1), control(300, 10, 9), (400, 0xE1, 0, 3)
+    tune = load(one_zone(settings), *events)
+    whole = tune.render()
+    assert np.array_equal(tune.render(start=0.5, end=0.75), part(whole, 0.5, 0.75))
+    assert np.array_equal(np.concatenate([*tune._rendering({}).raw_blocks(0, 37)]), whole)
+    assert np.allclose(sum(tune.render(voices=[voice]) for voice in (0, 1)), whole, atol=1e-6)
+
+
+def test_chip_options_are_refused():
+    with pytest.raises(ValueError, match="smooth"):
+        load(one_zone()).render(smooth=True)
+
+
+def test_too_many_zones_are_refused():
+    crowded = bank([[zone(0, LOOPED)] * 3000], {(0, 0): [zone(0)] * 3000})
+    with pytest.raises(chiptune.TuneError, match="limit"):
+        load(crowded)
