@@ -75,6 +75,7 @@ class _Expression(pp.Token):
 
     _OPERANDS = NAMES + INTEGER + NUMBER + STRING
     _LINKS = "([?:" + "".join(SHAPES[operator] for operator in PRECEDENCE)
+    _AFTER_LIST = ",}"
 
     def parseImpl(self, instring: str, loc: int, do_actions: bool = True) -> tuple[int, Any]:
         if instring[loc] not in self._OPERANDS + "(-!":
@@ -93,9 +94,15 @@ class _Expression(pp.Token):
         shape = shapes[index]
         if shape == ">":
             # With nothing to compare, it closes one of a template's lists.
-            return shapes[index + 1] in ",}"
+            return shapes[index + 1] in self._AFTER_LIST
         after_value = shapes[index - 1] in self._OPERANDS + ")]"
         return after_value and shape not in self._LINKS
+
+
+class _Preset(_Expression):
+    """In a template, the last list of presets is followed by the parameters."""
+
+    _AFTER_LIST = ",("
 
 
 def _shapes(*texts: str) -> str:
@@ -179,7 +186,7 @@ def _opcode() -> list[Element]:
 
 
 def _template() -> list[Element]:
-    presets = _angled(_integer())
+    presets = _angled(_Preset().set_name("a whole number"))
     return [
         *(_mark("template"), _mark("<"), _list(_name()), _close(">")),
         _optional(_mark("preset"), presets, _more(presets)),

@@ -1,5 +1,7 @@
 """One phrase of an orchestra to its nodes. A phrase that opens a block has an empty body."""
 
+import math
+import operator
 from collections.abc import Sequence
 from typing import Any, TypedDict
 
@@ -10,6 +12,21 @@ from formats.saol.grammar import Mismatch
 from formats.saol.lexer import Token
 
 _LARGEST_INTEGER = 2**32
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
+def _constant(node: model.Expression) -> float:
+    """NaN, unless it is plain arithmetic on numbers."""
+    if isinstance(node, model.Number):
+        return float(node.value)
+    if not isinstance(node, model.Chain):
+        return math.nan
+    result, *others = map(_constant, node.operands)
+    for sign, other in zip(node.operators, others, strict=True):
+        if sign not in _ARITHMETIC or (sign == "/" and not other):
+            return math.nan
+        result = _ARITHMETIC[sign](result, other)
+    return result
 
 
 class _Place(TypedDict):
@@ -74,7 +91,8 @@ class PhraseReader:
                 return model.Opcode(text(kind), text(name), formals, (), (), **at)
             case "template", names, presets, pfields, variables, maps:
                 header = texts(names), texts(pfields), texts(variables), tuple(map(values, maps))
-                return model.Template(*header, (), (), tuple(map(self._integers, presets)), **at)
+                lists = tuple(tuple(map(self._preset, parts)) for parts in presets)
+                return model.Template(*header, (), (), lists, **at)
         assert form == "global"
         return model.Global((), **at)
 
@@ -98,6 +116,13 @@ class PhraseReader:
 
     def _integers(self, indexes: Sequence[int]) -> tuple[int, ...]:
         return tuple(map(self._integer, indexes))
+
+    def _preset(self, part: slice) -> int:
+        value = _constant(self._expression(part))
+        if not (0 <= value <= _LARGEST_INTEGER and value.is_integer()):
+            message = "a preset must be a whole number, or arithmetic that gives one"
+            raise TokenFault(self._start + part.start, "bad-value", message)
+        return int(value)
 
     def _width(self, indexes: Sequence[int]) -> int | str | None:
         if not indexes:

@@ -94,6 +94,8 @@ class _Lowering(Calls):
                 )
             case "spatialize":
                 self._spatialize(arguments)
+            case "extend" if any(tap.bus == FINAL_BUS for tap in self.unit.outputs):
+                pass  # it would give an end to the effect through which all is heard
             case "extend":
                 self._extend(self.scalar(arguments[0]))
             case "turnoff":

@@ -1,7 +1,12 @@
 """Compiles an orchestra to machine code, with llvmlite."""
 
+import atexit
 import ctypes
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from chiptune.engines.saol import cycles, lowering
@@ -18,6 +23,8 @@ _Pass = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p
 _Run = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 # Past this many, optimising takes longer than it is likely to save.
 _MOST_OPTIMISED_INSTRUCTIONS = 60_000
+_EXIT_PATIENCE_S = 1
+_compiling = threading.Lock()
 
 
 class Code(NamedTuple):
@@ -38,6 +45,23 @@ def llvm() -> Any:
 
 def native_engine(text: str, *, optimise: bool = True) -> Any:
     """LLVM's handle on the compiled `text`. The code lasts as long as the handle."""
+    with _compiling:
+        return _compiled(text, optimise=optimise)
+
+
+@atexit.register
+def _outlast_compiler() -> None:
+    """Ctrl-C leaves LLVM at work on its thread, and an ordinary exit would crash it by freeing
+    its globals. It cannot be stopped, so a long compilation ends the process without them."""
+    with suppress(KeyboardInterrupt):
+        if _compiling.acquire(timeout=_EXIT_PATIENCE_S):
+            return  # and keep the lock, so that no thread starts again
+    with suppress(Exception):
+        sys.stdout.flush()
+    os._exit(130)
+
+
+def _compiled(text: str, *, optimise: bool) -> Any:
     binding = llvm()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
