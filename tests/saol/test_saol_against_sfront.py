@@ -41,14 +41,14 @@ BODIES = {
     "beside_templates": "output(0.1);",
     "faster": "if (itime > 0.035) { settempo(88 + itime); } output(gettempo() / 400, itime, 0);",
 }
-COMMON = f"""
-global {{ srate 4000; krate 100; outchannels 3; ivar seed; table made(data, 2, 0, seed * 2);
-  sequence(early, child, late, late_at_start); }}
-instr startup() {{ exports ivar seed; seed = 0.2; }}
-instr child() {{ output(time / 20, itime, released / 4); }}
-kopcode add(ksig more) {{ ksig sum; sum = sum + more; return(sum); }}
-aopcode scaled(asig x) {{ ksig r; r = rms(x); return(r * x); }}
-template <first, second>(p) map {{x, y}} with {{<0.1, p * 2>, <p, itime>}} {{ output(x, y, 0); }}
+COMMON = """
+global { srate 4000; krate 100; outchannels 3; ivar seed; table made(data, 2, 0, seed * 2);
+  sequence(early, child, late, late_at_start); }
+instr startup() { exports ivar seed; seed = 0.2; }
+instr child() { output(time / 20, itime, released / 4); }
+kopcode add(ksig more) { ksig sum; sum = sum + more; return(sum); }
+aopcode scaled(asig x) { ksig r; r = rms(x); return(r * x); }
+template <first, second>(p) map {x, y} with {<0.1, p * 2>, <p, itime>} { output(x, y, 0); }
 """
 
 

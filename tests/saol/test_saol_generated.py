@@ -19,7 +19,8 @@ opcode twice(xsig x, table t) { xsig y[2]; y = x * 2; y[1] = tableread(t, 1); re
 aopcode level(asig x) { ksig r; r = rms(x); outbus(wet, x); return(r * x); }
 kopcode count(ksig by) { imports exports ksig h[2]; h[0] = h[0] + by; by = 1; return(h[0]); }
 instr startup() { exports ivar g; g = 0.5; }
-template <child, other>(p) map {x} with {<p>, <itime>} { output(x, dur); if (released) { turnoff; } }
+template <child, other>(p) map {x} with {<p>, <itime>} {
+  output(x, dur); if (released) { turnoff; } }
 instr lead(p) preset 1 {
   imports table wave; imports exports table both; table own(data, 3, 1, p, 2);
   tablemap all(wave, own, both); oparray oscil[2]; oparray fir[2];
@@ -29,7 +30,8 @@ instr lead(p) preset 1 {
   a = 0; while (a < 2) { b[a] = oscil[a](all[a], 440); a = a + 1; }
   a = fir[0](a, 1, 2) + fir[1](a, 1) + delay(a, 0.001) + tablewrite(own, 1, k);
   b = b + twice(a, own); spatialize(a, k, 0, 1); output(level(a) > 0 ? b : 0); }
-instr room(mix) { asig x[inchannels]; x = input * inGroup; output(x[0] * mix, comb(x[1], 0.01, 0.5)); }
+instr room(mix) {
+  asig x[inchannels]; x = input * inGroup; output(x[0] * mix, comb(x[1], 0.01, 0.5)); }
 """
 SEED_SCORE = "x: 0 lead 0.01 1\n0.002 table both data 2 1 1\n0.004 x control k 2\n0.02 end\n"
 ODD_VALUES = ["0", "(0/0)", "(1/0)", "(-1/0)", "1e30", "(-1)", "70000", "0.4", "2", "3"]
