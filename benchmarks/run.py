@@ -5,6 +5,7 @@ times the examples and then generated tunes. It needs Linux.
 """
 
 import argparse
+import statistics
 import tempfile
 from pathlib import Path
 
@@ -31,17 +32,16 @@ def written(path: Path, text: str) -> Path:
     return path
 
 
-def time_long_exports(scratch: Path) -> None:
+def time_long_exports(scratch: Path, rounds: int) -> None:
     for name, make in {
         "repetitive": lambda seconds: generated.repetitive(5 * seconds, 100),
         "no two notes alike": generated.unrepeated,
     }.items():
-        short, long = (
-            run(CTPLAY, written(scratch / "long.ct", make(seconds)), "-o", scratch / "out.wav")
-            for seconds in (360, 3600)
-        )
-        ratio = f"an hour takes {long.seconds / short.seconds:.1f} times as long as six minutes"
-        print(f"export, {name}: {ratio}; {long.megabytes:.0f} and {short.megabytes:.0f} MB")
+        tunes = [written(scratch / f"{seconds}.ct", make(seconds)) for seconds in (360, 3600)]
+        runs = [[run(CTPLAY, t, "-o", scratch / "out.wav") for t in tunes] for _ in range(rounds)]
+        ratio = statistics.median(long.seconds / short.seconds for short, long in runs)
+        memory = f"{runs[-1][1].megabytes:.0f} and {runs[-1][0].megabytes:.0f} MB"
+        print(f"export, {name}: an hour takes {ratio:.1f} times as long as six minutes; {memory}")
 
 
 def time_unrepeated(scratch: Path, rounds: int) -> None:
@@ -99,7 +99,7 @@ def main() -> None:
         if not args.tunes:
             few = min(3, args.rounds)
             time_unrepeated(scratch, few)
-            time_long_exports(scratch)
+            time_long_exports(scratch, few)
             time_loading(scratch, few)
             time_jobs(scratch, few)
 

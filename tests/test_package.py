@@ -10,6 +10,10 @@ from support import EXAMPLES, ROOT, ctplay
 import chiptune
 
 HEAVY = {"rich", "mido", "miniaudio", "scipy", "matplotlib", "soundfile", "llvmlite", "soxr"}
+FORMATS = ("ct", "sass", "midi", "saol", "soundbank", "bitstream")
+LANGUAGES = tuple(
+    f"{layer}.{name}." for layer in ("formats", "chiptune.engines") for name in FORMATS
+)
 
 
 def imports_of(folder):
@@ -28,7 +32,10 @@ def imports_of(folder):
         ("instruments_lib", ("chiptune",)),
         ("chiptune/synth", ("chiptune.engines", "chiptune.output", "chiptune.cli")),
         ("chiptune/engines", ("chiptune.output", "chiptune.cli", "chiptune.tune")),
-        ("chiptune/output", ("chiptune.engines.ct", "formats.ct", "chiptune.cli")),
+        ("chiptune/engines", ("chiptune.convert",)),
+        ("chiptune/output", (*LANGUAGES, "chiptune.cli")),
+        ("chiptune/native", (*LANGUAGES, "chiptune.engines", "chiptune.output", "chiptune.cli")),
+        ("chiptune/convert", ("chiptune.output", "chiptune.cli", "chiptune.tune")),
     ],
 )
 def test_imports_go_one_way(folder, forbidden):

@@ -14,11 +14,11 @@ from chiptune.errors import OptionError
 from formats import limits, midi, wav
 from formats.bitstream import model as stream_model
 from formats.bitstream.bits import shortest_float
-from formats.bitstream.midi import file_of, message_of
 from formats.bitstream.reader import read
 from formats.bitstream.samples import packed, with_sample_arguments
 from formats.diagnostics import counted, quote
 from formats.midi.model import Event
+from formats.midi.writer import file_of, message_of
 from formats.pitch import hz_to_key, key_to_hz
 from formats.saol import model
 from formats.saol.checker.orchestra import allow_deep_trees

@@ -1,7 +1,5 @@
 """The MIDI of a stream: whole files in its configuration, and single messages after it."""
 
-import struct
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from formats import limits
@@ -10,20 +8,10 @@ from formats.bitstream.places import shifted
 from formats.diagnostics import Report, TuneError, refusal
 from formats.midi.model import Event, Song
 from formats.midi.reader import read
+from formats.midi.writer import file_of, quantity
 
-_LONGEST_DELTA = 2**28 - 1
 # 30 frames a second of 255 ticks. In SMPTE time, no tempo can stretch a file past its limits.
 _FINEST_SMPTE_DIVISION = 0xE2FF
-_EMPTY_MARKER, _END_OF_TRACK = b"\xff\x06\0", b"\xff\x2f\0"
-_STATUSES = {
-    "note_off": 0x80,
-    "note_on": 0x90,
-    "polytouch": 0xA0,
-    "control_change": 0xB0,
-    "program_change": 0xC0,
-    "aftertouch": 0xD0,
-    "pitchwheel": 0xE0,
-}
 
 
 class Delivery(NamedTuple):
@@ -84,34 +72,4 @@ def _as_in_a_file(data: bytes) -> bytes | None:
     if data.startswith(b"\xff\x51"):
         return data if len(data) == 6 and data[2] == 3 and any(data[3:]) else None
     # The resets are the only exclusive messages in use, and they are short.
-    return b"\xf0" + _quantity(len(data[1:16])) + data[1:16] if data[0] == 0xF0 else b""
-
-
-def message_of(event: Event) -> bytes:
-    """For an event of a channel."""
-    status = _STATUSES[event.type] | event.channel
-    if event.type == "pitchwheel":
-        return bytes((status, event.value & 0x7F, event.value >> 7))
-    if event.type in ("program_change", "aftertouch"):
-        return bytes((status, event.value))
-    return bytes((status, event.number, event.value))
-
-
-def file_of(tracks: Sequence[Sequence[tuple[int, bytes]]], division: int) -> bytes:
-    """A Standard MIDI File, from the ticks and messages of each track, in order."""
-    parts = [struct.pack(">4sIHHH", b"MThd", 6, 1, len(tracks), division)]
-    for track in tracks:
-        body, last_tick = bytearray(), 0
-        for tick, message in track:
-            carriers, delta = divmod(tick - last_tick, _LONGEST_DELTA)
-            body += (_quantity(_LONGEST_DELTA) + _EMPTY_MARKER) * carriers if carriers else b""
-            body += _quantity(delta) + message
-            last_tick = tick
-        body += b"\0" + _END_OF_TRACK
-        parts += [struct.pack(">4sI", b"MTrk", len(body)), bytes(body)]
-    return b"".join(parts)
-
-
-def _quantity(value: int) -> bytes:
-    high = (value >> shift & 0x7F | 0x80 for shift in (21, 14, 7) if value >> shift)
-    return bytes((*high, value & 0x7F))
+    return b"\xf0" + quantity(len(data[1:16])) + data[1:16] if data[0] == 0xF0 else b""

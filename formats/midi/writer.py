@@ -1,44 +1,71 @@
-"""A `Song` as the bytes of a file, through mido."""
+"""Songs and messages as the bytes of a file. mido cannot write messages that are still bytes."""
 
-import io
+import struct
 from collections.abc import Sequence
-from typing import Any
+from operator import itemgetter
 
-from formats.midi.model import Event, Song, Track
+from formats.midi.model import Event, Song
 
 # A delta time has 28 bits. An empty marker carries any that is longer.
 _LONGEST_DELTA = 2**28 - 1
+_TRACK_NAME, _MARKER, _END_OF_TRACK, _TEMPO = 0x03, 0x06, 0x2F, 0x51
+_STATUSES = {
+    "note_off": 0x80,
+    "note_on": 0x90,
+    "polytouch": 0xA0,
+    "control_change": 0xB0,
+    "program_change": 0xC0,
+    "aftertouch": 0xD0,
+    "pitchwheel": 0xE0,
+}
 
 
 def write(song: Song, markers: Sequence[tuple[int, str]] = ()) -> bytes:
-    """For songs of notes, programs and tempos. `markers` go in the first track, by tick."""
-    import mido
-
-    file = mido.MidiFile(type=song.format, ticks_per_beat=song.ticks_per_beat, charset="utf-8")
-    for index, track in enumerate(song.tracks):
-        file.tracks.append(_track(mido, track, () if index else markers))
-    out = io.BytesIO()
-    file.save(file=out)
-    return out.getvalue()
-
-
-def _track(mido: Any, track: Track, markers: Sequence[tuple[int, str]]) -> Any:
-    timed = [(0, mido.MetaMessage("track_name", name=track.name))]
-    timed += ((event.tick, _message(mido, event)) for event in track.events)
-    timed += ((tick, mido.MetaMessage("marker", text=text)) for tick, text in markers)
-    timed.append((track.end_tick, mido.MetaMessage("end_of_track")))
-    messages, last_tick = mido.MidiTrack(), 0
-    for tick, message in sorted(timed, key=lambda pair: pair[0]):
-        carriers, message.time = divmod(tick - last_tick, _LONGEST_DELTA)
-        messages += [mido.MetaMessage("marker", time=_LONGEST_DELTA)] * carriers
-        messages.append(message)
-        last_tick = tick
-    return messages
+    """For songs of channel events and tempos. `markers` go in the first track, by tick."""
+    tracks = [
+        [(0, _meta(_TRACK_NAME, track.name.encode()))]
+        + [(event.tick, message_of(event)) for event in track.events]
+        for track in song.tracks
+    ]
+    tracks[0] += ((tick, _meta(_MARKER, text.encode())) for tick, text in markers)
+    end_ticks = [track.end_tick for track in song.tracks]
+    return file_of(tracks, song.ticks_per_beat, end_ticks)
 
 
-def _message(mido: Any, event: Event) -> Any:
+def message_of(event: Event) -> bytes:
     if event.type == "set_tempo":
-        return mido.MetaMessage(event.type, tempo=event.value)
-    if event.type == "program_change":
-        return mido.Message(event.type, channel=event.channel, program=event.value)
-    return mido.Message(event.type, channel=event.channel, note=event.number, velocity=event.value)
+        return _meta(_TEMPO, event.value.to_bytes(3))
+    status = _STATUSES[event.type] | event.channel
+    if event.type == "pitchwheel":
+        return bytes((status, event.value & 0x7F, event.value >> 7))
+    if event.type in ("program_change", "aftertouch"):
+        return bytes((status, event.value))
+    return bytes((status, event.number, event.value))
+
+
+def file_of(
+    tracks: Sequence[Sequence[tuple[int, bytes]]], division: int, end_ticks: Sequence[int] = ()
+) -> bytes:
+    """A file of format 1, from the ticks and messages of each track."""
+    parts = [struct.pack(">4sIHHH", b"MThd", 6, 1, len(tracks), division)]
+    for index, track in enumerate(tracks):
+        timed = sorted(track, key=itemgetter(0))
+        end_tick = max([0, *end_ticks[index : index + 1], *(tick for tick, _ in timed[-1:])])
+        body, last_tick = bytearray(), 0
+        for tick, message in (*timed, (end_tick, _meta(_END_OF_TRACK, b""))):
+            carriers, delta = divmod(tick - last_tick, _LONGEST_DELTA)
+            if carriers:
+                body += (quantity(_LONGEST_DELTA) + _meta(_MARKER, b"")) * carriers
+            body += quantity(delta) + message
+            last_tick = tick
+        parts += [struct.pack(">4sI", b"MTrk", len(body)), bytes(body)]
+    return b"".join(parts)
+
+
+def quantity(value: int) -> bytes:
+    high = (value >> shift & 0x7F | 0x80 for shift in (21, 14, 7) if value >> shift)
+    return bytes((*high, value & 0x7F))
+
+
+def _meta(kind: int, data: bytes) -> bytes:
+    return bytes((0xFF, kind)) + quantity(len(data)) + data
