@@ -1,8 +1,16 @@
 """Compiles LLVM's text form for this processor."""
 
+import atexit
+import os
+import sys
+import threading
+from contextlib import suppress
 from typing import Any
 
 from chiptune.errors import import_extra
+
+_EXIT_PATIENCE_S = 1
+_compiling = threading.Lock()
 
 
 def llvm(purpose: str = "playing Structured Audio") -> Any:
@@ -11,6 +19,23 @@ def llvm(purpose: str = "playing Structured Audio") -> Any:
 
 def native_engine(text: str, *, optimise: bool = True) -> Any:
     """LLVM's handle on the compiled `text`. The code lasts as long as the handle."""
+    with _compiling:
+        return _compiled(text, optimise=optimise)
+
+
+@atexit.register
+def _outlast_compiler() -> None:
+    """Ctrl-C leaves LLVM at work on its thread, and an ordinary exit would crash it by freeing
+    its globals. It cannot be stopped, so a long compilation ends the process without them."""
+    with suppress(KeyboardInterrupt):
+        if _compiling.acquire(timeout=_EXIT_PATIENCE_S):
+            return  # and keep the lock, so that no thread starts again
+    with suppress(Exception):
+        sys.stdout.flush()
+    os._exit(130)
+
+
+def _compiled(text: str, *, optimise: bool) -> Any:
     binding = llvm()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()

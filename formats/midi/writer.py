@@ -28,6 +28,7 @@ def write(song: Song, markers: Sequence[tuple[int, str]] = ()) -> bytes:
         for track in song.tracks
     ]
     tracks[0] += ((tick, _meta(_MARKER, text.encode())) for tick, text in markers)
+    assert song.ticks_per_beat
     end_ticks = [track.end_tick for track in song.tracks]
     return file_of(tracks, song.ticks_per_beat, end_ticks)
 

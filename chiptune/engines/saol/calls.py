@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from chiptune.engines.saol import library
-from chiptune.engines.saol.ir import BYTES
 from chiptune.engines.saol.places import Activation
 from chiptune.engines.saol.tables import WRITERS
 from chiptune.engines.saol.values import Values
+from chiptune.native.ir import BYTES
 from formats.saol import core, tree
 from formats.saol.checker.context import WRITABLE_NAMES
 from formats.saol.tree import Rate, Scope, Statement

@@ -4,9 +4,10 @@ import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from chiptune.engines.saol.ir import Function, literal
+from chiptune.engines.saol.ir import Function
 from chiptune.engines.saol.memory import NoteHead
 from chiptune.engines.saol.places import Module
+from chiptune.native.ir import literal
 from formats import limits
 
 # Dead notes are skipped until Python unlinks them.

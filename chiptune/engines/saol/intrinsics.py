@@ -1,8 +1,8 @@
 """The few things that the opcode library cannot say in SAOL."""
 
-from chiptune.engines.saol.ir import literal
 from chiptune.engines.saol.memory import Table
 from chiptune.engines.saol.places import Places
+from chiptune.native.ir import literal
 
 _OF_LLVM = (
     "sin",

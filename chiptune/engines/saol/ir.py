@@ -1,11 +1,9 @@
-"""Writes a function in LLVM's text form. llvmlite's own builder takes several times as long."""
+"""A function of a compiled orchestra, which reaches the fields of its note and of the world."""
 
 import ctypes
-import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from chiptune.engines.saol.memory import NoteHead, World
+from chiptune.native import ir
 
 _TYPES = {
     ctypes.c_void_p: "ptr",
@@ -21,61 +19,9 @@ _FIELDS = {
     for base, structure in (("note", NoteHead), ("world", World))
     for name, kind, *_ in structure._fields_
 }
-BYTES = {"float": 4, "double": 8, "ptr": 8}
 
 
-def literal(value: float, real: str = "float") -> str:
-    if real == "float":
-        value = ctypes.c_float(value).value
-    return f"0x{struct.pack('>d', value).hex()}"
-
-
-class Function:
-    """Values are the names of registers. Variables are stack slots, which LLVM makes registers."""
-
-    def __init__(self, head: str) -> None:
-        self._head = head
-        self._stack: list[str] = []
-        self.lines: list[str] = []
-        self._names = self._charged_steps = 0
-
-    def text(self) -> str:
-        return "\n".join([f"define {self._head} {{", *self._stack, *self.lines, "ret void", "}\n"])
-
-    @property
-    def steps(self) -> int:
-        """About how many instructions it takes to run what is written so far."""
-        return len(self.lines) + self._charged_steps
-
-    def charge(self, steps: int) -> None:
-        self._charged_steps += steps
-
-    def name(self) -> str:
-        self._names += 1
-        return f"%v{self._names}"
-
-    def do(self, instruction: str) -> None:
-        self.lines.append(instruction)
-
-    def value(self, instruction: str) -> str:
-        name = self.name()
-        self.lines.append(f"{name} = {instruction}")
-        return name
-
-    def local(self, kind: str, count: int = 1) -> str:
-        name = self.name()
-        self._stack.append(f"{name} = alloca [{count} x {kind}], align 8")
-        return name
-
-    def offset(self, pointer: str, amount: object, kind: str = "i8") -> str:
-        return self.value(f"getelementptr inbounds {kind}, ptr {pointer}, i64 {amount}")
-
-    def load(self, kind: str, pointer: str) -> str:
-        return self.value(f"load {kind}, ptr {pointer}, align 4")
-
-    def store(self, kind: str, value: object, pointer: str) -> None:
-        self.do(f"store {kind} {value}, ptr {pointer}, align 4")
-
+class Function(ir.Function):
     def field(self, name: str) -> str:
         base, offset, _ = _FIELDS[name]
         return self.offset(base, offset)
@@ -88,58 +34,3 @@ class Function:
 
     def is_set(self, name: str, *, volatile: bool = False) -> str:
         return self.value(f"icmp ne {_FIELDS[name][2]} {self.get(name, volatile=volatile)}, 0")
-
-    def start(self, label: str) -> None:
-        self.lines.append(f"{label[1:]}:")
-
-    def jump(self, label: str) -> None:
-        """What follows is unreachable, until the next `arrive`."""
-        self.do(f"br label {label}")
-        self.start(self.name())
-
-    def arrive(self, label: str) -> None:
-        self.do(f"br label {label}")
-        self.start(label)
-
-    def leave(self) -> None:
-        self.do("ret void")
-        self.start(self.name())
-
-    def jump_unless(self, condition: str, label: str) -> None:
-        onward = self.name()
-        self.do(f"br i1 {condition}, label {onward}, label {label}")
-        self.start(onward)
-
-    @contextmanager
-    def when(self, condition: str) -> Iterator[None]:
-        end = self.name()
-        self.jump_unless(condition, end)
-        yield
-        self.arrive(end)
-
-    @contextmanager
-    def unless(self, condition: str) -> Iterator[None]:
-        with self.when(self.value(f"xor i1 {condition}, true")):
-            yield
-
-    @contextmanager
-    def loop(self) -> Iterator[str]:
-        """Runs for ever, but for a jump to the label that it yields."""
-        top, end = self.name(), self.name()
-        self.arrive(top)
-        yield end
-        self.do(f"br label {top}")
-        self.start(end)
-
-    @contextmanager
-    def counting(self, stop: int, step: int = 1) -> Iterator[str]:
-        """Yields 0, step, ... below `stop`, which is above 0."""
-        counter, steps_before = self.local("i64"), self.steps
-        self.store("i64", 0, counter)
-        with self.loop() as end:
-            index = self.load("i64", counter)
-            yield index
-            following = self.value(f"add nsw i64 {index}, {step}")
-            self.store("i64", following, counter)
-            self.jump_unless(self.value(f"icmp slt i64 {following}, {stop}"), end)
-        self.charge((self.steps - steps_before) * (stop // step))

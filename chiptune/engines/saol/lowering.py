@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from chiptune.engines.saol import intrinsics
 from chiptune.engines.saol.calls import Calls
-from chiptune.engines.saol.ir import literal
 from chiptune.engines.saol.memory import Storage
 from chiptune.engines.saol.places import Module
+from chiptune.native.ir import literal
 from formats import limits
 from formats.saol import tree
 from formats.saol.checker.wiring import FINAL_BUS

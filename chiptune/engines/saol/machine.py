@@ -1,18 +1,13 @@
 """Compiles an orchestra to machine code, with llvmlite."""
 
-import atexit
 import ctypes
-import os
-import sys
-import threading
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from chiptune.engines.saol import cycles, lowering
 from chiptune.engines.saol.memory import NoteHead, Storage, World, with_offsets
 from chiptune.engines.saol.places import Module
-from chiptune.errors import import_extra
+from chiptune.native.jit import llvm, native_engine
 from formats import limits
 from formats.diagnostics import quote, refusal
 from formats.saol.checker.orchestra import Orchestra
@@ -23,8 +18,6 @@ _Pass = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p
 _Run = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 # Past this many, optimising takes longer than it is likely to save.
 _MOST_OPTIMISED_INSTRUCTIONS = 60_000
-_EXIT_PATIENCE_S = 1
-_compiling = threading.Lock()
 
 
 class Code(NamedTuple):
@@ -37,51 +30,6 @@ class Code(NamedTuple):
     size: int
     offsets: dict[str, int]
     instructions: int
-
-
-def llvm() -> Any:
-    return import_extra("llvmlite.binding", extra="saol", purpose="playing Structured Audio")
-
-
-def native_engine(text: str, *, optimise: bool = True) -> Any:
-    """LLVM's handle on the compiled `text`. The code lasts as long as the handle."""
-    with _compiling:
-        return _compiled(text, optimise=optimise)
-
-
-@atexit.register
-def _outlast_compiler() -> None:
-    """Ctrl-C leaves LLVM at work on its thread, and an ordinary exit would crash it by freeing
-    its globals. It cannot be stopped, so a long compilation ends the process without them."""
-    with suppress(KeyboardInterrupt):
-        if _compiling.acquire(timeout=_EXIT_PATIENCE_S):
-            return  # and keep the lock, so that no thread starts again
-    with suppress(Exception):
-        sys.stdout.flush()
-    os._exit(130)
-
-
-def _compiled(text: str, *, optimise: bool) -> Any:
-    binding = llvm()
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        cpu=binding.get_host_cpu_name(),
-        features=binding.get_host_cpu_features().flatten(),
-        opt=2 if optimise else 0,
-        jit=True,
-    )
-    module = binding.parse_assembly(text)
-    module.triple, module.data_layout = target.triple, str(target.target_data)
-    module.verify()
-    if optimise:
-        tuning = binding.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_unrolling = False
-        builder = binding.create_pass_builder(target, tuning)
-        builder.getModulePassManager().run(module, builder)
-    engine = binding.create_mcjit_compiler(module, target)
-    engine.finalize_object()
-    return engine
 
 
 class Machine:

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from chiptune.engines.saol.ir import BYTES, Function, literal
+from chiptune.engines.saol.ir import Function
 from chiptune.engines.saol.memory import MIDI_BEND, Site, Slot, Storage
+from chiptune.native.ir import BYTES, literal
 from formats import limits
 from formats.diagnostics import quote, refusal
 from formats.saol.checker.orchestra import Orchestra

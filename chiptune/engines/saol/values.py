@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from chiptune.engines.saol import intrinsics
-from chiptune.engines.saol.ir import literal
 from chiptune.engines.saol.places import Places
+from chiptune.native.ir import literal
 from formats.diagnostics import quote
 from formats.saol import tree
 from formats.saol.tree import Expression
