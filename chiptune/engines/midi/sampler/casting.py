@@ -44,6 +44,9 @@ class Voice(NamedTuple):
     settings: Settings
     live: tuple[Modulator, ...]
 
+    def cut_at(self, time_s: float) -> "Voice":
+        return self._replace(cut_s=min(self.cut_s, time_s), end_s=min(self.end_s, time_s + CUT_S))
+
 
 class Casting:
     """Of several banks, the first that has a preset plays it."""
@@ -81,24 +84,19 @@ class Casting:
         # For each preset and exclusive class, the voices that the next note of it will cut.
         exclusive: dict[tuple[object, int], list[int]] = {}
         for press in channel.presses:
-            preset = self._preset(
-                DRUM_BANK if channel.number == DRUM_CHANNEL else press.bank, press.program
-            )
+            bank = DRUM_BANK if channel.number == DRUM_CHANNEL else press.bank
+            preset = self._preset(bank, press.program)
             held_s = max(press.release_s - press.start_s, _SHORTEST_HELD_S)
             cut_s, first = channel.silenced_s(press), len(voices)
             for layer in self._layers_for(preset, press) if preset else ():
                 settings = self._settings_for(layer, channel, press)
-                end_s = min(
-                    press.start_s + sounding_s(settings, held_s, lowest_cents), cut_s + CUT_S
-                )
+                silent_s = press.start_s + sounding_s(settings, held_s, lowest_cents)
+                end_s = min(silent_s, cut_s + CUT_S)
                 if settings.exclusive_class:
                     rivals = exclusive.setdefault((preset, settings.exclusive_class), [])
                     while rivals and rivals[0] < first:
-                        old = voices[(index := rivals.pop(0))]
-                        voices[index] = old._replace(
-                            cut_s=min(old.cut_s, press.start_s),
-                            end_s=min(old.end_s, press.start_s + CUT_S),
-                        )
+                        index = rivals.pop(0)
+                        voices[index] = voices[index].cut_at(press.start_s)
                     rivals.append(len(voices))
                 times_s = press.start_s, press.start_s + held_s, cut_s, end_s
                 voices.append(Voice(*times_s, layer.bank, settings, layer.live))
