@@ -231,6 +231,7 @@ def test_bank_select_drums_and_fallback(draft, channel, wanted, played):
     choice = control(0, 0, wanted[0], channel), program(wanted[1], 0, channel)
     tune = load(one_zone(presets=presets, draft=draft), *choice, *note(0, 1000, channel=channel))
     assert pitch_cents(tune.render()) == approx(100 * numbers.index(played), abs=0.1)
+    assert [found.instrument for found in tune.notes()] == ["Preset {} {}".format(*played)]
     is_missing = wanted[1] != played[1] or (channel != 9 and wanted != played)
     assert [found.code for found in tune.diagnostics] == ["missing-preset"] * is_missing
 

@@ -46,6 +46,11 @@ def _name(channel: Channel, press: KeyPress) -> str:
     return general_midi.PROGRAMS[press.program][0]
 
 
+def _note(voice: int, press: KeyPress, name: str) -> Note:
+    start_s, gain = press.start_s, velocity_gain(press.velocity)
+    return Note(start_s, voice, key_to_hz(press.key), press.off_s - start_s, gain, name, None)
+
+
 def _timbre(channel: Channel, press: KeyPress) -> Timbre:
     return Timbre(drum_key=press.key) if channel.number == DRUM_CHANNEL else Timbre(press.program)
 
@@ -83,12 +88,11 @@ class MidiEngine(Engine):
             bisect_left(self._presses, time_s, key=lambda pair: pair[1].start_s)
             for time_s in (start_s, end_s)
         )
-        return (self._note(voice, press) for voice, press in self._presses[first:stop])
-
-    def _note(self, voice: int, press: KeyPress) -> Note:
-        start_s, gain = press.start_s, velocity_gain(press.velocity)
-        name = _name(self.parts[voice], press)
-        return Note(start_s, voice, key_to_hz(press.key), press.off_s - start_s, gain, name, None)
+        name_of = self._casting.preset_name if self._casting else _name
+        return (
+            _note(voice, press, name_of(self.parts[voice], press))
+            for voice, press in self._presses[first:stop]
+        )
 
     def instruments(self) -> dict[str, str]:
         if self._casting:
@@ -125,7 +129,7 @@ class MidiEngine(Engine):
             span = np.array([press.start_s, press.release_s]) * _CONTROL_RATE + [0.5, -0.5]
             first, last = np.searchsorted(frames, span, "right") - 1
             heard = gains[first : max(first, last) + 1]
-            note = self._note(voice, press)
+            note = _note(voice, press, _name(part, press))
             held_s = press.release_s - press.start_s
             notes.append(replace(note, duration=held_s, gain=note.gain * float(heard.max())))
             swelling += bool(heard.min() < heard.max())

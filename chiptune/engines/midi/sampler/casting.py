@@ -48,6 +48,10 @@ class Voice(NamedTuple):
         return self._replace(cut_s=min(self.cut_s, time_s), end_s=min(self.end_s, time_s + CUT_S))
 
 
+def _wanted(channel: Channel, press: KeyPress) -> tuple[int, int]:
+    return DRUM_BANK if channel.number == DRUM_CHANNEL else press.bank, press.program
+
+
 class Casting:
     """Of several banks, the first that has a preset plays it."""
 
@@ -69,6 +73,13 @@ class Casting:
         # These are keyed by the identity of objects, which means nothing once pickled.
         self._layers, self._matches, self._settings = {}, {}, {}
 
+    def preset_name(self, channel: Channel, press: KeyPress) -> str:
+        chosen = self._chosen[_wanted(channel, press)]
+        return self._name(chosen) if chosen else "no preset"
+
+    def _name(self, chosen: tuple[int, int]) -> str:
+        return self._presets[chosen][1].name or f"{chosen[0]}:{chosen[1]}"
+
     def _past(self, limit: str) -> TuneError:
         message = f"through this bank, the song is past the limit of {limit}"
         return refusal("limit", message, self._report.path, offset=0)
@@ -84,8 +95,7 @@ class Casting:
         # For each preset and exclusive class, the voices that the next note of it will cut.
         exclusive: dict[tuple[object, int], list[int]] = {}
         for press in channel.presses:
-            bank = DRUM_BANK if channel.number == DRUM_CHANNEL else press.bank
-            preset = self._preset(bank, press.program)
+            preset = self._preset(*_wanted(channel, press))
             held_s = max(press.release_s - press.start_s, _SHORTEST_HELD_S)
             cut_s, first = channel.silenced_s(press), len(voices)
             for layer in self._layers_for(preset, press) if preset else ():
@@ -110,10 +120,8 @@ class Casting:
         if (bank, program) not in self._chosen:
             found = self._chosen[bank, program] = self._nearest(bank, program)
             if found:
-                name = self._presets[found][1].name
-                self.presets_used[name or f"{found[0]}:{found[1]}"] = (
-                    f"bank {found[0]}, program {found[1] + 1}"
-                )
+                name = self._name(found)
+                self.presets_used[name] = f"bank {found[0]}, program {found[1] + 1}"
             if found != (bank, program):
                 wanted = "drum kit" if bank == DRUM_BANK else f"bank {bank}, program"
                 instead = f"{quote(name)} plays instead" if found else "its notes are silent"
