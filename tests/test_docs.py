@@ -8,15 +8,47 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import EXAMPLES, ROOT
+from support import EXAMPLES, ROOT, needs
 
 import chiptune
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BANK = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
+ORCHESTRA = "instr tone(key, velocity) preset 0 { output(aline(0.2, 0.1, 0)); }"
+SCORE = "0 tone 0.1 60 100\n0.2 end\n"
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    """The page's `ctplay` lines, without their comments."""
+    text = "".join(blocks(page, "(?:sh|text)"))
+    return re.findall(r"^(ctplay .*?)(?: +#.*)?$", text, re.MULTILINE)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """The file and the anchor of each link that stays in the project."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+def write_readers_files(folder):
+    """Stand-ins for the files that the pages suppose a reader to have."""
+    starter = EXAMPLES / "starter.ct"
+    for name in ("one.ct", "two.ct"):
+        shutil.copy(starter, folder / name)
+    chiptune.load(starter).export(folder / "song.mid")
+    chiptune.loads(ORCHESTRA, SCORE).export(folder / "piece.mp4")
+    for name, text in {"song.saol": ORCHESTRA, "song.sasl": SCORE, "other.sasl": SCORE}.items():
+        (folder / name).write_text(text)
+    (folder / "bank.sf2").symlink_to(BANK)
 
 
 def pages_with(language):
@@ -37,7 +69,7 @@ def run(tmp_path):
 
     def run(*command):
         result = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, timeout=120)
-        assert result.returncode == 0, result.stderr.decode()
+        assert result.returncode == 0, (command[-1], result.stderr.decode())
         return result.stdout.decode()
 
     return run
@@ -48,14 +80,29 @@ def test_python_examples_run(page, run):
     run(sys.executable, "-c", "\n".join(blocks(page, "python")))
 
 
-@pages_with("sh")
-def test_commands_on_the_examples_run(page, run, tmp_path):
-    """All but those that play, which may be endless, and those on files that the reader has."""
+@pytest.mark.parametrize(
+    ("page", "with_bank"),
+    sorted({(page, "bank.sf2" in line) for page in PAGES for line in commands(page)}),
+    ids=lambda value: value.name if isinstance(value, Path) else "bank" if value else "plain",
+)
+def test_commands_run(page, with_bank, run, tmp_path):
+    """All but --watch, which never ends. Those that play stop early."""
+    if with_bank:
+        needs(BANK)
+    write_readers_files(tmp_path)
     for text in blocks(page, "ct"):
         (tmp_path / "first.ct").write_text(text)
-    lines = "".join(blocks(page, "sh")).splitlines()
-    finite = re.compile(r"ctplay (?=.*(examples/|first.ct|--instrument)).*(-o |--info|--check|--list)")
-    run("bash", "-ec", "\n".join(line for line in lines if finite.match(line)))
+    for line in commands(page):
+        if "--watch" not in line and ("bank.sf2" in line) == with_bank:
+            plays = not re.search(r" (-o|--info|--check|--tidy|--list|--help)\b", line)
+            run("bash", "-o", "pipefail", "-c", f"{line} --end 0.1" if plays else line)
+
+
+def test_example_scripts_write_tunes(run, tmp_path):
+    run(sys.executable, "examples/compose.py", "low.ct")
+    run(sys.executable, "examples/transpose.py", "low.ct", "12", "high.ct")
+    low, high = (chiptune.load(tmp_path / name).notes() for name in ("low.ct", "high.ct"))
+    assert [note.frequency for note in high] == pytest.approx([2 * note.frequency for note in low])
 
 
 @pages_with("ct")
@@ -66,8 +113,14 @@ def test_tunes_load_without_warning(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists()
+    for target, anchor in links(page):
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_the_readme_links_to_every_page():
+    readme, *manual = (page.resolve() for page in PAGES)
+    assert set(manual) <= {target for target, _ in links(readme)}
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ct")), ids=lambda path: path.name)
