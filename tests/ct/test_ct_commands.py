@@ -111,6 +111,7 @@ def test_info(run):
         "channels": 1,
         "peak": 2,
         "instruments": [{"name": "S", "kind": "oscillator SQUARE"}],
+        "effects": [],
     }
     shown = run(text, "--info").stdout
     for words in ("0:00.10 to 0:00.30", "2.00 (+6.0 dB)", "S  oscillator SQUARE"):
