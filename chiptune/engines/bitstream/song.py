@@ -21,7 +21,7 @@ class SongStream(MidiEngine):
 
 
 def load_song(stream: model.Stream, sources: Sequence[Source]) -> SongStream:
-    """Companions are further banks."""
+    """Companions are further banks. They come first, or the stream's own would hide them."""
     path = sources[0].path
     events = [event for _, event in stream.deliveries()]
     if line := next((event for event in events if isinstance(event, model.Line)), None):
@@ -38,7 +38,7 @@ def load_song(stream: model.Stream, sources: Sequence[Source]) -> SongStream:
 
         with Places(path).errors_in_bytes():
             banks = [read(b.data, report, base_offset=b.offset) for b in stream.of_type(model.Bank)]
-        banks += (
+        banks[:0] = (
             read(source.mapped or source.data, own)
             for source, own in zip(sources[1:], reports, strict=True)
         )
