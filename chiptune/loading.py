@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
-from chiptune.options import LoadOptions
+from chiptune.options import IdleOptionError, LoadOptions
 from chiptune.tune import Tune
 from formats import bitstream, midi, saol, sass
 from formats.diagnostics import TuneError, TuneWarning, counted
@@ -104,7 +104,7 @@ def load_engine(sources: Sequence[Source], options: LoadOptions) -> Engine:
         format = checked_format(options.format)
     for name in _SASS_OPTIONS:
         if getattr(options, name) and name not in FORMATS[format].options:
-            raise OptionError(f"the option {name} has no meaning for the {format} format")
+            raise IdleOptionError(name, f"the {format} format")
     return _loaded(format, sources, options.checked())
 
 

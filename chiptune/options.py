@@ -9,6 +9,16 @@ from chiptune.errors import OptionError
 from formats import limits
 
 
+class IdleOptionError(OptionError):
+    """Takes an option's keyword, and what it would do nothing for. The command names the flag."""
+
+    def __str__(self) -> str:
+        return self.naming(f"the option {self.args[0]}")
+
+    def naming(self, option: str) -> str:
+        return f"{option} has no meaning for {self.args[1]}"
+
+
 class RenderOptions(TypedDict, total=False):
     """The keywords as callers give them. docs/api.md describes each."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from chiptune.engines.base import Engine, Synthesis
 from chiptune.errors import OptionError
-from chiptune.options import Options
+from chiptune.options import IdleOptionError, Options
 from chiptune.synth.arrays import Audio, nearest_frame, peak
 from formats import limits
 from formats.diagnostics import counted, refusal
@@ -44,9 +44,7 @@ class Rendering:
             raise OptionError(f"there is no voice {self.voices[-1]}: {has}")
         for name in engine.idle_options:
             if getattr(options, name):
-                raise OptionError(
-                    f"the option {name} has no meaning for the {engine.format} format"
-                )
+                raise IdleOptionError(name, f"this tune in the {engine.format} format")
         self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
         self._performance = engine.perform(self._synthesis)
         self.is_additive = self._performance.is_additive

@@ -9,14 +9,31 @@ import chiptune
 from chiptune.options import LoadOptions, RenderOptions
 from formats.diagnostics import printable
 
+_DESCRIPTION = """\
+Play, export, convert and check music: .ct, SASS, MIDI (alone or with a sample
+bank), and MPEG-4 Structured Audio as text (.saol, .sasl) or a bitstream (.mp4).
+"""
 _EXAMPLES = """\
+types for -o and --type:
+  sound     .wav .flac .ogg .mp3
+  picture   .png .svg
+  notes     .ct .sass .mid .midi
+  piece     .mp4 (from SAOL or MIDI), .saol (from SAOL, or a .mp4 that holds it)
+
 examples:
   ctplay tune.ct                           play; press ? for the keys
   ctplay tune.ct --watch                   play on, with each change that you save
   ctplay tune.ct -o tune.wav               export
   ctplay loop.ct --loops 2 --fade 5 -o loop.mp3
   ctplay *.ct -o folder/ --type flac --jobs 4
-  ctplay song.mid -o song.ct               convert; tune.ct -o tune.mid goes back
+  ctplay song.mid                          play MIDI on chip sounds
+  ctplay song.mid --with bank.sf2          play it through a SoundFont bank
+  ctplay song.mid -o song.ct               convert; also to .sass, and back to .mid
+  ctplay game.sass --effect Laser@5        play SASS, and fire an effect at 5 s
+  ctplay song.saol --with song.sasl        play an orchestra; its score may be .mid
+  ctplay song.saol --with song.sasl -o song.mp4
+  ctplay song.mp4                          play a Structured Audio bitstream
+  ctplay song.mp4 -o copy.saol             write it as text, with its score beside it
   ctplay --check *.ct                      explain every slip
   ctplay --instrument FLUTE --note C5      hear one note of a library instrument
 """
@@ -35,18 +52,27 @@ _SOUND = (
 )
 _NOTE = ("instrument", "note", "length_ms")
 _FILES = ("output", "type", "bits", "seamless", "stems", "jobs", "force")
-_SASS = ("tick_rate", "gfloat", "effect")
+_READING = ("files", "companions", "format", "strict", "gfloat")
+_DRIVER = ("tick_rate", "effect")
 # For each thing that the command can do, the flags that mean something to it.
 _FLAGS_OF_ACTION = {
-    "play": (*_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
-    "export": (*_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices"),
-    "check": ("json", "compat", "rate"),
-    "info": ("json", "compat", "rate", "seed", "smooth"),
-    "tidy": ("diff",),
-    "list_instruments": (),
+    "play": (*_READING, *_DRIVER, *_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
+    "export": (*_READING, *_DRIVER, *_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices"),
+    "check": (*_READING, *_DRIVER, "json", "compat", "rate"),
+    "info": (*_READING, *_DRIVER, "json", "compat", "rate", "seed", "smooth"),
+    "tidy": (*_READING, "diff"),
+    "list_instruments": _READING,
     "list_devices": (),
 }
-_FLAGS_OF_ALL = ("files", "companions", "format", "strict", "quiet", "action", *_SASS)
+# The arguments and keywords that are not spelled as their flags are.
+_SPELLINGS = {
+    "files": "a file",
+    "companions": "--with",
+    "output": "-o",
+    "sample_rate": "--rate",
+    "normalize": "--no-normalize",
+    "effects": "--effect",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -88,7 +114,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ctplay",
         usage="ctplay [options] FILE...",
-        description="Play, export and check music written as text.",
+        description=_DESCRIPTION,
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         # A later flag would otherwise break scripts that shorten an earlier one.
@@ -104,9 +130,14 @@ def _parser() -> argparse.ArgumentParser:
         dest="companions",
         action="append",
         metavar="FILE",
-        help="another file of the same piece",
+        help="another file of the piece: a bank for MIDI; a score, MIDI file or sound for SAOL;"
+        " more tracks or a sample for SASS",
     )
-    add("--format", metavar="NAME", help="the language, where the content should not decide")
+    add(
+        "--format",
+        metavar="NAME",
+        help="ct, sass, handymusic, midi, saol or bitstream (default: by content and extension)",
+    )
     add("--strict", action="store_true", help="treat warnings as errors")
 
     add = parser.add_argument_group("SASS").add_argument
@@ -140,11 +171,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--no-normalize", action="store_true", help="do not bring a high peak down to full scale")
     add("--seed", type=int, metavar="N", help="seed for noise (default: 0)")
-    add("--smooth", action="store_true", help="band-limit oscillators and ramp the ends of notes")
+    add(
+        "--smooth",
+        action="store_true",
+        help="band-limit oscillators and ramp the ends of notes; not for SAOL, banks or HandyMusic",
+    )
     add(
         "--compat",
         action="store_true",
-        help="sound as 8Beat does; with --check, say what it plays otherwise",
+        help=".ct only: sound as 8Beat does; with --check, say what it plays otherwise",
     )
 
     add = parser.add_argument_group("playing").add_argument
@@ -168,18 +203,27 @@ def _parser() -> argparse.ArgumentParser:
         help="lay the loop out so that a game can repeat it exactly",
     )
     add("--stems", action="store_true", help="write one file for each voice into a folder")
-    add("--jobs", type=int, metavar="N", help="export on N processes")
-    add("--force", action="store_true", help="overwrite an existing text file")
+    add("--jobs", type=int, metavar="N", help="export N tunes at a time into a folder")
+    add(
+        "--force",
+        action="store_true",
+        help="overwrite an existing text file, or the files beside a .saol",
+    )
 
     add = parser.add_argument_group("converting to another language").add_argument
     add("--step-ms", type=float, metavar="MS", help="put the notes of a .ct file on this grid")
-    add("--max-voices", type=int, metavar="N", help="cut or drop notes to fit N voices")
+    add(
+        "--max-voices",
+        type=int,
+        metavar="N",
+        help="cut or drop notes to fit N voices of .ct or SASS",
+    )
 
     add = parser.add_argument_group("one instrument").add_argument
     add(
         "--instrument",
         metavar="NAME",
-        help="one note of the tune's instrument, or with no file of the library's",
+        help="one note of a .ct or SASS tune's instrument, or with no file of the library's",
     )
     add("--note", metavar="PITCH", help="default: A4")
     add("--length-ms", type=float, metavar="MS", help="default: 500")
@@ -188,34 +232,44 @@ def _parser() -> argparse.ArgumentParser:
     add("--check", action="store_true", help="report every fault, and what is probably not meant")
     add("--info", action="store_true", help="show length, loop, voices, instruments and peak")
     add("--json", action="store_true", help="with --check or --info, print JSON")
-    add("--tidy", action="store_true", help="align columns and regularise spacing, in place")
+    add("--tidy", action="store_true", help="lay out .ct, SASS, SAOL or SASL text evenly, in place")
     add("--diff", action="store_true", help="with --tidy, only show the change")
     add("--list-instruments", action="store_true", help="the tune's, or with no file the library's")
     add("--list-devices", action="store_true", help="the sound devices")
     return parser
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def flag_of(name: str) -> str:
+    return _SPELLINGS.get(name, "--" + name.replace("_", "-"))
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The flags, and in `action` what to do. Exits with 2 on bad usage."""
     parser = _parser()
     args = parser.parse_intermixed_args(argv)
+    given = [
+        name
+        for name, value in vars(args).items()
+        if value is not None and value is not False and value != []
+    ]
     args.companions = args.companions or []
-    given = [name for name, value in vars(args).items() if value is not None and value is not False]
     actions = [name for name in _FLAGS_OF_ACTION if name in given]
     args.action = actions[0] if actions else "export" if "output" in given else "play"
     for name in given:
-        if name not in (args.action, *_FLAGS_OF_ALL, *_FLAGS_OF_ACTION[args.action]):
+        if getattr(args, name) == "":
+            parser.error(f"{flag_of(name)} needs a value, and this one is empty")
+        if name not in (args.action, "quiet", *_FLAGS_OF_ACTION[args.action]):
             if args.action == "play":
                 owner = next(key for key, flags in _FLAGS_OF_ACTION.items() if name in flags)
-                parser.error(f"{_flag(name)} needs {'-o' if owner == 'export' else _flag(owner)}")
-            doing = "-o" if args.action == "export" else _flag(args.action)
-            parser.error(f"{_flag(name)} cannot be used with {doing}")
+                parser.error(
+                    f"{flag_of(name)} needs {'-o' if owner == 'export' else flag_of(owner)}"
+                )
+            doing = "-o" if args.action == "export" else flag_of(args.action)
+            parser.error(f"{flag_of(name)} cannot be used with {doing}")
     if problem := _conflict(args):
         parser.error(problem)
+    if not args.files and (idle := [name for name in given if name in (*_READING, *_DRIVER)]):
+        parser.error(f"{flag_of(idle[0])} needs a file")
     return args
 
 
@@ -224,6 +278,8 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "name a tune, as in: ctplay tune.ct"
     if not args.instrument and (args.note or args.length_ms is not None):
         return "--note and --length-ms need --instrument"
+    if args.instrument and args.effect:
+        return "--effect cannot be used with --instrument"
     if args.companions and len(args.files) != 1:
         return "--with needs exactly one main file"
     if args.watch and (not args.files or "-" in (*args.files, *args.companions)):

@@ -14,6 +14,7 @@ from chiptune.cli.progress import ProgressBar
 from chiptune.convert import Settings
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
+from chiptune.options import IdleOptionError
 from chiptune.output import export as files
 from chiptune.output.atomic import STDOUT
 from chiptune.rendering import Progress, Rendering
@@ -43,9 +44,12 @@ class Outcome(NamedTuple):
 def export(args: argparse.Namespace) -> int:
     jobs = [Job(path, target, args) for path, target in _targets(args)]
     label = Path(jobs[0].target).name if len(jobs) == 1 else counted(len(jobs), "tune")
+    is_parallel = len(jobs) > 1 and "-" not in args.files
+    if (args.jobs or 1) > 1 and not is_parallel and not args.quiet:
+        messages.say("ctplay: --jobs changes nothing for one tune, or with standard input")
     status = 0
     with ProgressBar(label, quiet=args.quiet) as bar:
-        if (args.jobs or 1) > 1 and len(jobs) > 1 and "-" not in args.files:
+        if (args.jobs or 1) > 1 and is_parallel:
             from chiptune.cli.pool import run_in_processes
 
             outcomes = run_in_processes(run_job, jobs, args.jobs, bar.update)
@@ -83,6 +87,8 @@ def _targets(args: argparse.Namespace) -> list[tuple[str | None, str]]:
         if len(paths) > 1 or args.stems:
             what = "--stems needs" if args.stems else "several tunes need"
             raise OptionError(f"{what} a folder, as in: -o folder/")
+        if (args.jobs or 1) > 1:
+            raise OptionError("--jobs needs several tunes and a folder, as in: -o folder/")
         if files.type_of(output) != (file_type or files.type_of(output)):
             raise OptionError(f"--type {args.type} needs a folder, or a file of that type")
         if output == STDOUT and sys.stdout.isatty():
@@ -118,6 +124,8 @@ def run_job(job: Job, progress: Progress) -> Outcome:
     try:
         engine = inputs.engine_of(inputs.read_sources(job.path, args), args)
         warnings = inputs.warnings_to_show(engine, args)
+        if files.type_of(job.target) == engine.text_suffix:
+            _refuse_what_text_drops(engine, args)
         outputs = _outputs(inputs.rendering_of(engine, render_options(args)), job)
         for rendering, target in outputs:
             is_text = files.type_of(target) in files.TEXT_TYPES
@@ -139,14 +147,24 @@ def run_job(job: Job, progress: Progress) -> Outcome:
         return Outcome((*warnings, *(d for d in error.diagnostics if d.severity == "error")))
     except Exception as error:
         return Outcome(warnings, messages.failure_line(error, job.path))
+    report += inputs.notices(engine, args)
     return Outcome(
         warnings, report=tuple(f"{job.target}: {line}" for line in report if not args.quiet)
     )
 
 
+def _refuse_what_text_drops(engine: Engine, args: argparse.Namespace) -> None:
+    """A tune in its own language is written as it was read, not as it is played."""
+    for name in ("tick_rate", "effect"):
+        if getattr(args, name):
+            raise IdleOptionError(name, f"this {engine.text_suffix} file")
+
+
 def _outputs(rendering: Rendering, job: Job) -> list[tuple[Rendering, str]]:
     if not job.args.stems:
         return [(rendering, job.target)]
+    if not rendering.voices:
+        raise OptionError("the tune has no voices, so it has no stems")
     target, digits = Path(job.target), len(str(rendering.engine.voices))
     return [
         (

@@ -45,6 +45,13 @@ def warnings_to_show(engine: Engine, args: argparse.Namespace) -> tuple[Diagnost
     return tuple(found for found in engine.diagnostics if found.severity == "warning")
 
 
+def notices(engine: Engine, args: argparse.Namespace) -> list[str]:
+    """Not errors, as one --loops may be meant for a list in which only some tunes are endless."""
+    if args.quiet or engine.loop or args.loops in (None, 1):
+        return []
+    return ["--loops changes nothing, as this tune has no endless part"]
+
+
 def rendering_of(engine: Engine, options: RenderOptions) -> Rendering:
     """As the library makes it, but with the command line's way of counting in its errors."""
     checked = Options.checked(options)

@@ -35,7 +35,7 @@ def check(args: argparse.Namespace) -> int:
         except TuneError as error:
             found = error.diagnostics
         except OptionError as error:
-            found = (Diagnostic("error", "unsupported", str(error), path),)
+            found = (Diagnostic("error", "unsupported", messages.cause_of(error), path),)
         except OSError as error:
             cause = error.strerror or str(error)
             found = (Diagnostic("error", "cannot-open", cause, error.filename or path),)
@@ -60,6 +60,9 @@ def _fails(diagnostic: Diagnostic, args: argparse.Namespace) -> bool:
 
 def _sound_notes(engine: Engine, args: argparse.Namespace) -> Iterator[Diagnostic]:
     """What only the sample rate or the sound itself can show."""
+    if args.compat or args.rate:
+        # This refuses a flag that the tune could not be played with.
+        inputs.rendering_of(engine, render_options(args))
     rate = args.rate or engine.sample_rate
 
     def note(code: str, message: str, line: int | None) -> Diagnostic:

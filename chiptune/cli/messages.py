@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
+from chiptune.cli.arguments import flag_of
+from chiptune.options import IdleOptionError
 from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, counted, printable
 from formats.source import Source
 
@@ -76,12 +78,18 @@ def show_briefly(diagnostics: Sequence[Diagnostic], severity: str) -> None:
         say(rest)
 
 
+def cause_of(error: ChiptuneError) -> str:
+    if isinstance(error, IdleOptionError):
+        return error.naming(flag_of(error.args[0]))
+    return str(error)
+
+
 def failure_line(error: BaseException, path: str | None = None) -> str:
     """One line for anything but a TuneError. `path` is the tune that was being worked on."""
     if isinstance(error, OSError):
         path, cause = error.filename or path, error.strerror or str(error)
     elif isinstance(error, ChiptuneError):
-        cause = str(error)
+        cause = cause_of(error)
     elif isinstance(error, MemoryError):
         cause = "there is not enough memory"
     else:

@@ -77,6 +77,8 @@ class _Session:
         # A tune that ends starts again if this is set. An endless one loops by its rendering.
         self._repeats = False
         self._show_warnings(engine)
+        for line in inputs.notices(engine, args):
+            self._tell(f"{self._title}: {line}")
         self.player = self._start(volume)
         if not args.quiet and not screen.visible:
             end = self._rendering.end_frame

@@ -54,6 +54,14 @@ def pack(engine: Engine, file_type: str, path: Path) -> Packed:
     return packed
 
 
+def sketch_of(engine: Engine, loops: int) -> Sketch:
+    """No target can hold a sample bank."""
+    sketch = engine.sketch(loops)
+    if getattr(engine, "banks", ()):
+        return sketch._replace(losses=[*sketch.losses, "the sample bank's sounds are left out"])
+    return sketch
+
+
 def convert(sketch: Sketch, file_type: str, settings: Settings) -> Converted:
     module = import_module(f"{__name__}.{TARGETS[file_type].module}")
     converted: Converted = module.convert(sketch, settings)
