@@ -1,0 +1,520 @@
+"""Every flag, keyword and output type on every format: each works, or says why it does not."""
+
+import gc
+import inspect
+import io
+import json
+import os
+import re
+import shutil
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import mido
+import numpy as np
+import pytest
+from support import ROOT, needs, read_wav16, rms
+
+import chiptune
+from chiptune import cli
+from chiptune.cli import arguments, inputs
+from chiptune.convert import Settings
+from chiptune.loading import FORMATS, load_engine
+from chiptune.options import LoadOptions, Options, RenderOptions
+from chiptune.output import devices
+from chiptune.output.export import TYPES
+
+BANK = "/usr/share/sounds/sf2/TimGM6mb.sf2"
+
+# Each piece has two voices, noise, a loud mix, a high note and a slip, where its format can.
+CT = """Some words
+instrument Lead SQUARE flt:0 gain:2
+filter 0 Butterworth LowPass 1 4 0 0 false
+instrument Hiss NOISE gain:0.9
+VOLUME 1
+TIME_STEP_MS 70
+LABEL top
+TAB | A4 60 Lead | C5 60 Hiss |
+TAB |  C8 90 Lead | - |
+GOTO top
+"""
+SCRIPT = (
+    "Lead/waveform {}/volume 120 -2.5/{{/rest 9/noteoff/end/}}/"
+    "Hiss/waveform {}/volume 120/{{/rest 9/noteoff/end/}}/"
+    "Zap 120/waveform {}/volume 120/frequency 400/{{/rest 20/end/}}/"
+    "One 100/{{/using Lead/loop -1/a.4 5/c.8 5/endloop/end/}}/"
+    "Two 100/{{/using Hiss/loop -1/e.4 10/endloop/end/}}/"
+).replace("/", "\n")
+ORCHESTRA = """global { srate 8000; krate 100; }
+instr tone(key, velocity) preset 0 { table wave(harm, 64, 1);
+      output(0.6 * oscil(wave, cpsmidi(key))); }
+instr hiss(key, velocity) preset 1 { output(arand(0.6)); }
+"""
+SCORE = "0 tone 0.1 69 100\n0   hiss 0.1 60 100\n0.1 tone 0.1 72 100\n0.2 end\n"
+
+
+class Piece(NamedTuple):
+    files: str
+    format: str
+    refuses: str  # of the flags that only some formats take
+    packages: str = ""
+    companion: str = ""  # a further file that changes its sound
+
+
+NOT_SASS = "tick_rate gfloat effect"
+ONLY_PLAYS = f"{NOT_SASS} compat seamless instrument note length_ms"
+SAOL, BOTH = f"{ONLY_PLAYS} smooth", ".mp4 .saol"
+PIECES = {
+    "ct": Piece("a.ct", "ct", NOT_SASS),
+    "sass": Piece("a.sass", "sass", "compat", companion="more.sass"),
+    "lynx": Piece("lynx.sass", "handymusic", "compat smooth gfloat seed", companion="more.sass"),
+    "midi": Piece("song.mid", "midi", ONLY_PLAYS, ".mp4", BANK),
+    "bank": Piece(f"song.mid --with {BANK}", "midi", f"{SAOL} seed", ".mp4"),
+    "saol": Piece("a.saol --with score.sasl", "saol", SAOL, BOTH, "more.sasl"),
+    "saol+midi": Piece("a.saol --with song.mid", "saol", SAOL, BOTH, "more.sasl"),
+    "mp4 saol": Piece("saol.mp4", "bitstream", SAOL, BOTH),
+    "mp4 midi": Piece("midi.mp4", "bitstream", ONLY_PLAYS, ".mp4", BANK),
+    "mp4 bank": Piece("bank.mp4", "bitstream", f"{SAOL} seed", ".mp4"),
+}
+ENDLESS, TEXT = ("ct", "sass", "lynx"), ("ct", "sass", "lynx", "saol", "saol+midi")
+ORCHESTRAS, WITHOUT_PITCHES = ("saol", "saol+midi", "mp4 saol"), ("saol", "mp4 saol")
+# They have no random noise, so they should refuse a seed, but they take one.
+IGNORE_A_SEED = ("lynx", "bank", "mp4 bank")
+
+AUDIO, PICTURES, NOTES = ".wav .flac .ogg .mp3", ".png .svg", ".ct .sass .mid .midi"
+HEARD = f"{AUDIO} {PICTURES}"
+SIGNATURES = {
+    ".wav": b"RIFF",
+    ".flac": b"fLaC",
+    ".ogg": b"OggS",
+    ".mp3": b"\xff",
+    ".png": b"\x89PNG",
+    ".svg": b"<?xml",
+    ".mid": b"MThd",
+    ".midi": b"MThd",
+    **dict.fromkeys((".ct", ".sass", ".mp4", ".saol"), b""),
+}
+
+
+class Flag(NamedTuple):
+    words: str
+    types: str = ""  # the output types that it changes
+    actions: str = ""  # and the other actions
+    beside: str = ""  # what it needs, which the run that it is compared with has too
+
+
+FLAGS = {
+    "rate": Flag("--rate 11025", HEARD, "play --info --check"),
+    "loops": Flag("--loops 2", f"{HEARD} {NOTES}", "play"),
+    "fade": Flag("--fade 0.1", HEARD, "play"),
+    "start": Flag("--start 0.05", HEARD, "play"),
+    "end": Flag("--end 0.1", HEARD, "play"),
+    "voices": Flag("--voices 1", f"{HEARD} {NOTES}", "play"),
+    "no_normalize": Flag("--no-normalize", HEARD, "play"),
+    "seed": Flag("--seed 7", HEARD, "play --info"),
+    "smooth": Flag("--smooth", HEARD, "play --info"),
+    "compat": Flag("--compat", HEARD, "play --info --check"),
+    "tick_rate": Flag("--tick-rate 120", f"{HEARD} {NOTES}", "play --info --check"),
+    "gfloat": Flag("--gfloat", f"{HEARD} {NOTES}", "play --info --check --tidy --list-instruments"),
+    "effect": Flag("--effect Zap", f"{HEARD} {NOTES}", "play --info --check"),
+    "instrument": Flag("--instrument Lead", f"{HEARD} {NOTES}", "play"),
+    "note": Flag("--note C3", f"{HEARD} {NOTES}", "play", "--instrument Lead"),
+    "length_ms": Flag("--length-ms 50", f"{HEARD} {NOTES}", "play", "--instrument Lead"),
+    "bits": Flag("--bits 24", ".wav .flac"),
+    "seamless": Flag("--seamless", AUDIO),
+    "step_ms": Flag("--step-ms 33", ".ct"),
+    "max_voices": Flag("--max-voices 1", ".ct .sass"),
+    "stems": Flag("--stems", AUDIO),
+    "volume": Flag("--volume 0.5", actions="play"),
+    "device": Flag("--device Other", actions="play"),
+    "backend": Flag("--backend simpleaudio", actions="play"),
+    "json": Flag("--json", actions="--info --check"),
+    "diff": Flag("--diff", actions="--tidy"),
+}
+ACTIONS = ("play", "--info", "--check", "--tidy", "--list-instruments")
+WITH_A_TEST_BELOW = "files companions format strict quiet output type jobs force help version"
+NEEDS_A_DEVICE = {"watch": "--watch", "list_devices": "--list-devices"}
+
+
+def may_change_nothing(piece, flag, job):
+    """Where a flag is obeyed, and the right result can still be the same."""
+    if job == "--check" and flag != "json":
+        return True  # it finds no more to report; test_check_uses_its_flags gives it something
+    if flag == "gfloat":
+        return job not in f"{HEARD} play".split()  # the script's one fraction shapes a volume
+    if flag == "no_normalize":
+        return piece in (*ORCHESTRAS, "sass", "lynx")  # their mix cannot pass full scale
+    return job == "--info" and flag == "seed" and piece != "ct"  # the peak may be elsewhere
+
+
+def song(path):
+    track = []
+    for channel, program in enumerate((0, 1)):
+        track.append(mido.Message("program_change", channel=channel, program=program))
+        track.append(mido.Message("control_change", channel=channel, control=7, value=127))
+    keys = [(0, key) for key in (*range(48, 62), 108)] + [
+        (1, 60),
+        *((9, key) for key in (35, 36, 38, 40)),
+    ]
+    for kind, ticks in (("note_on", 7), ("note_off", 30)):
+        for number, (channel, key) in enumerate(keys):
+            time = 0 if number else ticks
+            track.append(mido.Message(kind, channel=channel, note=key, velocity=127, time=time))
+    # "All sound off" keeps a bank's long releases short.
+    track += [mido.Message("control_change", channel=n, control=120, time=2) for n in (0, 1, 9)]
+    mido.MidiFile(ticks_per_beat=96, tracks=[mido.MidiTrack(track)]).save(path)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pieces")
+    texts = {
+        "a.ct": CT,
+        "a.sass": SCRIPT.format("square", "noise", "sine"),
+        "lynx.sass": SCRIPT.format("$1", "$7B", "$7"),
+        "more.sass": "Three 100\n{\nusing Lead\nloop -1\nc.3 10\nendloop\nend\n}\n",
+        "a.saol": ORCHESTRA,
+        "score.sasl": SCORE,
+        "more.sasl": "0.05 tone 0.1 50 100\n",
+    }
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+    song(folder / "song.mid")
+    chiptune.loads(ORCHESTRA, SCORE).export(folder / "saol.mp4")
+    chiptune.load(folder / "song.mid").export(folder / "midi.mp4")
+    if Path(BANK).exists():
+        chiptune.load(folder / "song.mid", BANK).export(folder / "bank.mp4")
+    yield folder
+    ENGINES.clear()
+
+
+class Recorder(devices.Device):
+    """Takes the first 0.4 s at once, and notes how it was asked for."""
+
+    streams = False
+    heard = None
+
+    def __init__(self, deck, rate, channels, wanted):
+        Recorder.heard = type(self).__name__, wanted, rate, deck.pull(rate * 2 // 5, pad=False)
+
+    def heard_frames(self):
+        return 0
+
+    def poll(self):
+        return False
+
+    def close(self):
+        pass
+
+
+ENGINES, PARSER = {}, cache(arguments._parser)
+
+
+def loaded_once(sources, options):
+    """Parsing and compiling would take most of the time, and an engine never changes."""
+    key = options, *((source.path, len(source.data), source.data[:2000]) for source in sources)
+    ENGINES[key] = ENGINES.get(key) or load_engine(sources, options)
+    return ENGINES[key]
+
+
+@pytest.fixture(autouse=True)
+def in_process(folder, tmp_path, monkeypatch):
+    """The command may not change this process for good, nor reach a sound card."""
+    for path in folder.iterdir():
+        (os.link if path.suffix == ".mp4" else shutil.copy)(path, tmp_path / path.name)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli, "exit_cleanly_on_signals", lambda: None)
+    monkeypatch.setattr(inputs, "load_engine", loaded_once)
+    monkeypatch.setattr(arguments, "_parser", PARSER)
+    monkeypatch.setattr(gc, "freeze", lambda: None)
+    monkeypatch.setattr("chiptune.cli.playing._FRAME_S", 0.001)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    for name in [*devices.BACKENDS]:
+        monkeypatch.setitem(devices.BACKENDS, name, type(name, (Recorder,), {}))
+
+
+@pytest.fixture(params=PIECES)
+def piece(request):
+    needs(*[BANK] * ("bank" in request.param))
+    needs(*["llvmlite", "soxr"] * (request.param in ORCHESTRAS or "bank" in request.param))
+    return request.param
+
+
+class Run(NamedTuple):
+    status: int
+    said: str
+    result: tuple  # what was printed, played and written
+
+
+def content(path):
+    """Ogg numbers each stream at random, and SVG each element and its date."""
+    if path.suffix == ".ogg":
+        return pytest.importorskip("soundfile").read(path)[0].tobytes()
+    data = path.read_bytes()
+    return re.sub(rb"[a-z][0-9a-f]{10}\b|<dc:date>.*", b"", data) if path.suffix == ".svg" else data
+
+
+def run(line, *, keep=False):
+    if not keep:
+        shutil.rmtree("out", ignore_errors=True)
+    Recorder.heard, out, err = None, io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err):
+        try:
+            status = cli.main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+    said = err.getvalue() + out.getvalue()
+    assert "Traceback" not in said and "internal error" not in said, (line, said)
+    written = {path.name: content(path) for path in Path().glob("out/*")}
+    return Run(status, said, (out.getvalue(), Recorder.heard, written))
+
+
+def assert_refused(line, *causes):
+    status, said, (_, played, written) = run(line)
+    assert status in (1, 2) and not played and not written, (line, said)
+    assert any(cause in said for cause in causes), (line, said)
+
+
+def command(piece, job):
+    action = f"-o out/ --type {job}" if job in SIGNATURES else job.removeprefix("play")
+    return f"{PIECES[piece].files} {action}"
+
+
+def can(piece, job):
+    if job in BOTH.split():
+        return job in PIECES[piece].packages.split()
+    if job == "--tidy":
+        return piece in TEXT
+    return job not in NOTES.split() or piece not in WITHOUT_PITCHES
+
+
+def takes(piece, flag, job):
+    is_own_text = job == Path(PIECES[piece].files.split()[0]).suffix and piece in TEXT
+    if is_own_text and flag not in ("gfloat", "instrument", "note", "length_ms"):
+        return False
+    row = FLAGS[flag]
+    return job in f"{row.types} {row.actions}".split() and flag not in PIECES[piece].refuses.split()
+
+
+def try_flags(piece, job, flags):
+    plain = {}
+    for flag in flags:
+        if flag == "seed" and piece in IGNORE_A_SEED:
+            continue
+        row, base = FLAGS[flag], f"{command(piece, job)} {FLAGS[flag].beside}"
+        base += " --json" * (job == "--info" and flag != "json")  # it does not round
+        line = f"{base} {row.words}"
+        if not takes(piece, flag, job):
+            names = row.words.split()[:1] + row.beside.split()[:1]
+            assert_refused(line, *names, flag)
+            continue
+        done = run(f"{line} --diff" if job == "--tidy" else line)
+        assert done.status == (job == "--tidy"), (line, done.said)
+        if flag == "loops" and piece not in ENDLESS:
+            assert "--loops changes nothing" in done.said, line
+        elif flag == "diff":
+            assert "+++" in done.said
+        elif not may_change_nothing(piece, flag, job):
+            plain[base] = plain.get(base) or run(base)
+            assert plain[base].status == 0, (base, plain[base].said)
+            assert done.result != plain[base].result, f"{line} ignores {row.words}"
+
+
+def keywords(function):
+    parameters = inspect.signature(function).parameters.values()
+    return {found.name for found in parameters if found.kind == found.KEYWORD_ONLY}
+
+
+def test_every_flag_keyword_type_and_format_has_a_row():
+    actions = {action.strip("-").replace("-", "_") for action in ACTIONS[1:]}
+    flags = {*FLAGS, *actions, *WITH_A_TEST_BELOW.split(), *NEEDS_A_DEVICE}
+    assert {action.dest for action in arguments._parser()._actions} == flags
+    assert {*Options._fields} == {*RenderOptions.__annotations__} == {*KEYWORDS}
+    assert {*LoadOptions._fields} == keywords(chiptune.load) == keywords(chiptune.loads)
+    others = {*LoadOptions._fields, *Settings._fields, *keywords(chiptune.Tune.export)}
+    assert others - {"effects"} <= flags
+    assert keywords(chiptune.Tune.play) == {"wait", "on_end", "volume", "device", "backend"}
+    assert {*TYPES} == {*SIGNATURES}
+    assert {*FORMATS} == {piece.format for piece in PIECES.values()}
+    elsewhere = "".join(path.read_text() for path in (ROOT / "tests/playback").glob("test_*.py"))
+    assert all(flag in elsewhere for flag in NEEDS_A_DEVICE.values())
+
+
+@pytest.mark.parametrize("job", [*SIGNATURES, *ACTIONS])
+def test_every_flag_with_every_type_and_action(piece, job):
+    if job in HEARD.split()[1:]:
+        needs("matplotlib" if job in PICTURES.split() else "soundfile")
+    if not can(piece, job):
+        assert_refused(command(piece, job), "export", "cannot be converted", "--tidy does not")
+        return
+    # These types are slow, and are made of the samples that .wav is tried on in full.
+    slow = job in HEARD.split()[1:] and (piece != "ct" or job in PICTURES.split())
+    flags = [flag for flag in FLAGS if not (slow and takes(piece, flag, job))]
+    flags += ["voices", "fade", "instrument"] * (piece == "ct" and job in PICTURES.split())
+    try_flags(piece, job, flags)
+    done = run(command(piece, job))
+    assert done.status == 0, done.said
+    if job in SIGNATURES:
+        (path,) = Path().glob(f"out/*{job}")
+        assert path.read_bytes().startswith(SIGNATURES[job])
+        if job not in HEARD.split():
+            with warnings.catch_warnings(action="ignore"):
+                assert chiptune.load(path).notes()
+        if "bank" in piece and job in NOTES.split():
+            assert "bank's sounds are left out" in done.said
+
+
+def frames(tune, seconds):
+    return round(seconds * tune.sample_rate)
+
+
+# Each keyword's flag and value, and how its samples stand to the plain ones of a tune.
+KEYWORDS = {
+    "sample_rate": ("rate", 11025, lambda t, a, b: abs(len(a) / 11025 - t.duration) < 1e-3),
+    "loops": ("loops", 2, lambda t, a, b: len(a) > len(b) if t.loop else np.array_equal(a, b)),
+    "fade": ("fade", 0.1, lambda t, a, b: not a[-1].any() and a.any()),
+    "start": ("start", 0.05, lambda t, a, b: np.array_equal(a, b[frames(t, 0.05) :])),
+    "end": ("end", 0.1, lambda t, a, b: np.array_equal(a, b[: frames(t, 0.1)])),
+    "voices": ("voices", [0], lambda t, a, b: a.shape == b.shape and 0 < rms(a) < rms(b)),
+    "normalize": ("no_normalize", False, lambda t, a, b: np.allclose(a / max(1, abs(a).max()), b)),
+    "seed": ("seed", 7, lambda t, a, b: a.shape == b.shape and (a != b).any()),
+    "smooth": ("smooth", True, lambda t, a, b: a.shape == b.shape and (a != b).any()),
+    "compat": ("compat", True, lambda t, a, b: a.shape == b.shape and (a != b).any()),
+}
+
+
+def loaded(piece, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return chiptune.load(*PIECES[piece].files.split(" --with "), **options)
+
+
+def test_every_keyword_does_what_it_says_and_what_its_flag_does(piece):
+    tune = loaded(piece)
+    plain = tune.render()
+    for keyword, (flag, value, holds) in KEYWORDS.items():
+        if flag == "seed" and piece in IGNORE_A_SEED:
+            continue
+        options = {keyword: value}
+        if flag in PIECES[piece].refuses.split():
+            for call in (tune.render, tune.stream, tune.play, tune.plot):
+                with pytest.raises(chiptune.ChiptuneError, match=f"{keyword} has no meaning"):
+                    call(**options)
+            continue
+        audio = tune.render(**options)
+        assert holds(tune, audio, plain), keyword
+        assert np.array_equal(np.concatenate([*tune.stream(**options)]), audio), keyword
+        tune.export("library.wav", **options)
+        assert run(f"{PIECES[piece].files} {FLAGS[flag].words} -o flag.wav").status == 0
+        assert Path("flag.wav").read_bytes() == Path("library.wav").read_bytes(), keyword
+        assert abs(read_wav16(Path("flag.wav")) / 32767 - audio.clip(-1, 1)).max() < 1e-4
+    ended = []
+    tune.play(wait=False, on_end=lambda: ended.append(True), device="Other").wait()
+    assert ended and Recorder.heard[1] == "Other"
+    sass_options = {"tick_rate": 120, "gfloat": True, "effects": [("Zap", 0.05)]}
+    for keyword, value in sass_options.items():
+        if keyword.removesuffix("s") in PIECES[piece].refuses.split():
+            with pytest.raises(chiptune.ChiptuneError, match=keyword):
+                loaded(piece, **{keyword: value})
+        else:
+            assert not np.array_equal(loaded(piece, **{keyword: value}).render(), plain), keyword
+
+
+@pytest.mark.xfail(strict=True, reason="these engines do not list the seed as idle")
+@pytest.mark.parametrize("piece", IGNORE_A_SEED, indirect=True)
+def test_a_seed_is_refused_where_nothing_is_random(piece):
+    assert_refused(f"{command(piece, '.wav')} --seed 7", "--seed has no meaning")
+
+
+def test_a_named_bank_comes_before_that_of_a_stream():
+    needs(BANK, "llvmlite")
+    data = Path(BANK).read_bytes()
+    Path("other.sf2").write_bytes(data[:1000] + bytes(3_000_000) + data[3_001_000:])
+    heard = chiptune.load("bank.mp4", "other.sf2").render()
+    assert np.array_equal(heard, chiptune.load("song.mid", "other.sf2").render())
+    assert not np.array_equal(heard, chiptune.load("bank.mp4").render())
+
+
+def test_a_companion_is_heard_or_refused(piece):
+    needs(BANK, "llvmlite")
+    line, companion = command(piece, ".wav"), PIECES[piece].companion
+    if companion:
+        done = run(f"{line} --with {companion}")
+        assert done.status == 0 and done.result != run(line).result
+    if companion != BANK and "bank" not in piece:
+        assert_refused(f"{line} --with {BANK}", BANK)
+    assert_refused(f"{line} --with a.ct", "a.ct")
+
+
+def test_the_format_is_obeyed(piece):
+    for name in FORMATS:
+        done = run(f"{command(piece, '--info')} --json --format {name}")
+        if name == PIECES[piece].format or not done.status:
+            assert json.loads(done.result[0])["format"] == name
+        else:
+            assert done.status == 1 and "error" in done.said
+
+
+@pytest.mark.parametrize("job", [*ACTIONS, ".wav", ".mid"])
+def test_strict_and_quiet(job):
+    assert_refused(f"{command('ct', job)} --strict", "a.ct:1")
+    done = run(f"{command('ct', job)} --quiet")
+    assert done.status == 0 and done.said == done.result[0] and "warning" not in done.said
+
+
+@pytest.mark.parametrize(
+    ("piece", "flags", "words"),
+    [
+        *((name, "--rate 8000", "above half") for name in ("ct", "sass", "midi", "mp4 midi")),
+        ("ct", "--compat", "[compat-"),
+        ("sass", "--effect Zip", "Zap"),
+    ],
+)
+def test_check_uses_its_flags(piece, flags, words):
+    line = command(piece, "--check")
+    assert run(f"{line} {flags}").said.count(words) > run(line).said.count(words)
+
+
+def test_jobs_and_force(piece):
+    line = command(piece, ".wav")
+    assert_refused(f"{PIECES[piece].files} -o one.wav --jobs 2", "--jobs needs")
+    assert "--jobs changes nothing" in run(f"{line} --jobs 2").said
+    line = command(piece, ".saol" if piece in ORCHESTRAS else ".ct")
+    assert run(line).status == 0
+    assert "give --force" in run(line, keep=True).said
+    assert run(f"{line} --force", keep=True).status == 0
+
+
+def test_jobs_write_the_same_files():
+    line = "a.ct a.sass lynx.sass song.mid midi.mp4 -o out/"
+    done = run(f"{line} --jobs 2")
+    assert len(done.result[2]) == 5 and done == run(line)
+
+
+@pytest.mark.parametrize("flag", ["--format ct", "--strict", "--gfloat", "--tick-rate 50"])
+@pytest.mark.parametrize("action", ["--instrument FLUTE", "--list-instruments", "--list-devices"])
+def test_flags_for_reading_need_a_file(action, flag):
+    assert_refused(f"{action} {flag}", flag.split()[0])
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("a.ct --list-devices", "a file cannot be used"),
+        ("a.sass --instrument Lead --effect Zap", "--effect cannot be used"),
+        ("a.ct --instrument=", "is empty"),
+        ("a.ct -o one.wav --type flac", "--type flac needs"),
+        *((f"a.ct {flag}", "needs -o") for flag in ("--type wav", "--jobs 2", "--force")),
+        *((f"a.ct --watch {other}", "cannot be used") for other in (*ACTIONS[1:], "-o one.wav")),
+    ],
+)
+def test_flags_that_do_not_go_together(line, cause):
+    assert_refused(line, cause)
+
+
+def test_help_names_every_format_and_type():
+    words = re.findall(r"[.\w]+", run("--help").said)
+    assert {*FORMATS, *TYPES} <= {*words}
+    assert chiptune.__version__ in run("--version").said
