@@ -105,6 +105,13 @@ class Source:
             raise _too_large(path)
         return cls(text.encode("utf-8", "replace"), path)
 
+    @classmethod
+    def of_content(cls, content: str | bytes) -> "Source":
+        """A buffer that could still change is copied."""
+        if isinstance(content, str):
+            return cls.of_text(content)
+        return cls(content if isinstance(content, bytes) else bytes(memoryview(content)))
+
     @property
     def suffix(self) -> str:
         return Path(self.path or "").suffix.lower()

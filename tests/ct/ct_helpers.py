@@ -3,6 +3,7 @@
 import numpy as np
 
 import chiptune
+from chiptune.options import LoadOptions
 from formats.source import Source
 
 LEAD = "instrument LEAD SINE\n"
@@ -28,7 +29,7 @@ def assert_same_sound(tune, other):
 
 def tidied(data):
     """What --tidy would write, without its refusal to change the document."""
-    ((source, lines),) = chiptune.loading.load_engine([Source(data)]).tidied()
+    ((source, lines),) = chiptune.loading.load_engine([Source(data)], LoadOptions()).tidied()
     return source.with_lines(lines)
 
 

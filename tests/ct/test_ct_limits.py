@@ -79,8 +79,7 @@ def test_a_large_file_is_refused_without_a_second_copy():
     finally:
         tracemalloc.stop()
     assert (found.code, found.line) == ("limit", 40_001)
-    # `loads` itself copies its argument once.
-    assert peak < 1.5 * len(data)
+    assert peak < len(data)
 
 
 def test_limits_on_rendering():
