@@ -74,10 +74,7 @@ def loads(
     effects: Effects | None = None,
 ) -> Tune:
     """Like `load`, from the contents of the files."""
-    sources = [
-        Source.of_text(content) if isinstance(content, str) else Source(bytes(memoryview(content)))
-        for content in (text, *companions)
-    ]
+    sources = [Source.of_content(content) for content in (text, *companions)]
     options = LoadOptions(format, strict, tick_rate, gfloat, tuple(effects or ()))
     return _warned(load_engine(sources, options))
 
