@@ -16,6 +16,29 @@ from typing import NamedTuple
 import mido
 import numpy as np
 import pytest
+from option_tables import (
+    ACTIONS,
+    BANK,
+    BOTH,
+    CT,
+    ENDLESS,
+    FLAGS,
+    HEARD,
+    NEEDS_A_DEVICE,
+    NEVER_RANDOM,
+    NOTES,
+    ORCHESTRA,
+    ORCHESTRAS,
+    PICTURES,
+    PIECES,
+    SCORE,
+    SCRIPT,
+    SIGNATURES,
+    TEXT,
+    WITH_A_TEST_BELOW,
+    WITHOUT_PITCHES,
+    may_change_nothing,
+)
 from support import ROOT, needs, read_wav16, rms
 
 import chiptune
@@ -26,128 +49,6 @@ from chiptune.loading import FORMATS, load_engine
 from chiptune.options import LoadOptions, Options, RenderOptions
 from chiptune.output import devices
 from chiptune.output.export import TYPES
-
-BANK = "/usr/share/sounds/sf2/TimGM6mb.sf2"
-
-# Each piece has two voices, noise, a loud mix, a high note and a slip, where its format can.
-CT = """Some words
-instrument Lead SQUARE flt:0 gain:2
-filter 0 Butterworth LowPass 1 4 0 0 false
-instrument Hiss NOISE gain:0.9
-VOLUME 1
-TIME_STEP_MS 70
-LABEL top
-TAB | A4 60 Lead | C5 60 Hiss |
-TAB |  C8 90 Lead | - |
-GOTO top
-"""
-SCRIPT = (
-    "Lead/waveform {}/volume 120 -2.5/{{/rest 9/noteoff/end/}}/"
-    "Hiss/waveform {}/volume 120/{{/rest 9/noteoff/end/}}/"
-    "Zap 120/waveform {}/volume 120/frequency 400/{{/rest 20/end/}}/"
-    "One 100/{{/using Lead/loop -1/a.4 5/c.8 5/endloop/end/}}/"
-    "Two 100/{{/using Hiss/loop -1/e.4 10/endloop/end/}}/"
-).replace("/", "\n")
-ORCHESTRA = """global { srate 8000; krate 100; }
-instr tone(key, velocity) preset 0 { table wave(harm, 64, 1);
-      output(0.6 * oscil(wave, cpsmidi(key))); }
-instr hiss(key, velocity) preset 1 { output(arand(0.6)); }
-"""
-SCORE = "0 tone 0.1 69 100\n0   hiss 0.1 60 100\n0.1 tone 0.1 72 100\n0.2 end\n"
-
-
-class Piece(NamedTuple):
-    files: str
-    format: str
-    refuses: str  # of the flags that only some formats take
-    packages: str = ""
-    companion: str = ""  # a further file that changes its sound
-
-
-NOT_SASS = "tick_rate gfloat effect"
-ONLY_PLAYS = f"{NOT_SASS} compat seamless instrument note length_ms"
-SAOL, BOTH = f"{ONLY_PLAYS} smooth", ".mp4 .saol"
-PIECES = {
-    "ct": Piece("a.ct", "ct", NOT_SASS),
-    "sass": Piece("a.sass", "sass", "compat", companion="more.sass"),
-    "lynx": Piece("lynx.sass", "handymusic", "compat smooth gfloat seed", companion="more.sass"),
-    "midi": Piece("song.mid", "midi", ONLY_PLAYS, ".mp4", BANK),
-    "bank": Piece(f"song.mid --with {BANK}", "midi", f"{SAOL} seed", ".mp4"),
-    "saol": Piece("a.saol --with score.sasl", "saol", SAOL, BOTH, "more.sasl"),
-    "saol+midi": Piece("a.saol --with song.mid", "saol", SAOL, BOTH, "more.sasl"),
-    "mp4 saol": Piece("saol.mp4", "bitstream", SAOL, BOTH),
-    "mp4 midi": Piece("midi.mp4", "bitstream", ONLY_PLAYS, ".mp4", BANK),
-    "mp4 bank": Piece("bank.mp4", "bitstream", f"{SAOL} seed", ".mp4"),
-}
-ENDLESS, TEXT = ("ct", "sass", "lynx"), ("ct", "sass", "lynx", "saol", "saol+midi")
-ORCHESTRAS, WITHOUT_PITCHES = ("saol", "saol+midi", "mp4 saol"), ("saol", "mp4 saol")
-# They take a seed, as a .ct tune with no noise does, so that one script can serve every format.
-NEVER_RANDOM = ("lynx", "bank", "mp4 bank")
-
-AUDIO, PICTURES, NOTES = ".wav .flac .ogg .mp3", ".png .svg", ".ct .sass .mid .midi"
-HEARD = f"{AUDIO} {PICTURES}"
-SIGNATURES = {
-    ".wav": b"RIFF",
-    ".flac": b"fLaC",
-    ".ogg": b"OggS",
-    ".mp3": b"\xff",
-    ".png": b"\x89PNG",
-    ".svg": b"<?xml",
-    ".mid": b"MThd",
-    ".midi": b"MThd",
-    **dict.fromkeys((".ct", ".sass", ".mp4", ".saol"), b""),
-}
-
-
-class Flag(NamedTuple):
-    words: str
-    types: str = ""  # the output types that it changes
-    actions: str = ""  # and the other actions
-    beside: str = ""  # what it needs, which the run that it is compared with has too
-
-
-FLAGS = {
-    "rate": Flag("--rate 11025", HEARD, "play --info --check"),
-    "loops": Flag("--loops 2", f"{HEARD} {NOTES}", "play"),
-    "fade": Flag("--fade 0.1", HEARD, "play"),
-    "start": Flag("--start 0.05", HEARD, "play"),
-    "end": Flag("--end 0.1", HEARD, "play"),
-    "voices": Flag("--voices 1", f"{HEARD} {NOTES}", "play"),
-    "no_normalize": Flag("--no-normalize", HEARD, "play"),
-    "seed": Flag("--seed 7", HEARD, "play --info"),
-    "smooth": Flag("--smooth", HEARD, "play --info"),
-    "compat": Flag("--compat", HEARD, "play --info --check"),
-    "tick_rate": Flag("--tick-rate 120", f"{HEARD} {NOTES}", "play --info --check"),
-    "gfloat": Flag("--gfloat", f"{HEARD} {NOTES}", "play --info --check --tidy --list-instruments"),
-    "effect": Flag("--effect Zap", f"{HEARD} {NOTES}", "play --info --check"),
-    "instrument": Flag("--instrument Lead", f"{HEARD} {NOTES}", "play"),
-    "note": Flag("--note C3", f"{HEARD} {NOTES}", "play", "--instrument Lead"),
-    "length_ms": Flag("--length-ms 50", f"{HEARD} {NOTES}", "play", "--instrument Lead"),
-    "bits": Flag("--bits 24", ".wav .flac"),
-    "seamless": Flag("--seamless", AUDIO),
-    "step_ms": Flag("--step-ms 33", ".ct"),
-    "max_voices": Flag("--max-voices 1", ".ct .sass"),
-    "stems": Flag("--stems", AUDIO),
-    "volume": Flag("--volume 0.5", actions="play"),
-    "device": Flag("--device Other", actions="play"),
-    "backend": Flag("--backend simpleaudio", actions="play"),
-    "json": Flag("--json", actions="--info --check"),
-    "diff": Flag("--diff", actions="--tidy"),
-}
-ACTIONS = ("play", "--info", "--check", "--tidy", "--list-instruments")
-WITH_A_TEST_BELOW = "files companions format strict quiet output type jobs force help version"
-NEEDS_A_DEVICE = {"watch": "--watch", "list_devices": "--list-devices"}
-
-
-def may_change_nothing(piece, flag, job):
-    """Where a flag is obeyed, and the right result can still be the same."""
-    if job == "--check" and flag != "json":
-        return True  # it finds no more to report; test_check_uses_its_flags gives it something
-    if flag == "gfloat":
-        return job not in f"{HEARD} play".split()  # the script's one fraction shapes a volume
-    if flag == "no_normalize":
-        return piece in (*ORCHESTRAS, "sass", "lynx")  # their mix cannot pass full scale
-    return job == "--info" and flag == "seed" and piece != "ct"  # the peak may be elsewhere
 
 
 def song(path):
