@@ -132,8 +132,9 @@ def _written(document: object) -> tuple[str, str]:
         write = getattr(_module(format), "write", None)
         if write and (text := write(document)) is not None:
             return format, text
+    found = f"{type(document).__module__}.{type(document).__name__}"
     raise TypeError(
-        f"expected a document such as chiptune.ct.Document, not {type(document).__name__}"
+        f"expected a document of .ct or SASS, such as chiptune.ct.Document, not {found}"
     )
 
 
