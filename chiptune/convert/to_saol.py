@@ -33,7 +33,7 @@ _LATEST_MIDI_BEAT = 1e8
 
 def pack(engine: Engine, path: Path) -> Packed:
     if not isinstance(engine, SaolEngine):
-        raise OptionError("this tune has no SAOL orchestra to write")
+        raise OptionError("this tune has no SAOL orchestra to write; export it as .mid or .ct")
     if engine.program.inputs:
         raise OptionError("this cannot be written as .saol: no text can name an input sound")
     allow_deep_trees()
