@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from formats.diagnostics import Report, quote, refusal
+from formats.diagnostics import quote, refusal
 from formats.soundbank import generators
 from formats.soundbank.chunks import Chunks, Unsound, length_of
 from formats.soundbank.generators import G
@@ -33,14 +33,12 @@ _IN_ROM, _COMPRESSED = 0x8000, 0x10
 _EVERY = range(128)
 
 
-def read(data: bytes | mmap.mmap, report: Report, *, base_offset: int = 0) -> Bank:
+def read(data: bytes | mmap.mmap, path: str | None, *, base_offset: int = 0) -> Bank:
     """Raises TuneError. `base_offset` is where the bank starts in its file."""
     try:
         return _Reader(data).bank()
     except Unsound as fault:
-        raise refusal(
-            fault.code, fault.message, report.path, offset=base_offset + fault.offset
-        ) from None
+        raise refusal(fault.code, fault.message, path, offset=base_offset + fault.offset) from None
 
 
 def _name(raw: bytes) -> str:

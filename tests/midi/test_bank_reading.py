@@ -13,13 +13,12 @@ from midi_helpers import control, note, smf
 from support import EXAMPLES, ctplay, needs
 
 import chiptune
-from formats.diagnostics import Report
 from formats.soundbank import generators, reader
 from formats.soundbank.generators import G
 
 
 def read(data):
-    return reader.read(data, Report("bank.sf2"))
+    return reader.read(data, "bank.sf2")
 
 
 def layered(**options):

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
+from typing import TYPE_CHECKING
 
-from chiptune.engines.midi.engine import MidiEngine
+from chiptune.engines.midi.engine import MidiEngine, read_bank
 from formats.bitstream import midi, model
-from formats.bitstream.places import Places
-from formats.diagnostics import Report, in_file_order, refusal
+from formats.diagnostics import Report, refusal
 from formats.midi.model import Event, Song, Track
 from formats.midi.timing import timed
 from formats.source import Source
+
+if TYPE_CHECKING:
+    from formats.soundbank.model import Bank
 
 # Far finer than any sample rate.
 _TICKS_PER_SECOND = 10**9
@@ -31,23 +34,17 @@ def load_song(stream: model.Stream, sources: Sequence[Source]) -> SongStream:
         raise refusal("bad-stream", "the stream has neither an orchestra nor MIDI", path, offset=0)
     report = Report(path)
     song = _joined(midi.songs(stream, report), midi.streamed(stream, report))
-    reports = [Report(source.path) for source in sources[1:]]
-    banks = []
-    if stream.of_type(model.Bank) or reports:
-        from formats.soundbank.reader import read
+    banks = [
+        *map(read_bank, sources[1:]),
+        *(_own_bank(b, path) for b in stream.of_type(model.Bank)),
+    ]
+    return SongStream(song, report, sources, banks)
 
-        with Places(path).errors_in_bytes():
-            banks = [read(b.data, report, base_offset=b.offset) for b in stream.of_type(model.Bank)]
-        banks[:0] = (
-            read(source.mapped or source.data, own)
-            for source, own in zip(sources[1:], reports, strict=True)
-        )
-    for own in (report, *reports):
-        own.raise_errors()
-    engine = SongStream(song, report, sources, banks)
-    slips = (found for own in reports for found in own.diagnostics)
-    engine.diagnostics = in_file_order([*engine.diagnostics, *slips])
-    return engine
+
+def _own_bank(chunk: model.Bank, path: str | None) -> "Bank":
+    from formats.soundbank.reader import read
+
+    return read(chunk.data, path, base_offset=chunk.offset)
 
 
 def _joined(songs: Sequence[Song], streamed: Sequence[midi.Delivery]) -> Song:

@@ -31,13 +31,13 @@ _CONTROL_RATE = 1000
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     report = Report(sources[0].path)
     song = read(sources[0].data, report)
-    return MidiEngine(song, report, sources, [_bank(source) for source in sources[1:]])
+    return MidiEngine(song, report, sources, [read_bank(source) for source in sources[1:]])
 
 
-def _bank(source: Source) -> "Bank":
+def read_bank(source: Source) -> "Bank":
     from formats.soundbank import reader
 
-    return reader.read(source.mapped or source.data, Report(source.path))
+    return reader.read(source.mapped or source.data, source.path)
 
 
 def _name(channel: Channel, press: KeyPress) -> str:
