@@ -9,7 +9,7 @@ from chiptune.convert import Converted, Settings
 from chiptune.convert.beats import Beats
 from chiptune.engines.base import Note, Sketch
 from formats.diagnostics import counted, printable
-from formats.midi.model import DRUM_CHANNEL, Event, Song, Track
+from formats.midi.model import DRUM_CHANNEL, Event, Track
 from formats.midi.writer import write
 from formats.pitch import hz_to_key
 
@@ -57,7 +57,7 @@ def convert(sketch: Sketch, settings: Settings) -> Converted:
         name = printable(f"Voice {voice + 1}: {names}")[:100]
         tracks.append(Track(name, tuple(events), events[-1].tick))
     markers = zip(ticks(list(sketch.loop_s or ())), ("loopStart", "loopEnd"), strict=False)
-    return Converted(write(Song(1, _TICKS_PER_BEAT, None, tuple(tracks)), [*markers]), report)
+    return Converted(write(tracks, _TICKS_PER_BEAT, [*markers]), report)
 
 
 def _key(note: Note, sketch: Sketch) -> int:

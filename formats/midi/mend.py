@@ -9,6 +9,7 @@ from formats.diagnostics import Report, counted, refusal
 from formats.foreign import foreign_binary
 from formats.midi.channels import check_lengths
 from formats.midi.model import MendedTrack
+from formats.midi.writer import quantity
 
 _TRACK_NAME, _END_OF_TRACK, _TEMPO, _TIME_SIGNATURE, _KEY_SIGNATURE = 0x03, 0x2F, 0x51, 0x58, 0x59
 _META_NAMES = {
@@ -73,13 +74,6 @@ def _inside_wrapper(data: bytes, report: Report) -> tuple[int, int]:
         size = int.from_bytes(data[start - 4 : start], "little")
         return start, min(len(data), start + size) if size >= 14 else len(data)
     return start, len(data)
-
-
-def _quantity_bytes(value: int) -> bytes:
-    if value < 0x80:
-        return bytes((value,))
-    groups = [value >> shift & 0x7F for shift in range(0, value.bit_length(), 7)]
-    return bytes(group | 0x80 for group in groups[:0:-1]) + bytes(groups[:1])
 
 
 class _Walker:
@@ -183,7 +177,7 @@ class _Walker:
                 if tick - kept_tick < 0x80:
                     out.append(tick - kept_tick)
                 else:
-                    out += _quantity_bytes(tick - kept_tick)
+                    out += quantity(tick - kept_tick)
                 kept_tick = tick
                 kept_ticks.append(tick)
                 offsets.append(len(out))
@@ -198,7 +192,7 @@ class _Walker:
             self._warn_once("midi-lost", "a track is cut off inside an event", start + began)
             at = len(track)
         self._count(count, start + at)
-        out += _quantity_bytes(tick - kept_tick) + b"\xff\x2f\0"
+        out += quantity(tick - kept_tick) + b"\xff\x2f\0"
         return MendedTrack(bytes(out), kept_ticks, offsets, tick), start + at
 
     def _system_event(self, track: bytes, at: int, start: int) -> tuple[bytes | None, int]:

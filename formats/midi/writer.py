@@ -1,10 +1,10 @@
-"""Songs and messages as the bytes of a file. mido cannot write messages that are still bytes."""
+"""Tracks and messages as the bytes of a file. mido cannot write messages that are still bytes."""
 
 import struct
 from collections.abc import Sequence
 from operator import itemgetter
 
-from formats.midi.model import Event, Song
+from formats.midi.model import Event, Track
 
 # A delta time has 28 bits. An empty marker carries any that is longer.
 _LONGEST_DELTA = 2**28 - 1
@@ -20,17 +20,17 @@ _STATUSES = {
 }
 
 
-def write(song: Song, markers: Sequence[tuple[int, str]] = ()) -> bytes:
-    """For songs of channel events and tempos. `markers` go in the first track, by tick."""
-    tracks = [
+def write(
+    tracks: Sequence[Track], ticks_per_beat: int, markers: Sequence[tuple[int, str]] = ()
+) -> bytes:
+    """A file of format 1, of channel events and tempos. `markers` go in the first track."""
+    messages = [
         [(0, _meta(_TRACK_NAME, track.name.encode()))]
         + [(event.tick, message_of(event)) for event in track.events]
-        for track in song.tracks
+        for track in tracks
     ]
-    tracks[0] += ((tick, _meta(_MARKER, text.encode())) for tick, text in markers)
-    assert song.ticks_per_beat
-    end_ticks = [track.end_tick for track in song.tracks]
-    return file_of(tracks, song.ticks_per_beat, end_ticks)
+    messages[0] += ((tick, _meta(_MARKER, text.encode())) for tick, text in markers)
+    return file_of(messages, ticks_per_beat, [track.end_tick for track in tracks])
 
 
 def message_of(event: Event) -> bytes:
@@ -64,8 +64,8 @@ def file_of(
 
 
 def quantity(value: int) -> bytes:
-    high = (value >> shift & 0x7F | 0x80 for shift in (21, 14, 7) if value >> shift)
-    return bytes((*high, value & 0x7F))
+    high = [value >> shift & 0x7F | 0x80 for shift in range(7, value.bit_length(), 7)]
+    return bytes((*reversed(high), value & 0x7F))
 
 
 def _meta(kind: int, data: bytes) -> bytes:
