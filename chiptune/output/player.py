@@ -174,8 +174,9 @@ class Player:
             return self._closed.is_set()
         try:
             # In slices, because on Windows a wait with no timeout is deaf to Ctrl-C.
-            while not self._done.wait(0.1 if timeout is None else timeout):
-                if timeout is not None:
+            is_timed = timeout is not None and timeout < threading.TIMEOUT_MAX
+            while not self._done.wait(timeout if is_timed else 0.1):
+                if is_timed:
                     return False
         except KeyboardInterrupt:
             self._ask_to_stop()

@@ -95,6 +95,11 @@ def test_no_gap_beside_a_busy_main_thread(pulse, text):
 
 
 @best_of_three
+def test_a_timeout_may_be_infinite(pulse):
+    with chiptune.loads(BEEP).play(wait=False) as player:
+        assert player.wait(float("inf"))
+
+
 def test_players_sound_together(pulse):
     other = chiptune.loads(DRONE.replace("A3 30000 S | E4", "A4"))
     with chiptune.loads(DRONE).play(wait=False), other.play(wait=False) as second:
