@@ -8,6 +8,9 @@ from typing import NamedTuple, TypedDict
 from chiptune.errors import OptionError
 from formats import limits
 
+# For an option that a format takes with some tunes and not with others.
+IDLE_REASONS = {"smooth": "sample banks, SAOL and HandyMusic cannot be smoothed"}
+
 
 class IdleOptionError(OptionError):
     """Takes an option's keyword, and what it would do nothing for. The command names the flag."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from chiptune.engines.base import Engine, Synthesis
 from chiptune.errors import OptionError
-from chiptune.options import IdleOptionError, Options
+from chiptune.options import IDLE_REASONS, IdleOptionError, Options
 from chiptune.synth.arrays import Audio, nearest_frame, peak
 from formats import limits
 from formats.diagnostics import counted, refusal
@@ -44,7 +44,8 @@ class Rendering:
             raise OptionError(f"there is no voice {self.voices[-1]}: {has}")
         for name in engine.idle_options:
             if getattr(options, name):
-                raise IdleOptionError(name, f"this tune in the {engine.format} format")
+                reason = f": {IDLE_REASONS[name]}" if name in IDLE_REASONS else ""
+                raise IdleOptionError(name, f"this tune in the {engine.format} format{reason}")
         self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
         self._performance = engine.perform(self._synthesis)
         self.is_additive = self._performance.is_additive
@@ -55,25 +56,25 @@ class Rendering:
         self.loops = None if engine.loop and (self.endless or options.fade) else options.loops or 1
         self.start_frame = self._frame(options.start)
         self.end_frame = None if options.end is None else self._frame(options.end)
-        self._fade = range(0)
+        self.fade_frames = range(0)
         self._full_frames: int | None = None
         self._find_range()
 
     def _find_range(self) -> None:
         loop, options = self.engine.loop, self.options
-        fade_frames = self._frame(options.fade)
+        fade_length = self._frame(options.fade)
         if not self.endless:
             if self.loops is None:
                 assert loop and options.loops
-                full = self._frame(loop.end_of_pass_s(options.loops)) + fade_frames
+                full = self._frame(loop.end_of_pass_s(options.loops)) + fade_length
             else:
                 full = self._performance.frames(self.loops)
             self._full_frames = full
             self.end_frame = full if self.end_frame is None else min(self.end_frame, full)
             self.start_frame = min(self.start_frame, full)
         fade_end = self.end_frame if self.endless else self._full_frames
-        if fade_frames and fade_end:
-            self._fade = range(max(0, fade_end - fade_frames), fade_end)
+        if fade_length and fade_end:
+            self.fade_frames = range(max(0, fade_end - fade_length), fade_end)
         longest = self._full_frames or (self.end_frame or 0) - self.start_frame
         if longest > (limits.TUNE_SECONDS + limits.NOTE_SECONDS) * self.rate:
             limit = f"the limit of {limits.TUNE_SECONDS // 3600} hours"
@@ -109,10 +110,12 @@ class Rendering:
             # Later passes round their notes to other frames, and may peak a little higher.
             np.clip(block, -1, 1, out=block)
         stop = start_frame + block.shape[-2]
-        if self._fade and stop > self._fade.start:
-            first = max(start_frame, self._fade.start)
-            left = self._fade.stop - 1 - np.arange(first, stop)[:, None]
-            block[..., first - start_frame :, :] *= (left / len(self._fade)).astype(np.float32)
+        if self.fade_frames and stop > self.fade_frames.start:
+            first = max(start_frame, self.fade_frames.start)
+            left = self.fade_frames.stop - 1 - np.arange(first, stop)[:, None]
+            block[..., first - start_frame :, :] *= (left / len(self.fade_frames)).astype(
+                np.float32
+            )
         return block
 
     @cached_property
@@ -232,7 +235,12 @@ def _spooled(blocks: Iterator[Audio], channels: int) -> Iterator[Audio]:
     """The same frames, but only after all of them have been made."""
     with tempfile.TemporaryFile() as file:
         for block in blocks:
-            file.write(block.data)
+            try:
+                file.write(block.data)
+            except OSError as error:
+                # It is this folder that is full, and not the one being exported to.
+                error.filename = tempfile.gettempdir()
+                raise
         file.seek(0)
         while True:
             block = np.empty((BLOCK_FRAMES, channels), np.float32)

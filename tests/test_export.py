@@ -3,15 +3,16 @@
 import io
 import struct
 import subprocess
+import tempfile
 import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
 import soundfile
-from support import EXAMPLES, RATE, ctplay, decibels, needs, read_wav16, rms
+from support import CTPLAY, EXAMPLES, RATE, ctplay, decibels, needs, read_wav16, rms
 
 import chiptune
-from chiptune.output import pcm
+from chiptune.output import export, pcm
 from chiptune.rendering import Rendering
 
 STARTER = EXAMPLES / "starter.ct"
@@ -128,6 +129,85 @@ def test_a_failed_export_leaves_the_earlier_file(tmp_path, monkeypatch, name, fa
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "earlier")]
 
 
+def ctplay_with_room_for(size, *arguments):
+    """A limit on the size of files fails a write as a full disk does."""
+    resource = pytest.importorskip("resource")
+    return subprocess.run(
+        [*CTPLAY, *arguments],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
+@pytest.mark.parametrize("suffix", [".wav", ".flac", ".ogg", ".mp3"])
+def test_a_disk_that_fills_at_the_last_bytes_leaves_the_earlier_file(tmp_path, suffix):
+    path = tmp_path / f"out{suffix}"
+    chiptune.load(STARTER).export(path)
+    earlier = path.read_bytes()
+    result = ctplay_with_room_for(len(earlier) - 10, STARTER, "-o", path)
+    assert (result.returncode, result.stderr) == (1, f"ctplay: {path}: File too large\n")
+    assert [found.read_bytes() for found in tmp_path.iterdir()] == [earlier]
+
+
+def test_a_failed_write_names_the_place_that_is_full(tmp_path):
+    needs("/dev/full")
+    assert ctplay(STARTER, "-o", "/dev/full").stderr.startswith("ctplay: /dev/full: No space")
+    line = [EXAMPLES / "game-loop.ct", "--loops", "7", "-o", tmp_path / "out.ogg"]
+    result = ctplay_with_room_for(2**20, *line)
+    assert result.stderr == f"ctplay: {tempfile.gettempdir()}: File too large\n"
+
+
+def test_closed_standard_streams(tmp_path):
+    needs("sh")
+    (tmp_path / "slip.ct").write_text(STARTER.read_text() + "TAB | H4 100 BEEP |\n")
+
+    def run(words):
+        command = ["sh", "-c", f'"$@" {words}', "sh", *CTPLAY]
+        return subprocess.run(command, capture_output=True, cwd=tmp_path, timeout=120)
+
+    result = run("slip.ct -q -o out.wav >&-")
+    assert (result.returncode, result.stderr) == (0, b"")
+    assert run("slip.ct -o - 2>&-").stdout == (tmp_path / "out.wav").read_bytes()
+    assert b"empty file" in run("- -o out.wav <&-").stderr
+
+
+def test_names_after_two_dashes_are_files(tmp_path):
+    (tmp_path / "-a.ct").write_bytes(STARTER.read_bytes())
+    assert ctplay("-o", "out/", "--", "-a.ct", STARTER, cwd=tmp_path).returncode == 0
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["-a.wav", "starter.wav"]
+
+
+def test_a_check_goes_on_past_a_missing_extra(tmp_path):
+    (tmp_path / "soxr.py").write_text("raise ImportError")
+    line = ["--check", "--rate", "22050", EXAMPLES / "saol" / "lanterns.saol", "gone.ct"]
+    result = ctplay(*line, env={"PYTHONPATH": str(tmp_path)})
+    assert result.returncode == 1
+    assert "needs soxr" in result.stdout
+    assert "gone.ct: error" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "notice"),
+    [
+        ("starter.ct", "--end 1 --fade 0.5", "--fade changes nothing"),
+        ("starter.ct", "--end 1.5 --fade 0.5", ""),
+        ("game-loop.ct", "--end 20", "one pass ends at 18.00 s, before --end"),
+        ("game-loop.ct", "--end 20 --fade 1 --loops forever", ""),
+    ],
+)
+def test_an_end_that_defeats_another_wish_gets_a_notice(tmp_path, name, flags, notice):
+    result = ctplay(EXAMPLES / name, *flags.split(), "-o", tmp_path / "out.wav")
+    assert (result.returncode, bool(result.stderr)) == (0, bool(notice))
+    assert notice in result.stderr
+
+
+def test_a_refusal_to_smooth_says_what_cannot_be_smoothed():
+    with pytest.raises(ValueError, match="sample banks, SAOL and HandyMusic cannot"):
+        chiptune.load(EXAMPLES / "sass" / "comet-chase.sass").render(smooth=True)
+
+
 def test_wav_goes_to_a_pipe_from_standard_input():
     result = ctplay("-", "-o", "-", stdin=STARTER.read_bytes(), binary=True)
     assert (result.returncode, result.stderr) == (0, "")
@@ -215,6 +295,27 @@ def test_the_plot_has_each_voices_notes_and_the_loop():
     roll, _ = tune.plot().axes
     assert sum(len(bars.get_paths()) for bars in roll.collections) == len(tune.notes())
     assert [line.get_xdata()[0] for line in roll.lines] == list(tune.loop)
+
+
+@pytest.mark.parametrize(("start", "end", "edges"), [(20, 60, [34, 50]), (25, 40, [18, 34])])
+def test_the_plot_of_a_late_range_marks_a_pass_in_view(start, end, edges):
+    roll, _ = chiptune.load(EXAMPLES / "game-loop.ct").plot(loops=4, start=start, end=end).axes
+    assert [line.get_xdata()[0] for line in roll.lines] == edges
+
+
+def test_notes_of_unknown_pitch_get_a_lane_for_each_voice():
+    needs("llvmlite")
+    orchestra = "instr low() { output(0.1); } instr high() { output(0.2); }"
+    roll, _ = chiptune.loads(orchestra, "0 low 0.1\n0.1 high 0.1\n0.2 low 0.1\n0.3 end").plot().axes
+    assert [label.get_text() for label in roll.get_yticklabels()] == ["low", "high"]
+    assert [len(bars.get_paths()) for bars in roll.collections] == [2, 1]
+
+
+def test_a_picture_reports_its_progress(tmp_path):
+    fractions = []
+    rendering = chiptune.load(STARTER)._rendering({})
+    export.export(rendering, str(tmp_path / "out.png"), progress=fractions.append)
+    assert sum(fractions) == pytest.approx(1)
 
 
 def test_names_in_a_picture_stay_text(tmp_path):

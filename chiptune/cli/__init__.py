@@ -12,6 +12,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, 1 for a bad file or device, 2 for bad usage, or 130 for Ctrl-C."""
     # Our matrices are small, and starting OpenBLAS's threads takes longer than most renders.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _open_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     exit_cleanly_on_signals()
@@ -25,6 +26,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return status
+
+
+def _open_closed_streams() -> None:
+    """Python makes a closed one None, and `print` would then send errors into a piped WAV."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            descriptor = os.open(os.devnull, os.O_RDWR)
+            setattr(sys, name, os.fdopen(descriptor, mode, errors="replace", closefd=False))
 
 
 def _imported_command() -> Callable[[Sequence[str] | None], int]:

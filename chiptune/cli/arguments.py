@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Sequence
 from typing import NoReturn, cast
 
@@ -246,7 +247,11 @@ def flag_of(name: str) -> str:
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The flags, and in `action` what to do. Exits with 2 on bad usage."""
     parser = _parser()
-    args = parser.parse_intermixed_args(argv)
+    words = [*(sys.argv[1:] if argv is None else argv)]
+    # argparse forgets a "--" between the two passes that it makes over intermixed arguments.
+    flags_end = words.index("--") if "--" in words else len(words)
+    args = parser.parse_intermixed_args(words[:flags_end])
+    args.files += words[flags_end + 1 :]
     given = [
         name
         for name, value in vars(args).items()

@@ -126,7 +126,8 @@ def run_job(job: Job, progress: Progress) -> Outcome:
         warnings = inputs.warnings_to_show(engine, args)
         if files.type_of(job.target) == engine.text_suffix:
             _refuse_what_text_drops(engine, args)
-        outputs = _outputs(inputs.rendering_of(engine, render_options(args)), job)
+        whole = inputs.rendering_of(engine, render_options(args))
+        outputs = _outputs(whole, job)
         for rendering, target in outputs:
             is_text = files.type_of(target) in files.TEXT_TYPES
             if target != STDOUT:
@@ -147,7 +148,7 @@ def run_job(job: Job, progress: Progress) -> Outcome:
         return Outcome((*warnings, *(d for d in error.diagnostics if d.severity == "error")))
     except Exception as error:
         return Outcome(warnings, messages.failure_line(error, job.path))
-    report += inputs.notices(engine, args)
+    report += inputs.notices(whole, args)
     return Outcome(
         warnings, report=tuple(f"{job.target}: {line}" for line in report if not args.quiet)
     )

@@ -9,6 +9,7 @@ from chiptune.errors import OptionError
 from chiptune.loading import load_engine
 from chiptune.options import Options, RenderOptions
 from chiptune.rendering import Rendering
+from chiptune.synth.arrays import nearest_frame
 from formats.diagnostics import Diagnostic, counted
 from formats.source import Source
 
@@ -45,11 +46,18 @@ def warnings_to_show(engine: Engine, args: argparse.Namespace) -> tuple[Diagnost
     return tuple(found for found in engine.diagnostics if found.severity == "warning")
 
 
-def notices(engine: Engine, args: argparse.Namespace) -> list[str]:
-    """Not errors, as one --loops may be meant for a list in which only some tunes are endless."""
-    if args.quiet or engine.loop or args.loops in (None, 1):
-        return []
-    return ["--loops changes nothing, as this tune has no endless part"]
+def notices(rendering: Rendering, args: argparse.Namespace) -> list[str]:
+    """Not errors, as a flag may be meant for a list in which it suits only some of the tunes."""
+    found, loop, end_frame = [], rendering.engine.loop, rendering.end_frame
+    if not loop and args.loops not in (None, 1):
+        found.append("--loops changes nothing, as this tune has no endless part")
+    if args.end is not None and end_frame is not None:
+        if rendering.fade_frames and end_frame <= rendering.fade_frames.start:
+            found.append("--fade changes nothing, as --end comes before the tune's own end")
+        if loop and args.loops is None and end_frame < nearest_frame(args.end, rendering.rate):
+            end = f"{end_frame / rendering.rate:.2f} s"
+            found.append(f"one pass ends at {end}, before --end; --loops forever plays on to it")
+    return [] if args.quiet else found
 
 
 def rendering_of(engine: Engine, options: RenderOptions) -> Rendering:

@@ -17,7 +17,14 @@ from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from chiptune.loading import load_engine
 from chiptune.output.atomic import STDOUT, write_bytes
-from formats.diagnostics import Diagnostic, TuneError, counted, in_file_order, printable
+from formats.diagnostics import (
+    ChiptuneError,
+    Diagnostic,
+    TuneError,
+    counted,
+    in_file_order,
+    printable,
+)
 from formats.source import STDIN_NAME, Source
 
 
@@ -34,7 +41,7 @@ def check(args: argparse.Namespace) -> int:
             found = in_file_order([*engine.diagnostics, *remarks, *heard])
         except TuneError as error:
             found = error.diagnostics
-        except OptionError as error:
+        except ChiptuneError as error:
             found = (Diagnostic("error", "unsupported", messages.cause_of(error), path),)
         except OSError as error:
             cause = error.strerror or str(error)

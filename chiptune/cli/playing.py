@@ -1,9 +1,11 @@
 """`ctplay FILE...`: plays each in turn, follows the keys, and reloads what is saved."""
 
 import argparse
+import math
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -65,10 +67,10 @@ class _Session:
         self._watcher = Watcher([path, *args.companions]) if args.watch and path else None
         self._options = for_playing(render_options(args))
         engine = inputs.engine_of(inputs.read_sources(path, args), args)
-        if self._watcher:
-            # A piece may have found files of its own, beside those that were named.
-            self._watcher = Watcher([source.path for source in engine.sources if source.path])
+        self._watch_files_of(engine)
         self._rendering = inputs.rendering_of(engine, self._options)
+        # What played before the last save, in case that turns out to fail as it runs.
+        self._previous: Rendering | None = None
         self._messages: deque[str] = deque(maxlen=8)
         self._printed: deque[str] = deque()
         self._levels: list[float] = []
@@ -77,13 +79,18 @@ class _Session:
         # A tune that ends starts again if this is set. An endless one loops by its rendering.
         self._repeats = False
         self._show_warnings(engine)
-        for line in inputs.notices(engine, args):
+        for line in inputs.notices(self._rendering, args):
             self._tell(f"{self._title}: {line}")
         self.player = self._start(volume)
         if not args.quiet and not screen.visible:
             end = self._rendering.end_frame
             length = "endless" if end is None else clock(end / self._rendering.rate, decimals=1)
             messages.say(f"playing {self._title} ({length})")
+
+    def _watch_files_of(self, engine: Engine) -> None:
+        """A piece may have found files of its own, beside those that were named."""
+        if self._watcher:
+            self._watcher.follow([source.path for source in engine.sources if source.path])
 
     def _start(self, volume: float) -> Player:
         device, backend = self._args.device, self._args.backend
@@ -105,27 +112,38 @@ class _Session:
     def run(self) -> int:
         try:
             while True:
-                ended = self.player.wait(0)
-                self._show_printed()
-                if ended and self._repeats:
-                    self._restart()
-                elif ended and not self._watcher:
-                    return _NEXT
-                if self._watcher and self._watcher.saved():
-                    self._reload()
-                if self._screen.suspend_asked:
-                    self._suspend()
-                if self._screen.visible:
-                    self._screen.draw(self._status())
-                for key in self._screen.keys(_FRAME_S):
-                    if step := {"q": _QUIT, "n": _NEXT, "p": _PREVIOUS}.get(key.lower()):
+                try:
+                    if step := self._tick():
                         return step
-                    try:
-                        self._press(key)
-                    except PlaybackError as error:
-                        self._tell(str(error))
+                except TuneError as error:
+                    if self._previous is None:
+                        raise
+                    self._go_back_to(self._previous, error)
         finally:
             self.player.stop()
+
+    def _tick(self) -> int | None:
+        """One frame's work. Returns the way out of the tune, once there is one."""
+        ended = self.player.wait(0)
+        self._show_printed()
+        if ended and self._repeats:
+            self._restart()
+        elif ended and not self._watcher:
+            return _NEXT
+        if self._watcher and self._watcher.saved():
+            self._reload()
+        if self._screen.suspend_asked:
+            self._suspend()
+        if self._screen.visible:
+            self._screen.draw(self._status())
+        for key in self._screen.keys(_FRAME_S):
+            if step := {"q": _QUIT, "n": _NEXT, "p": _PREVIOUS}.get(key.lower()):
+                return step
+            try:
+                self._press(key)
+            except PlaybackError as error:
+                self._tell(str(error))
+        return None
 
     def _suspend(self) -> None:
         """A process that stopped in the middle of a note would click."""
@@ -184,15 +202,10 @@ class _Session:
             engine = inputs.engine_of(inputs.read_sources(self._path, self._args), self._args)
             new = inputs.rendering_of(engine, self._options)
         except Exception as error:
-            if isinstance(error, TuneError):
-                shown, rest = messages.briefly(error.diagnostics, "error")
-                lines = [*map(str, shown), rest]
-            else:
-                lines = [messages.failure_line(error, self._path)]
-            for line in filter(None, [*lines, "keeping the last good version"]):
-                self._tell(line, always=True)
+            self._tell_of_bad_save(error)
             return
-        self._rendering = new
+        self._watch_files_of(engine)
+        self._previous, self._rendering = old, new
         frame = _same_place(old, new, round(self.player.position * old.rate))
         has_ended = self.player.wait(0) or (new.end_frame is not None and frame >= new.end_frame)
         if (
@@ -205,6 +218,26 @@ class _Session:
             self.player._switch(new, lambda frame: _same_place(old, new, frame))
         self._tell(f"reloaded {self._title}")
         self._show_warnings(engine, reloaded=True)
+
+    def _go_back_to(self, previous: Rendering, error: TuneError) -> None:
+        position_s = self.player.position
+        self._previous, self._rendering = None, previous
+        # The view may have met the fault first, and the player then has it too.
+        with suppress(TuneError):
+            self.player.stop()
+        self._restart()
+        self.player.seek(position_s)
+        self._messages.clear()
+        self._tell_of_bad_save(error)
+
+    def _tell_of_bad_save(self, error: Exception) -> None:
+        if isinstance(error, TuneError):
+            shown, rest = messages.briefly(error.diagnostics, "error")
+            lines = [*map(str, shown), rest]
+        else:
+            lines = [messages.failure_line(error, self._path)]
+        for line in filter(None, [*lines, "keeping the last good version"]):
+            self._tell(line, always=True)
 
     def _show_warnings(self, engine: Engine, *, reloaded: bool = False) -> None:
         """They go above the view, where they outlast it, and into it."""
@@ -261,11 +294,18 @@ class _Session:
             player._muted(),
             tuple(self._messages),
             self._shows_keys,
+            messages.is_our_terminal(sys.stdin),
         )
 
 
 def _same_place(old: Rendering, new: Rendering, frame: int) -> int:
     """After many passes, a small change in a loop's length would add up to another place in it."""
-    if old.engine.loop and (old.endless or not new.engine.loop):
-        return round(old.engine.loop.folded_s(frame / old.rate) * new.rate)
-    return round(frame / old.rate * new.rate)
+    time_s, loop = frame / old.rate, new.engine.loop
+    # An --end counts the passes from the tune's start, so they cannot be folded away.
+    if old.engine.loop and ((old.endless and new.end_frame is None) or not loop):
+        time_s = old.engine.loop.folded_s(time_s)
+        if loop and time_s >= loop.start_s:
+            # With --start, that place may first come in a later pass.
+            early_s = max(0.0, new.start_frame / new.rate - time_s)
+            time_s += math.ceil(early_s / loop.period_s) * loop.period_s
+    return round(time_s * new.rate)

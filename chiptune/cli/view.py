@@ -1,9 +1,11 @@
 """One frame of the terminal view, as a pure function of what is being heard."""
 
 import math
+import textwrap
 from bisect import bisect_right
 from typing import NamedTuple
 
+from rich.cells import chop_cells
 from rich.text import Text
 
 from chiptune.cli.clock import clock
@@ -44,6 +46,7 @@ class Status(NamedTuple):
     muted: frozenset[int]
     messages: tuple[str, ...]
     shows_keys: bool
+    reads_keys: bool = True
 
 
 def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) -> Text:
@@ -52,9 +55,11 @@ def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) 
     column = max(2, min(_WIDEST_VOICE, (width - _TIME_WIDTH) // max(1, voices)))
     top = [_title(status, width), _progress(status, width)]
     top += [_voice_names(status, voices, column), _meters(status, voices, column)]
-    messages = status.messages[-max(1, height // 3) :]
-    bottom = [Text(printable(message), "yellow") for message in messages]
-    bottom.append(Text(_HINT if width >= len(_HINT) else "q quit  ? help", "dim"))
+    # A composer who is editing needs the messages more than the notes.
+    message_room = max(1, height // (2 if "watching" in status.flags else 3))
+    bottom = [Text(line, "yellow") for line in _message_lines(status, width, message_room)]
+    hint = _HINT if width >= len(_HINT) else "q quit  ? help"
+    bottom.append(Text(hint if status.reads_keys else "Ctrl-C quits", "dim"))
     room = max(0, height - len(top) - len(bottom))
     if status.shows_keys:
         middle = [Text.assemble((f"  {key:<12}", "bold"), action) for key, action in KEYS][:room]
@@ -66,6 +71,19 @@ def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) 
         if ascii_only:
             line.plain = line.plain.translate(_TO_ASCII).encode("ascii", "replace").decode()
     return Text("\n", no_wrap=True, end="").join(lines)
+
+
+def _message_lines(status: Status, width: int, room: int) -> list[str]:
+    """The latest messages that fit. They are wrapped, as a cause comes after its long path."""
+    lines: list[str] = []
+    for message in reversed(status.messages):
+        # textwrap counts characters, and some are two cells wide.
+        parts = textwrap.wrap(printable(message), width, break_on_hyphens=False)
+        wrapped = [line for part in parts for line in chop_cells(part, max(2, width))]
+        if len(lines) + len(wrapped) > room:
+            return lines if lines[1:] else [*wrapped, *lines][-room:]
+        lines = wrapped + lines
+    return lines
 
 
 def _fitted(text: str, width: int, style: str = "") -> Text:
@@ -174,5 +192,10 @@ def _tracker(status: Status, voices: int, column: int, room: int) -> list[Text]:
 
 
 def _cell(chord: list[Note], column: int) -> str:
-    pitches = " ".join(hz_to_name(note.frequency) if note.frequency else "●" for note in chord)
+    names = [hz_to_name(note.frequency) if note.frequency else "●" for note in chord]
+    pitches = " ".join(names)
+    # Cut anywhere, "C2 C#3" could read as "C2 C".
+    while len(pitches) >= column and names[1:]:
+        names.pop()
+        pitches = " ".join(names) + "+"
     return f"{pitches:<3} {chord[0].instrument}" if column > 7 else pitches

@@ -13,6 +13,13 @@ class Watcher:
         self._paths = paths
         self._loaded = self._last_seen = self._stamps()
 
+    def follow(self, paths: Sequence[str]) -> None:
+        """Watch these instead. A file that was saved while it was being loaded still counts."""
+        known = dict(zip(self._paths, self._loaded, strict=True))
+        self._paths = paths
+        self._last_seen = self._stamps()
+        self._loaded = list(map(known.get, paths, self._last_seen))
+
     def saved(self) -> bool:
         """True once for each save, when two looks in a row agree that the writing is over."""
         stamps, before = self._stamps(), self._last_seen

@@ -14,6 +14,16 @@ STDOUT = "-"
 @contextmanager
 def replacing(path: str) -> Iterator[IO[bytes]]:
     """A file that becomes `path` when the block ends well. Pipes and devices are written as is."""
+    try:
+        yield from _replacing(path)
+    except OSError as error:
+        # A failed write names no file, and would be blamed on the tune.
+        if error.filename is None:
+            error.filename = "standard output" if path == STDOUT else path
+        raise
+
+
+def _replacing(path: str) -> Iterator[IO[bytes]]:
     if path == STDOUT:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -32,7 +42,7 @@ def replacing(path: str) -> Iterator[IO[bytes]]:
             temporary.chmod(stat.S_IMODE(target.stat().st_mode))
         temporary.replace(target)
     except OSError as error:
-        if error.filename is None or Path(error.filename) == temporary:
+        if error.filename and Path(error.filename) == temporary:
             error.filename = path
         raise
     finally:

@@ -1,5 +1,6 @@
 """FLAC, Ogg Vorbis and MP3, through soundfile."""
 
+import os
 import struct
 from collections.abc import Iterator
 from functools import cache
@@ -80,9 +81,18 @@ def write(
                 for first in range(0, len(samples), _FRAMES_PER_WRITE):
                     sound.write(samples[first : first + _FRAMES_PER_WRITE])
     except soundfile.SoundFileError as error:
+        _raise_if_full(file)
         raise OSError(0, f"the {codec.name} encoder failed: {error}") from None
+    _raise_if_full(file)
     if tags:
         _fill_placeholders(file, tags)
+
+
+def _raise_if_full(file: IO[bytes]) -> None:
+    """libsndfile says nothing of a write that fails as it closes. One more byte fails likewise."""
+    size = os.lseek(file.fileno(), 0, os.SEEK_END)
+    os.write(file.fileno(), b"\0")
+    os.ftruncate(file.fileno(), size)
 
 
 def _soundfile(codec: Codec) -> Any:

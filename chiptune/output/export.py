@@ -67,7 +67,7 @@ def export(
         from chiptune.output.plots import picture
 
         allow_only(*Options._fields)
-        write_bytes(path, picture(rendering, file_type))
+        write_bytes(path, picture(rendering, file_type, progress))
     elif file_type in PACKAGES:
         allow_only()
         files, report = pack(engine, file_type, Path(path))

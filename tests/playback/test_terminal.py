@@ -186,3 +186,37 @@ def test_watch_plays_on_from_the_same_place(terminal, drone):
     drone.with_suffix(".new").replace(drone)
     screen.expect("(?s)0:10 / 0:30.*C3  S.*reloaded")
     screen.press(" ", "0:11 / 0:30")
+
+
+def test_watch_keeps_its_place_in_a_loop_that_began_before_the_start(terminal, drone):
+    loop = DRONE.replace("TAB", "LABEL top\nTAB") + "GOTO top\n"
+    drone.write_text(loop)
+    screen = terminal(drone, "--watch", "--start", "25")
+    screen.expect_view()
+    screen.press(" " + "\x1b[D" * 5 + "\x1b[C" * 3, "0:10 / 0:30")
+    drone.write_text(loop.replace("A3", "B3"))
+    screen.expect("(?s)B3  S.*reloaded")
+    screen.press("+", "110%  0:10 / 0:30")
+
+
+def test_watch_outlives_a_save_that_fails_as_it_runs(terminal, tmp_path):
+    needs("llvmlite")
+    orchestra = tmp_path / "hum.saol"
+    text = "instr hum(n) { ivar level[2]; level[0] = 0.1; output(level[0]); }"
+    orchestra.write_text(text)
+    orchestra.with_suffix(".sasl").write_text("0 hum 90 7\n90 end\n")
+    screen = terminal(orchestra, "--watch")
+    screen.expect_view()
+    screen.press("\x1b[A", r"0:3\d / 1:30")
+    orchestra.write_text(text.replace("level[0] =", "level[n] ="))
+    screen.expect(r"(?s)run-time.*keeping the last good version")
+    screen.press("+", r"(?<!ended)  watching  volume 110%  0:[3-5]\d")
+    screen.press("q")
+    assert screen.status() == 0
+
+
+def test_no_keys_are_offered_when_the_tune_came_on_standard_input(terminal, drone):
+    job = f"{shlex.join(CTPLAY)} - < {shlex.quote(str(drone))}"
+    screen = terminal(command=["sh", "-c", f"exec {job}"])
+    screen.expect("Ctrl-C quits")
+    assert "q quit" not in screen.text

@@ -54,6 +54,20 @@ def test_chords_unpitched_notes_and_more_voices_than_fit():
     assert "●   drum" in shown
 
 
+def test_a_chord_in_a_narrow_column_loses_whole_pitches():
+    notes = [Note(2, 0, hz, 1, 1, "organ", None) for hz in (65.4, 138.6)]
+    engine = SimpleNamespace(voices=12, loop=None, notes=lambda *_: iter(notes))
+    assert "│C2+ │" in frame(STATUS._replace(engine=engine), 80, 24).plain
+
+
+@pytest.mark.parametrize("folder", ["/home/composer/games/lantern-run/assets/music", "曲" * 45])
+@pytest.mark.parametrize("size", [(80, 24), (40, 16)])
+def test_the_cause_of_an_error_is_shown_after_a_long_path(folder, size):
+    error = f"{folder}/level-one.ct:13:17: error: unknown waveform 'SQARE'; did you mean 'SQUARE'?"
+    status = STATUS._replace(messages=(error, "keeping the last good version"), flags=("watching",))
+    assert "".join(error.split()) in "".join(frame(status, *size).plain.split())
+
+
 def test_clock():
     assert [clock(59.9), clock(3661), clock(59.999, decimals=2)] == ["0:59", "1:01:01", "1:00.00"]
 
@@ -65,4 +79,16 @@ def test_a_save_counts_once_and_only_when_the_file_is_back(tmp_path):
     path.unlink()
     assert [watcher.saved() for _ in range(3)] == [False] * 3
     path.write_text("newer")
+    assert [watcher.saved() for _ in range(3)] == [False, True, False]
+
+
+def test_a_save_during_loading_counts_and_new_files_are_followed(tmp_path):
+    main, score = tmp_path / "tune.saol", tmp_path / "tune.sasl"
+    main.write_text("old")
+    score.write_text("old")
+    watcher = Watcher([str(main)])
+    main.write_text("newer")
+    watcher.follow([str(main), str(score)])
+    assert [watcher.saved() for _ in range(2)] == [True, False]
+    score.write_text("newer")
     assert [watcher.saved() for _ in range(3)] == [False, True, False]
