@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 from chiptune.convert import Converted, Settings
@@ -44,27 +45,45 @@ def _ticks(time_s: float) -> int:
     return math.floor(time_s * _TICK_RATE + 0.5)
 
 
+def _loop_ticks(loop_s: tuple[float, float]) -> tuple[int, int]:
+    start, end = map(_ticks, loop_s)
+    return start, max(end, start + 1)
+
+
+def _start_tick(note: Note, sketch: Sketch) -> int:
+    """Rounding must not carry a note out of the loop, or into it."""
+    tick = _ticks(note.start)
+    if sketch.loop_s:
+        for edge_s, edge in zip(sketch.loop_s, _loop_ticks(sketch.loop_s), strict=True):
+            if edge and note.start < edge_s - 1e-6:
+                return min(tick, edge - 1)
+    return tick
+
+
 def convert(sketch: Sketch, settings: Settings) -> Converted:
     report = [*sketch.losses, "the instruments are starters, to be shaped by hand"]
     notes = [note for note in sketch.notes if _key(note, sketch) in _KEYS]
     if dropped := len(sketch.notes) - len(notes):
         report.append(f"{counted(dropped, 'note')} dropped: SASS pitches run from c.0 to b.9")
-    moves_ms = [1000 * abs(_ticks(note.start) / _TICK_RATE - note.start) for note in notes]
+    placed = [_placed(note, sketch) for note in notes]
+    moves_ms = [1000 * abs(each.start / _TICK_RATE - each.note.start) for each in placed]
     if moved := sum(move_ms > 0.5 for move_ms in moves_ms):
         report.append(f"{counted(moved, 'note')} moved to a tick, by up to {max(moves_ms):.1f} ms")
-    placed = [_placed(note, sketch) for note in notes]
     columns = spread(placed, min(settings.max_voices or _CHANNELS, _CHANNELS), 1, report)
     starters = _Starters(notes, sketch.timbres, len(columns))
 
     last_tick = int(max((note.end for note in placed), default=0))
     if sketch.loop_s:
-        edges = [0, *map(_ticks, sketch.loop_s)]
+        edges = [0, *_loop_ticks(sketch.loop_s)]
+        was_s, is_s = sketch.loop_s[1] - sketch.loop_s[0], (edges[2] - edges[1]) / _TICK_RATE
+        if abs(is_s - was_s) > 0.0005:
+            report.append(f"the loop lasts {is_s:.3f} s, not {was_s:.3f} s, to be whole ticks")
     else:
         edges = [0, max(last_tick + _RELEASE_ROOM_TICKS, _ticks(sketch.end_s))]
     if crossing := sum(note.start < edge < note.end for note in placed for edge in edges[1:]):
         report.append(f"{counted(crossing, 'note')} cut short at the start or end of the loop")
     runs = [
-        _beats(column, range(start, max(stop, start + bool(start))), sketch, starters)
+        _beats(column, range(start, stop), sketch, starters)
         for column in columns or [Column(0)]
         for start, stop in pairwise(edges)
     ]
@@ -93,7 +112,7 @@ def _key(note: Note, sketch: Sketch) -> int:
 
 
 def _placed(note: Note, sketch: Sketch) -> Placed:
-    drum_key, start = sketch.timbres[note.instrument].drum_key, _ticks(note.start)
+    drum_key, start = sketch.timbres[note.instrument].drum_key, _start_tick(note, sketch)
     if drum_key is None:
         return Placed(note, start, max(start + 1, _ticks(note.start + note.duration)), False)
     return Placed(note, start, start + _drum_ticks(drum_key), True)
@@ -142,17 +161,17 @@ class _Starters:
         self._loudest = max((note.gain for note in notes), default=0) or 1.0
         self._names: dict[tuple[str, str], str] = {}
         self.macros: dict[str, model.Macro] = {}
+        gains: dict[tuple[str, str], list[float]] = {}
         for note in notes:
-            if (key := (note.instrument, self._dynamic(note))) not in self._names:
-                name = f"{identifier(note.instrument)}_{key[1]}"
-                if name in self.macros:
-                    name += str(len(self.macros))
-                self._names[key] = name
-                level = 255 * note.gain / self._loudest / math.sqrt(max(1, tracks))
-                channel = _macro(timbres[note.instrument], level)
-                self.macros[name] = model.Macro(
-                    name, None, (channel,), above=("",) * bool(self.macros)
-                )
+            gains.setdefault((note.instrument, self._dynamic(note)), []).append(note.gain)
+        for (instrument, dynamic), played in gains.items():
+            name = f"{identifier(instrument)}_{dynamic}"
+            if name in self.macros:
+                name += str(len(self.macros))
+            self._names[instrument, dynamic] = name
+            level = 255 * median(played) / self._loudest / math.sqrt(max(1, tracks))
+            channel = _macro(timbres[instrument], level)
+            self.macros[name] = model.Macro(name, None, (channel,), above=("",) * bool(self.macros))
 
     def name_for(self, note: Note) -> str:
         return self._names[note.instrument, self._dynamic(note)]
