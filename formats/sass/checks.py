@@ -39,7 +39,7 @@ class FlowChecker:
 
     def _macro(self, macro: model.Macro) -> None:
         report = self._reports[macro.file]
-        for voice in self._program.sounds[macro.name].voices:
+        for voice in self._program.sound_of(macro).voices:
             self._loops(voice.body, report, lambda step: _Facts())
             if any(_runs_off(voice.body, start) for start in {0, voice.release or 0}):
                 message = f"{quote(macro.name)} runs off its end: it needs an 'end'"
@@ -132,7 +132,7 @@ class FlowChecker:
         ]
         for macro in document.definitions:
             if isinstance(macro, model.Macro):
-                voices = self._program.sounds[macro.name].voices
+                voices = self._program.sound_of(macro).voices
                 runs += ((macro.file, voice.body, True) for voice in voices)
         for file, steps, is_outermost in runs:
             depth = 0

@@ -50,7 +50,9 @@ class Compiler:
     ) -> None:
         self._sources, self._reports = sources, reports
         self._handymusic, self._gfloat = handymusic, gfloat
-        self._macros: Names[model.Macro] = Names()
+        # Effects are compiled apart from the song, so one may share an instrument's name.
+        self._instruments: Names[model.Macro] = Names()
+        self._effects: Names[model.Macro] = Names()
         self._blocks: Names[model.Block] = Names()
         self._file = 0
         # The operand being read, which a fault is pinned to.
@@ -63,14 +65,16 @@ class Compiler:
         for definition in document.definitions:
             self._file = definition.file
             if isinstance(definition, model.Macro):
-                self._define(self._macros, definition)
+                is_effect = definition.priority is not None
+                self._define(self._effects if is_effect else self._instruments, definition)
             else:
                 self._define(self._blocks, definition)
-        sounds = {name: self._sound(macro) for name, macro in self._macros.exact.items()}
+        instruments = {name: self._sound(macro) for name, macro in self._instruments.exact.items()}
+        effects = {name: self._sound(macro) for name, macro in self._effects.exact.items()}
         self._file = -1
         routines = {name: self._routine(block) for name, block in self._blocks.exact.items()}
         tracks = [routine for routine in routines.values() if routine.priority is not None]
-        program = Program(self._handymusic, sounds, routines, tracks)
+        program = Program(self._handymusic, instruments, effects, routines, tracks)
         for routine in tracks[program.channels :][:1]:
             self._file = routine.file
             message = f"this track is past the limit of {program.channels} channels"
@@ -241,11 +245,11 @@ class Compiler:
             case "call":
                 return Step(name, target=self._resolved(first, self._blocks, "block", command))
             case "using":
-                self._using = first
-                self._using = self._resolved(first, self._macros, "instrument", command)
-                if self._macros[self._using].priority is not None:
+                self._using = self._blamed = first
+                if self._effects.spelling(first) and not self._instruments.spelling(first):
                     message = f"{quote(first)} has a priority, so it is an effect and no instrument"
                     raise Fault("unknown-name", message)
+                self._using = self._resolved(first, self._instruments, "instrument", command)
                 return Step(name, target=self._using)
             case "sfx":
                 self._after_note = False

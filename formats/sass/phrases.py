@@ -45,7 +45,10 @@ def phrases_of(source: Source) -> list[Phrase]:
 def _refuse_other_kinds(source: Source) -> None:
     code = [text for line in source.lines if (text := line.partition(";")[0].strip())]
     kind = foreign_text(source.lines)
-    if not kind and sum(bool(_STYLE_SHEET.match(text)) for text in code) > len(code) / 5:
+    styles = sum(bool(_STYLE_SHEET.match(text)) for text in code)
+    # The indented syntax has no braces, and may be nearly all selectors and mixins.
+    is_indented = source.suffix == ".sass" and not any(text.endswith("{") for text in code)
+    if not kind and styles > (0 if is_indented else len(code) / 5):
         kind = "a Sass style sheet for CSS (the other kind of .sass file)"
     if kind:
         raise refusal("not-a-tune", f"this is {kind}, not a tune", source.path, 1, 1)

@@ -103,7 +103,7 @@ class _File:
         if brace and brace.first == "{" and not has_header and self._is_macro(body, default=True):
             self.depths.setdefault(opening.line, 0)
             channels, brace = self._several_channels([*header, *body], brace)
-        elif has_header or self._is_macro(body, default=name in played):
+        elif has_header or self._is_macro(body, default=priority is None and name in played):
             channels.append(self._channel(header, opening, body, brace))
         else:
             self.depths.setdefault(opening.line, 0)

@@ -47,11 +47,18 @@ class _Track:
         return TrackEvents(events, self.cycle.start, len(self.cycle))
 
 
+def _holds(routine: Routine, *names: str) -> bool:
+    return any(step.name in names for step in routine.steps)
+
+
 def _differs_next_time(track: TrackEvents, start: int, period: int) -> bool:
     """A first pass may differ, if it starts with the instrument of what came before it."""
 
+    # A track that ends just as the loop starts may still play something in that tick.
+    stop = max(track.repeats_from, start + 1)
+
     def sounded(shift: int) -> list[Event]:
-        events = track.between(start + shift, track.repeats_from + shift)
+        events = track.between(start + shift, stop + shift)
         return [e._replace(tick=e.tick - shift) for e in events if e.kind not in ("off", "end")]
 
     return sounded(0) != sounded(period)
@@ -66,24 +73,22 @@ class _Sequencer:
         self._latest_tick = limits.TUNE_SECONDS * tick_rate
         self._came_round = False
         self._last_break = -1
-        # Without a 'break' no track can disturb another, so each runs alone until it repeats.
-        self._are_tied = any(
-            step.name == "break" for routine in program.routines.values() for step in routine.steps
-        )
+        # Only a 'break' disturbs a track, and only in a call. Others run alone until they repeat.
+        has_break = any(_holds(routine, "break") for routine in program.routines.values())
+        self._tied = [t for t in self._order if has_break and _holds(t.routine, "break", "call")]
 
     def run(self) -> Sequence:
-        if self._are_tied:
-            return self._run_together()
         for track in self._order:
-            while track.due < math.inf and not track.cycle:
+            while track not in self._tied and track.due < math.inf and not track.cycle:
                 self._serve(track, int(track.due))
+        self._run_together()
         return self._from_own_cycles()
 
-    def _run_together(self) -> Sequence:
-        tracks, seen = self._tracks, dict[object, int]()
+    def _run_together(self) -> None:
+        tracks, seen = self._tied, dict[object, int]()
         while (due := min([track.due for track in tracks], default=math.inf)) < math.inf:
             tick, self._came_round = int(due), False
-            for track in self._order:
+            for track in tracks:
                 if track.due == tick:
                     self._serve(track, tick)
             # Looking at each track is work too, and to remember where it stands is more.
@@ -97,7 +102,6 @@ class _Sequencer:
                 for track in tracks:
                     track.cycle = range(first + 1, tick + 1)
                 break
-        return self._from_own_cycles()
 
     def _is_undisturbed(self, track: _Track) -> bool:
         """Whether it has been right round its cycle since the last 'break'."""

@@ -29,6 +29,7 @@ DOUBLING = "".join(block(f"B{n}", f"call B{n + 1}/call B{n + 1}/return") for n i
         (script("c.4 1") + "A\nvolume 1\n{\nrest 1\n} ;!", "runs-off", "'end'"),
         (script("c.4 1/return ;!"), "runs-off", "cannot return"),
         (script("using Orgen ;!"), "unknown-name", "did you mean 'Organ'"),
+        (script("using Zap ;!") + macro("Zap 9", "volume 1"), "unknown-name", "an effect"),
         (script("wiat 3 ;!"), "unknown-name", "did you mean 'wait'"),
         (script("c4 3 ;!"), "unknown-name", "'c.4'"),
         (script("volume 3 ;!/c.4 1"), "unknown-name", "in a track"),
@@ -78,8 +79,12 @@ def test_an_unknown_effect_gets_a_suggestion():
         chiptune.load(SONGS[0], effects=[("Lazer", 1)])
 
 
-def test_a_style_sheet_is_named(tmp_path):
-    (tmp_path / "site.sass").write_text("$ink: #333\nbody\n  color: $ink\n  margin: 0\n")
+@pytest.mark.parametrize(
+    "text",
+    ["$ink: #333\nbody\n  color: $ink\n  margin: 0\n", "nav\n  ul\n    top: 0\n  a\n    +link\n"],
+)
+def test_a_style_sheet_is_named(text, tmp_path):
+    (tmp_path / "site.sass").write_text(text)
     with pytest.raises(chiptune.TuneError, match="CSS"):
         chiptune.load(tmp_path / "site.sass")
 

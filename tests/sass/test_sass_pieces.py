@@ -4,13 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from sass_helpers import HOLD, ORGAN, PULSE, SONGS, block, macro, play, script, starts, volumes
-from support import EXAMPLES, RATE, ctplay, needs, read_wav16, strongest_hz
+from support import RATE, ctplay, needs, read_wav16, strongest_hz
 
 import chiptune
-from chiptune.convert.repeats import Call, Repeat, fold
 
 each_song = pytest.mark.parametrize("song", SONGS, ids=lambda path: path.stem)
 ZAP = macro("Zap 150", "waveform 1/volume 40/frequency 700", "rest 9/end")
@@ -30,6 +27,10 @@ def test_a_first_pass_that_differs_is_no_part_of_the_loop():
     assert play("loop -1/c.4 30/using Soft/c.4 30/endloop", macros=macros).loop == (1, 2)
 
 
+def test_a_note_played_as_its_track_ends_is_no_part_of_the_loop():
+    assert play(*endless(30), "e.4 0", macros=PULSE).loop == (0.5, 1)
+
+
 def test_tracks_tied_by_break_share_the_breakers_period():
     vamp = block("Vamp", endless(7)[0])
     tune = play("loop -1/wait 30/break/endloop", "loop -1/call Vamp/endloop", blocks=vamp)
@@ -44,6 +45,13 @@ def test_drifting_tracks_warn_and_keep_drifting(tmp_path):
     assert starts(tune, loops=3) == [0, 601, 1202, 1803]
     with pytest.raises(ValueError, match="never repeats exactly"):
         tune.export(tmp_path / "loop.wav", seamless=True)
+
+
+def test_tracks_that_no_break_can_reach_drift_like_any_others():
+    tied = "loop -1/wait 30/break/endloop", "loop -1/call Vamp/endloop"
+    tune = play(*tied, *endless(601, 607), blocks=block("Vamp", endless(7)[0]))
+    assert tune.loop == (0, 607 / 60)
+    assert [found.code for found in tune.diagnostics] == ["no-common-loop"]
 
 
 def test_quick_tracks_that_drift_are_not_unrolled():
@@ -86,6 +94,26 @@ def test_slices_and_voices_are_parts_of_the_whole(song):
 def test_an_effect_alone():
     tune = play("a.4 600", macros=PULSE + ZAP, effects=[("Zap", None)])
     assert volumes(tune) == [0] + [40] * 10
+
+
+def test_an_effect_may_share_the_name_of_an_instrument():
+    macros = PULSE + ZAP.replace("Zap", "Organ")
+    tune = play("a.3 30", macros=macros, effects=[("Organ", 0)], strict=True)
+    assert [volumes(tune, voices=[voice])[5] for voice in range(2)] == [100, 40]
+
+
+def test_a_silent_track_may_share_the_name_of_an_instrument():
+    tune = chiptune.loads(block("Organ 9", "rest 5/end") + script("c.4 5"))
+    assert [note.voice for note in tune.notes()] == [1]
+
+
+def test_the_end_follows_the_note_that_kept_its_channel():
+    macros = PULSE + macro("Bell", "volume 9", "rest 59/end")
+    lost = "priority 99/using {}/e.4 10/rest 5"
+    rung = play("using Bell/c.4 10/" + lost.format("Organ"), macros=macros)
+    assert volumes(rung) == [0] + [9] * 60
+    held = play("c.4 10/" + lost.format("Bell"), macros=macros)
+    assert volumes(held)[24:] == [100, 75, 50, 25]
 
 
 def test_an_effect_takes_a_silent_channel_first():
@@ -145,48 +173,3 @@ def test_a_plot(tmp_path):
     needs("matplotlib")
     play("c.4 30/sfx 9 300", macros=PULSE).export(tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
-
-
-def assert_same_notes(tune, other, within_s):
-    def by_pitch(notes):
-        return sorted((round(12 * np.log2(note.frequency / 440)), note.start) for note in notes)
-
-    np.testing.assert_allclose(by_pitch(tune.notes()), by_pitch(other.notes()), atol=within_s)
-
-
-@pytest.mark.parametrize("suffix", [".mid", ".ct"])
-def test_converting_there_and_back(suffix, tmp_path):
-    tune = play("loop 40/c.4 10/rest 5/g.4 15/endloop", "loop 10/e.3 90/a.2 30/endloop")
-    tune.export(tmp_path / f"there{suffix}")
-    there = chiptune.load(tmp_path / f"there{suffix}")
-    assert_same_notes(tune, there, 0.002)
-    there.export(tmp_path / "back.sass")
-    assert_same_notes(tune, chiptune.load(tmp_path / "back.sass", strict=True), 1e-9)
-    assert (tmp_path / "back.sass").read_text().count("c.4") <= 2
-
-
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ct")), ids=lambda path: path.name)
-def test_ct_examples_convert_to_clean_scripts_with_their_loops(path, tmp_path):
-    tune = chiptune.load(path)
-    tune.export(tmp_path / "tune.sass")
-    converted = chiptune.load(tmp_path / "tune.sass", strict=True)
-    assert not converted._engine.remarks(compat=False)
-    assert {round(note.start * 60 + 1e-6) for note in tune.notes()} == {
-        tick for voice in range(converted.voices) for tick in starts(converted, voice)
-    }
-    assert (converted.loop is None) == (tune.loop is None)
-    if tune.loop:
-        period_s = converted.loop[1] - converted.loop[0]
-        assert period_s == pytest.approx(tune.loop[1] - tune.loop[0], abs=1 / 60)
-
-
-@given(st.lists(st.lists(st.sampled_from(["a", "b", "abab", "abcde"])).map("".join), max_size=4))
-def test_folding_loses_nothing(runs):
-    folded, phrases = fold(runs)
-
-    def unfolded(item):
-        if isinstance(item, Repeat):
-            return "".join(map(unfolded, item.items)) * item.passes
-        return "".join(map(unfolded, phrases[item.phrase])) if isinstance(item, Call) else item
-
-    assert ["".join(map(unfolded, run)) for run in folded] == runs

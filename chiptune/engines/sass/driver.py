@@ -115,7 +115,7 @@ class Plan(NamedTuple):
     """What a driver plays. At `end_tick` the tracks stop, and the `held` ones fade."""
 
     tracks: Sequence[TrackEvents]
-    sounds: dict[str, Sound]
+    instruments: dict[str, Sound]
     cues: Sequence[Cue]
     tick_rate: float
     end_tick: float = math.inf
@@ -202,7 +202,8 @@ class Driver(Generic[_Channel]):
                 owns = not channel.has_effect
                 wins = owns or event.priority > channel.priority
             if event.instrument and wins:
-                channel.key_on(self._plan.sounds[event.instrument].voices[0], event.priority, event)
+                voice = self._plan.instruments[event.instrument].voices[0]
+                channel.key_on(voice, event.priority, event)
             elif event.kind == "off" and owns:
                 channel.key_off()
             elif event.kind == "end" and owns and not self._handymusic:

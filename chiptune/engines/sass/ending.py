@@ -8,6 +8,7 @@ from chiptune.engines.sass.driver import Plan
 from chiptune.engines.sass.generator import Integers
 from formats import limits
 from formats.sass.events import Event, TrackEvents
+from formats.sass.program import Voice
 
 # After the last track, a note that ends by itself within this time is heard out.
 LONGEST_TAIL_S = 2
@@ -19,6 +20,10 @@ class Ending:
         self._endless, self._samples, self._handymusic = endless, samples, handymusic
         # HandyMusic runs its macros before its tracks, so what a track does is heard a tick later.
         self._lag_ticks = int(handymusic)
+        self._lengths = {
+            name: _held_and_release_ticks(sound.voices[0])
+            for name, sound in endless.instruments.items()
+        }
 
     def plan(self, end_tick: float) -> tuple[Plan, float]:
         """What to play if the tracks stop at that tick, and the tick at which all is silent."""
@@ -74,18 +79,26 @@ class Ending:
         key_ons = [index for index, event in enumerate(events) if event.instrument]
         if not key_ons:
             return 0
-        key_on, *later = events[key_ons[-1] :]
-        voice = self._endless.sounds[key_on.instrument].voices[0]
-        release_ticks = 0 if voice.release is None else voice.ticks_from(voice.release)
-        end = key_on.tick + self._lag_ticks + voice.ticks_from(0)
-        for event in later:
-            if event.tick >= end or (self._handymusic and event.priority != key_on.priority):
+        # On the Lynx a note is lost under one of higher priority, even from its own track. So
+        # start from the last that is sure to be heard.
+        first = max(key_ons[::-1], key=lambda index: events[index].priority * self._handymusic)
+        end, release_ticks, priority = 0.0, 0.0, 0
+        for event in events[first:]:
+            is_sounding = event.tick < end
+            if event.instrument and not (is_sounding and event.priority < priority):
+                held_ticks, release_ticks = self._lengths[event.instrument]
+                end, priority = event.tick + self._lag_ticks + held_ticks, event.priority
+            elif not is_sounding or (self._handymusic and event.priority != priority):
                 continue
-            if event.kind == "off":
+            elif event.kind == "off":
                 end = event.tick + self._lag_ticks + release_ticks
             elif event.kind == "end" and not self._handymusic:
                 end = event.tick
         return end
+
+
+def _held_and_release_ticks(voice: Voice) -> tuple[float, float]:
+    return voice.ticks_from(0), 0 if voice.release is None else voice.ticks_from(voice.release)
 
 
 def _latest_events(track: TrackEvents, end_tick: int) -> list[Event]:

@@ -63,7 +63,7 @@ class SassEngine(Engine):
         self._piece, self._samples, self._options = piece, samples, options
         self.sources, self.document = tuple(sources), piece.document
         self._handymusic, self._tick_rate = piece.program.handymusic, piece.tick_rate
-        self._sounds = piece.program.sounds
+        self._instruments, self._effects = piece.program.instruments, piece.program.effects
         self.format, self.channels = ("handymusic", 2) if self._handymusic else ("sass", 1)
         self.idle_options = ("compat", "smooth") if self._handymusic else ("compat",)
         cues = (self._cue(*effect) for effect in options.effects)
@@ -77,7 +77,7 @@ class SassEngine(Engine):
             hint = "; --effect NAME plays one of its effects" if self.effects() else ""
             piece.reports[0].add("no-notes", f"the piece has no track with a note{hint}", 1)
         self.diagnostics = piece.diagnostics
-        endless = Plan(self._tracks, self._sounds, self._cues, self._tick_rate)
+        endless = Plan(self._tracks, self._instruments, self._cues, self._tick_rate)
         self._ending = Ending(endless, samples, handymusic=self._handymusic)
         self._voice_channels = self._channels_in_use(endless)
         self.voices = len(self._voice_channels)
@@ -98,7 +98,7 @@ class SassEngine(Engine):
         if name not in self.effects():
             hint = did_you_mean(name, self.effects()) or "; --info lists them"
             raise refusal("unknown-name", f"no effect is named {quote(name)}{hint}", self.path)
-        return Cue(round((time_s or 0) * self._tick_rate), self._sounds[name])
+        return Cue(round((time_s or 0) * self._tick_rate), self._effects[name])
 
     def _channels_in_use(self, endless: Plan) -> list[int]:
         """Which channel an effect takes depends on what is sounding, so only the driver knows."""
@@ -122,7 +122,7 @@ class SassEngine(Engine):
         return self._ending.plan(self._last_tick(loops))
 
     def _voice(self, instrument: str) -> Voice:
-        return self._sounds[instrument].voices[0]
+        return self._instruments[instrument].voices[0]
 
     def perform(self, synthesis: Synthesis) -> Performance:
         return SassPerformance(
@@ -200,16 +200,11 @@ class SassEngine(Engine):
     def instruments(self) -> dict[str, str]:
         return {
             name: describing.kind(sound.voices[0], handymusic=self._handymusic)
-            for name, sound in self._sounds.items()
-            if sound.priority is None
+            for name, sound in self._instruments.items()
         }
 
     def effects(self) -> dict[str, str]:
-        return {
-            name: f"priority {sound.priority}"
-            for name, sound in self._sounds.items()
-            if sound.priority is not None
-        }
+        return {name: f"priority {sound.priority}" for name, sound in self._effects.items()}
 
     def text(self) -> str:
         return writer.dumps(self._piece.document)
