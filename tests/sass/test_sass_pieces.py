@@ -173,3 +173,7 @@ def test_a_plot(tmp_path):
     needs("matplotlib")
     play("c.4 30/sfx 9 300", macros=PULSE).export(tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_note_that_starts_as_the_piece_ends_is_faded():
+    assert volumes(play("wait 2/c.4 0", macros=PULSE)) == [0, 0, 0, 50, 25]

@@ -204,6 +204,8 @@ class Driver(Generic[_Channel]):
             if event.instrument and wins:
                 voice = self._plan.instruments[event.instrument].voices[0]
                 channel.key_on(voice, event.priority, event)
+                if self.tick == self._plan.end_tick and index in self._plan.held:
+                    channel.fade_tick = self.tick
             elif event.kind == "off" and owns:
                 channel.key_off()
             elif event.kind == "end" and owns and not self._handymusic:
