@@ -1,7 +1,7 @@
 """A run of tokens to an expression tree, by operator precedence and without recursion."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from formats import limits
 from formats.diagnostics import quote
@@ -108,6 +108,10 @@ class ExpressionReader:
         match self._open[-1].kind if self._open else None, mark:
             case "group", ")":
                 self._open.pop()
+                is_in_call = self._open and self._open[-1].kind == "call"
+                is_argument = is_in_call and self._shape[self._at + 1] in ",)"
+                if is_argument and isinstance(self._value, model.Name):
+                    self._value = replace(self._value, is_bracketed=True)
             case "call", ",":
                 self._give(self._open[-1])
             case "call", ")":

@@ -25,7 +25,8 @@ NAMES = NAME + "".join(SHAPES[word] for word in _SOFT_WORDS)
 
 SETTINGS = ("srate", "krate", "inchannels", "outchannels", "interp")
 OPCODE_KINDS = ("iopcode", "kopcode", "aopcode", "opcode")
-VARIABLE_KINDS = ("ivar", "ksig", "asig", "xsig", "oparray", "table")
+_PARAMETER_KINDS = ("ivar", "ksig", "asig", "xsig", "table")
+VARIABLE_KINDS = (*_PARAMETER_KINDS, "oparray")
 TAGS = ("imports", "exports")
 
 Element = pp.ParserElement
@@ -170,8 +171,8 @@ def _angled(item: Element) -> Element:
     return _all(_mark("<"), _optional_list(item), _close(">"))
 
 
-def _kind() -> Element:
-    return _word(*VARIABLE_KINDS, description="a type such as 'ivar', 'ksig' or 'asig'")
+def _kind(kinds: tuple[str, ...] = VARIABLE_KINDS) -> Element:
+    return _word(*kinds, description="a type such as 'ivar', 'ksig' or 'asig'")
 
 
 def _instrument() -> list[Element]:
@@ -181,7 +182,7 @@ def _instrument() -> list[Element]:
 
 
 def _opcode() -> list[Element]:
-    parameter = pp.Group(_all(_kind(), _sized_name()))
+    parameter = pp.Group(_all(_kind(_PARAMETER_KINDS), _sized_name()))
     return [_word(*OPCODE_KINDS), _name(), *_in_brackets(parameter), _mark("{")]
 
 

@@ -26,10 +26,12 @@ class String(Node):
 
 @dataclass(frozen=True, slots=True)
 class Name(Node):
-    """With `index`, one element of an array or a tablemap."""
+    """With `index`, one element of an array or a tablemap. Brackets count only round a whole
+    argument, which they pass by value."""
 
     name: str
     index: Expression | None = None
+    is_bracketed: bool = False
 
 
 @dataclass(frozen=True, slots=True)

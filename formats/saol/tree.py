@@ -129,6 +129,8 @@ class Scope:
     imports: list[Statement] = field(default_factory=list)
     body: tuple[Statement, ...] = ()
     exports: list[Statement] = field(default_factory=list)
+    # The names that a labelled control line may set.
+    controls: set[str] = field(default_factory=set)
     width: int | None = None
     size: int = 0
 

@@ -164,6 +164,8 @@ def _expression(node: model.Expression, loosest: int = SWITCH_PRECEDENCE) -> str
             text = node.name + (f"[{_expression(node.index)}]" if node.index else "")
             if isinstance(node, model.Call):
                 text += f"({_expressions(node.arguments)})"
+            elif node.is_bracketed:
+                text = f"({text})"
         case model.Unary(operator, operand):
             text = _expression(operand, precedence)
             text = operator + " " * (operator == text[0] == "-") + text

@@ -61,6 +61,16 @@ REFUSED = [
     ("recursion", "instr a() { f(); } kopcode f() { g(); }\nkopcode g() { f(); } //\n"),
     ("unsupported", "instr a() {\noutput(fof(1)); //\n}"),
     ("limit", "instr a() {\nasig x[70000]; //\n}"),
+    ("syntax", "\nkopcode f(oparray x) {} //\ninstr a() { f(1); }"),
+    ("bad-declaration", "instr a() { ivar i;\ntable t(harm, 8, i); //\ni = 1; }"),
+    ("bad-declaration", "instr a() {\ntable t; //\n}"),
+    ("bad-declaration", "instr a() {\nimports table t[2]; //\n}"),
+    ("bad-declaration", "instr a() {\noparray oscil; //\n}"),
+    ("bad-declaration", "instr a() {\nimports oparray oscil[2]; //\n}"),
+    ("bad-value", "instr a() {\ntable t(harm, 0, 1); //\n}"),
+    ("bad-call", "instr a() {\noutput(kline(0, 1, 1, 1)); //\n}"),
+    ("rate-mismatch", "instr a() { ksig k; ivar i; if (k) {\nwhile (i) { k = 1; } //\n} }"),
+    ("rate-mismatch", "opcode f(xsig x) {\nreturn(rms(x)); //\n} instr a() { asig s; f(s); }"),
 ]
 
 
@@ -77,6 +87,8 @@ def test_a_score_is_checked_against_its_orchestra():
     assert caught.value.line == 2
     with pytest.warns(chiptune.TuneWarning, match="idle-control"):
         chiptune.loads("instr lead() {}", "0 lead 1\n1 control volume 1\n")
+    with pytest.warns(chiptune.TuneWarning, match="no instrument imports a ksig named 'level'"):
+        chiptune.loads("instr lead() { ksig level; }", "x: 0 lead 1\n1 x control level 1\n")
 
 
 def test_a_template_may_work_out_its_presets():

@@ -49,6 +49,8 @@ class Declarations(Expressions, ABC):
         if node.kind == "xsig" and xsig_rate is None:
             message = "'xsig' belongs only in an opcode declared with the plain word 'opcode'"
             CheckError("bad-declaration", message, node).tell(self.definitions.report)
+        if node.kind == "table" and node.width is not None:
+            raise CheckError("bad-declaration", "a table has no width; use a tablemap", node)
         rate = RATE_OF_KIND.get(node.kind, self.scope.rate if xsig_rate is None else xsig_rate)
         width = self.context.width(node.width, node)
         return self.add(Variable(node.name, rate, width, is_table=node.kind == "table"), node)
@@ -70,6 +72,7 @@ class Declarations(Expressions, ABC):
                         )
                 except CheckError as error:
                     error.tell(self.definitions.report)
+        self.unset.clear()
 
     def _complete(self, node: model.Declaration) -> None:
         if isinstance(node, model.Table):
@@ -95,10 +98,20 @@ class Declarations(Expressions, ABC):
                 "redefined", f"there is already an oparray of {quote(node.name)}", node
             )
         self.oparrays[node.name] = self.context.width(node.width, node) or 1
+        if node.width is None:
+            message = f"an oparray needs a width, as in {node.name}[2]"
+            raise CheckError("bad-declaration", message, node)
+        if node.imports or node.exports:
+            raise CheckError("bad-declaration", "an oparray cannot be imported or exported", node)
 
     def _share(self, local: Variable, node: model.Variable) -> None:
         shared, name = self.definitions.globals.get(node.name), quote(node.name)
+        if not node.imports and not local.is_table:
+            self.unset.add(local)
         if not node.imports and not node.exports:
+            if local.is_table:
+                message = f"the table {name} needs a generator in brackets, or 'imports'"
+                raise CheckError("bad-declaration", message, node)
             return
         if node.kind in ("asig", "xsig"):
             raise CheckError(
@@ -121,6 +134,8 @@ class Declarations(Expressions, ABC):
         if shared and (shared.width or 1) != (local.width or 1):
             message = f"the global {name} has a width of {shared.width or 1}"
             raise CheckError("width-mismatch", message, node)
+        if node.imports and node.kind == "ksig":
+            self.scope.controls.add(node.name)
         if local.is_table:
             way = "share" if node.exports else "copy"
             self.scope.imports.append(
@@ -146,6 +161,8 @@ class Declarations(Expressions, ABC):
             raise CheckError("bad-call", "a table needs a size", node)
         size, *rest = node.arguments
         arguments, file_name = [self.scalar(size, "a table's size", Rate.INIT)], ""
+        if isinstance(size, model.Number) and size.value < 0.5:
+            raise CheckError("bad-value", "a table's size must be 1 or more", size)
         if node.generator == "sample":
             if not rest or not isinstance(rest[0], model.String):
                 raise CheckError(

@@ -1,7 +1,8 @@
 """Checks the expressions of one scope: their names, rates and widths."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from formats import limits
 from formats.diagnostics import counted, quote
@@ -13,17 +14,29 @@ from formats.saol.tree import RATE_OF_KIND, Expression, Rate, Scope, Variable
 _DEEPEST = 3 * limits.SAOL_NESTING
 
 
+def _unless_bracketed(found: Expression, written: model.Expression) -> Expression:
+    """In brackets a variable is only a value, which the opcode cannot change."""
+    if isinstance(written, model.Name) and written.is_bracketed and not tree.is_table(found):
+        return tree.Operation(("*",), (found, tree.Constant(1)), found.rate, found.width)
+    return found
+
+
 class Expressions(ABC):
     def __init__(self, context: Context, scope: Scope) -> None:
         self.context, self.scope = context, scope
         self.definitions = context.definitions
         self.tablemaps: dict[str, tuple[Variable, ...]] = {}
         self.oparrays: dict[str, int] = {}
+        # While tables are declared: the variables that no statement can have set by then.
+        self.unset: set[Variable] = set()
         # The fastest guard round the statement being checked, and whether it is a loop's.
         self.guard, self.in_loop, self.bars_specials = Rate.INIT, False, False
         # What the opcode round a call adds to its rate: none, if the result goes somewhere slower.
         self.enclosing = Rate.INIT
+        # The fastest that the place of a value allows, and the rate of its statement if known.
+        self._ceiling, self.statement_rate = Rate.AUDIO, Rate.INIT
         self.specials: list[tree.Call] = []
+        self.allows_specials = scope.rate == Rate.AUDIO
         self._sites = 0
 
     @abstractmethod
@@ -39,6 +52,17 @@ class Expressions(ABC):
             message = f"with its calls written out, this nests past the limit of {_DEEPEST}"
             raise TooLarge(message, node)
 
+    @contextmanager
+    def _up_to(self, rate: Rate | None) -> Iterator[None]:
+        """No guard or opcode makes a polymorphic call too fast for its place. As in sfront,
+        `delay(x, sqrt(p))` may then stand in an aopcode."""
+        outer = self._ceiling
+        self._ceiling = outer if rate is None else rate
+        try:
+            yield
+        finally:
+            self._ceiling = outer
+
     def signal(self, node: model.Expression) -> Expression:
         found = self.argument(node)
         if tree.is_table(found):
@@ -46,7 +70,8 @@ class Expressions(ABC):
         return found
 
     def scalar(self, node: model.Expression, what: str, fastest: Rate = Rate.AUDIO) -> Expression:
-        found = self.signal(node)
+        with self._up_to(min(fastest, self._ceiling)):
+            found = self.signal(node)
         if found.width != 1:
             message = f"{what} must be one value, but this has {found.width}"
             raise CheckError("width-mismatch", message, node)
@@ -101,6 +126,9 @@ class Expressions(ABC):
 
     def load(self, node: model.Name) -> tree.Load:
         variable = self.variable(node.name, node)
+        if variable in self.unset and variable.rate == Rate.INIT:
+            message = f"tables are made before {quote(node.name)} is set, so they cannot use it"
+            raise CheckError("bad-declaration", message, node)
         if node.index is None:
             return tree.Load(variable, None, variable.rate, variable.width or 1)
         if variable.width is None:
@@ -125,27 +153,33 @@ class Expressions(ABC):
 
     def call(self, node: model.Call) -> Expression:
         name = node.name
-        subscript = self.scalar(node.index, "an index") if node.index else None
-        if subscript and name not in self.oparrays:
-            raise CheckError("bad-call", f"there is no 'oparray {name}[...]' here", node)
-        if name in core.OPCODES:
-            found = self._core_call(node, subscript)
-        elif name in self.definitions.opcodes:
-            found = self._user_call(node, self.definitions.opcodes[name], subscript)
-        elif name in core.REMOVED_OPCODES:
-            raise CheckError("unsupported", f"the final standard removed {quote(name)}", node)
-        else:
-            names = [*core.OPCODES, *self.definitions.opcodes]
-            hint = self.definitions.report.guess(name, "opcode", names)
-            raise CheckError("unknown-name", f"no opcode is named {quote(name)}{hint}", node)
+        opcode = self._opcode(node)
+        with self._up_to(RATE_OF_KIND.get(opcode.kind)):
+            subscript = self.scalar(node.index, "an index") if node.index else None
+            if subscript and name not in self.oparrays:
+                raise CheckError("bad-call", f"there is no 'oparray {name}[...]' here", node)
+            if isinstance(opcode, model.Opcode):
+                found = self._user_call(node, opcode, subscript)
+            else:
+                found = self._core_call(node, subscript)
         self.definitions.called.add(name)
-        if found.rate < self.guard:
+        if found.rate < self.guard and opcode.kind != "opcode":
             message = f"{quote(name)} is {found.rate}, slower than the {self.guard} guard round it"
             raise CheckError("rate-mismatch", message, node)
         if subscript and subscript.rate > found.rate:
             message = f"the index is {subscript.rate}, but {quote(name)} is only {found.rate}"
             raise CheckError("rate-mismatch", message, node)
         return found
+
+    def _opcode(self, node: model.Call) -> core.Signature | model.Opcode:
+        name = node.name
+        if opcode := core.OPCODES.get(name) or self.definitions.opcodes.get(name):
+            return opcode
+        if name in core.REMOVED_OPCODES:
+            raise CheckError("unsupported", f"the final standard removed {quote(name)}", node)
+        names = [*core.OPCODES, *self.definitions.opcodes]
+        hint = self.definitions.report.guess(name, "opcode", names)
+        raise CheckError("unknown-name", f"no opcode is named {quote(name)}{hint}", node)
 
     def _site(
         self,
@@ -173,14 +207,18 @@ class Expressions(ABC):
             if found and not (isinstance(found, tree.Load) and found.variable.is_table)
         ]
         fixed += (RATE_OF_KIND[formal] for formal in formals if formal not in ("xsig", "table"))
-        # With nothing to fix its rate, a call is k-rate.
-        default = Rate.INIT if any(given) or self.scope.rate == Rate.INIT else Rate.CONTROL
-        return max(self.guard, self.enclosing, *fixed or [default])
+        # With nothing to fix its rate, a call is k-rate. One on tables alone may be i-rate too,
+        # as in the draft, so it is k-rate only in a statement that is known to be that fast.
+        room = min(self.statement_rate, self._ceiling) if any(given) else self.scope.rate
+        surroundings = min(max(self.guard, self.enclosing), self._ceiling)
+        return max(surroundings, *fixed or [min(room, Rate.CONTROL)])
 
     def _passed(
         self, call: model.Call, node: model.Expression, kind: str, name: str, width: int
     ) -> Expression:
-        found, what = self.argument(node), f"{quote(name)} of {quote(call.name)}"
+        with self._up_to(None if kind == "table" else RATE_OF_KIND.get(kind)):
+            found = self.argument(node)
+        what = f"{quote(name)} of {quote(call.name)}"
         if (kind == "table") != tree.is_table(found):
             raise CheckError(
                 "bad-call", f"{what} must {'' if kind == 'table' else 'not '}be a table", node
@@ -208,6 +246,10 @@ class Expressions(ABC):
         if given > len(formals) and not repeats:
             message = f"{quote(node.name)} takes at most {counted(len(formals), 'argument')}"
             raise CheckError("bad-call", message, node)
+        if repeats and (given - required) % repeats:
+            pair = " and ".join(quote(formal.name) for formal in formals[-repeats:])
+            message = f"{quote(node.name)} takes {pair} in pairs, but the last is not whole"
+            raise CheckError("bad-call", message, node)
         used = (formals + formals[len(formals) - repeats :] * given)[:given]
         # A specialop's audio arguments run at a-rate, whatever is round the call.
         arguments = [
@@ -218,7 +260,7 @@ class Expressions(ABC):
         found = self._site(node.name, arguments, None, subscript, rate)
         if kind != "specialop":
             self._refuse_faster(node, arguments, rate)
-        elif self.scope.rate != Rate.AUDIO or self.in_loop or self.bars_specials:
+        elif not self.allows_specials or self.in_loop or self.bars_specials:
             message = (
                 f"the specialop {quote(node.name)} belongs in an instrument or an aopcode, "
                 "in no 'while', and in an 'if' only if its guard has one too"
@@ -247,6 +289,7 @@ class Expressions(ABC):
             )
             for given, formal in zip(node.arguments, opcode.parameters, strict=True)
         ]
+        arguments = [*map(_unless_bracketed, arguments, node.arguments)]
         formals = [formal.kind for formal in opcode.parameters]
         rate = self._rate_of(opcode.kind, formals, [*arguments, subscript])
         self._refuse_faster(node, arguments, rate)

@@ -224,7 +224,7 @@ class Orchestra:
 
     def check_score(self, score: Sequence[model.ScoreLine], report: Report) -> None:
         instruments, shared = self.definitions.instruments, self.definitions.globals
-        locals_ = {name for unit in self.wiring.units.values() for name in unit.scope.variables}
+        locals_ = {name for unit in self.wiring.units.values() for name in unit.scope.controls}
         for line in score:
             name, place = quote(line.name), (line.line, line.column)
             if line.beat < 0:
@@ -233,7 +233,7 @@ class Orchestra:
                 hint = report.guess(line.name, "instrument", [*instruments])
                 report.add("unknown-name", f"no instrument is named {name}{hint}", *place)
             elif line.kind == "control" and line.name not in (locals_ if line.label else shared):
-                whose = "instrument has a variable" if line.label else "global is"
+                whose = "instrument imports a ksig" if line.label else "global is"
                 report.add("idle-control", f"no {whose} named {name}, so this does nothing", *place)
             elif line.kind == "table" and line.generator not in (*core.GENERATORS, "destroy"):
                 hint = report.guess(line.generator, "generator", core.GENERATORS)

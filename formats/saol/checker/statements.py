@@ -42,6 +42,7 @@ class Body(Declarations):
         if key not in self.context.scopes:
             body = Body(self.context, Scope(opcode.name, rate), is_opcode=True)
             is_polymorphic, assigned = opcode.kind == "opcode", set(_assigned(opcode.body))
+            body.allows_specials &= not is_polymorphic
             self.context.callers.append(opcode.name)
             try:
                 for formal, given_rate in zip(opcode.parameters, given, strict=True):
@@ -60,7 +61,7 @@ class Body(Declarations):
         statements = []
         for node in nodes:
             self.descend(node)
-            self.specials, self.enclosing = [], Rate.INIT
+            self.specials, self.enclosing, self.statement_rate = [], Rate.INIT, Rate.INIT
             try:
                 statement = self._statement(node)
                 self._refuse_misplaced(statement, node)
@@ -105,6 +106,7 @@ class Body(Declarations):
         ):
             raise CheckError("bad-call", f"{name} cannot be assigned to", node)
         self.enclosing = target.rate if self._is_opcode else Rate.INIT
+        self.statement_rate = target.rate
         value = self.signal(node.value)
         if value.rate > target.rate:
             message = f"{name} is {target.rate}, so it cannot take this {value.rate} value"
@@ -124,7 +126,7 @@ class Body(Declarations):
             self.guard, self.bars_specials = max(self.guard, guard.rate), not specials
             if isinstance(node, model.While):
                 return Statement(
-                    "while", self.guard, node.line, (guard,), body=self._block(node.body)
+                    "while", guard.rate, node.line, (guard,), body=self._block(node.body)
                 )
             if outer[1] and self.guard > outer[0]:
                 message = f"this guard is {guard.rate}, faster than the {outer[0]} 'while' round it"
@@ -161,6 +163,7 @@ class Body(Declarations):
             ]
             return Statement(keyword, Rate.AUDIO, node.line, tuple(values))
         self.enclosing = self.scope.rate if self._is_opcode else Rate.INIT
+        self.statement_rate = self.scope.rate
         values = [self.signal(given) for given in node.arguments]
         width = sum(value.width for value in values)
         if keyword == "return":
