@@ -38,6 +38,17 @@ BODIES = {
     "special_in_special": "asig s; ksig k; s = aphasor(7); k = rms(s * downsamp(s)); output(k);",
     "changing_table": "table t(data, 2, 0.1, 0.2); ksig k; asig s;"
     "s = tablewrite(t, 0, aphasor(3)); k = tableread(t, 0); output(k, tableread(t, 0), 0);",
+    "slow_arguments": "output(echoed(aphasor(7.3), itime, 0.011));",
+    "slow_argument_in_if": "ksig k; if (itime > 0.055) { k = kline(0, abs(0.305), 1); } output(k);",
+    "tables_alone": "table t(empty, 2); ksig k; tablewrite(t, 0, itime); k = sqrt(head(t));"
+    "ftsetsr(t, 0.1 + itime); output(k, head(t), sqrt(ftsr(t)));",
+    "by_value": "ksig k, x; k = 0.1; x = bump((k)); output(k, x, 0);",
+    "one_state": "oparray oscil[1]; table t(harm, 64, 0.3); asig s;"
+    "if (itime < 0.105) { s = oscil[0](t, 33); } else { s = oscil[0](t, 33, -1); } output(s);",
+    "late_upsamp": "table t(window, 80, 3); asig n, s; n = n + 1;"
+    "if (n > 15) { s = upsamp(itime + 0.1, t); } output(s);",
+    "long_shift": "table re(empty, 256); table im(empty, 256); ksig k;"
+    "k = fft(aphasor(31), re, im, 64, 200); output(k / 2);",
     "beside_templates": "output(0.1);",
     "faster": "if (itime > 0.035) { settempo(88 + itime); } output(gettempo() / 400, itime, 0);",
 }
@@ -48,6 +59,9 @@ instr startup() { exports ivar seed; seed = 0.2; }
 instr child() { output(time / 20, itime, released / 4); }
 kopcode add(ksig more) { ksig sum; sum = sum + more; return(sum); }
 aopcode scaled(asig x) { ksig r; r = rms(x); return(r * x); }
+aopcode echoed(asig x, ksig k, ivar p) { return(delay(x, sqrt(p) / 9) * port(abs(k), 0.02)); }
+opcode head(table t) { return(tableread(t, 0)); }
+kopcode bump(ksig x) { x = x + 0.2; return(x); }
 template <first, second>(p) map {x, y} with {<0.1, p * 2>, <p, itime>} { output(x, y, 0); }
 """
 
@@ -75,6 +89,18 @@ def test_a_corner_sounds_as_in_sfront(corners, name):
     ours, theirs = (audio[2000 * [*BODIES].index(name) :][:2000] for audio in corners)
     assert theirs.any()
     np.testing.assert_allclose(ours, theirs, atol=1e-3, rtol=0)
+
+
+def test_what_a_score_does_within_one_cycle(tmp_path):
+    orchestra = """global { srate 4000; outchannels 4; ivar count; sequence(one, two); }
+    instr one() { imports exports ivar count; count = 2 * count + 1; output(count / 9, 0, 0, 0); }
+    instr two() { imports exports ivar count; count = 2 * count + 2; output(0, count / 9, 0, 0); }
+    instr wave() { imports table new; imports ksig open; ksig own;
+      output(0, 0, oscil(new, 100), open + own); }
+    """
+    score = """0.015 two 0.103\n0.015 one 0.103\n0 table new harm 64 0.5\nx: 0 wave 0.103
+    0.055 x control open 0.2\n0.055 x control own 0.3\n0.205 end\n"""
+    np.testing.assert_allclose(*both(tmp_path, orchestra, score), atol=1e-3, rtol=0)
 
 
 def test_midi_notes_their_children_and_the_master_channel(tmp_path):

@@ -35,6 +35,24 @@ def test_the_score_and_the_midi_file_beside_an_orchestra_are_both_used(duet):
     assert len(chiptune.load(duet, duet.with_suffix(".sasl")).notes()) == 2
 
 
+def test_key_pressure_and_all_notes_off_reach_a_note_that_rings_on(duet):
+    duet.write_text("""global { srate 8000; }
+    instr a() preset 0 { if (released) { extend(5); } output(0.25 + MIDItouch / 256); }""")
+    events = [
+        (0, "note_on", {"note": 60}),
+        (105, "note_off", {"note": 60}),
+        (205, "polytouch", {"note": 60, "value": 64}),
+        (305, "control_change", {"control": 123}),
+    ]
+    audio = chiptune.load(duet, write_midi(duet.with_suffix(".mid"), events)).render()
+    assert audio.tolist() == [0.25] * 21 * 80 + [0.5] * 11 * 80
+
+
+def test_brackets_that_pass_a_variable_by_value_are_written_back():
+    text = "kopcode f(ksig x) {} instr a() { ksig k; f((k)); f((k) + 1); }"
+    assert "f((k));\n  f(k + 1);" in chiptune.dumps(chiptune.loads(text, "1 end\n"))
+
+
 def test_notes_include_those_that_the_orchestra_starts():
     tune = chiptune.loads("instr a() {\ninstr b(0.5, 0.25); } instr b() {}", "0 a 0.1\n")
     heard = [(note.instrument, note.start, note.duration, note.line) for note in tune.notes()]

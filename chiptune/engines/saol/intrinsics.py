@@ -30,6 +30,8 @@ def lower(to: Places, name: str, arguments: list[str], text: str) -> str:
         return to.external(name, "double", *arguments)
     if name in ("tuning", "tempo"):
         return f.get(f"world.{name}")
+    if name == "cycle":
+        return f.value(f"sitofp i64 {f.get('world.cycle')} to double")
     if name in ("set_tuning", "set_tempo"):
         f.set(f"world.{name.removeprefix('set_')}", arguments[0])
     elif name == "random":

@@ -36,23 +36,23 @@ class NoteLog:
         )
         return len(self.notes) - 1
 
-    def lift(self, note: int, *, at_once: bool = False) -> None:
+    def lift(self, note: int) -> None:
         if self.notes[note].duration == math.inf:
             self.notes[note] = replace(
                 self.notes[note], duration=self.time_s - self.notes[note].start
             )
 
-    def touch(self, note: int, pressure: int) -> None:
-        """Pressure is no part of a `Note`."""
+    def cut(self, channel: Channel) -> None:
+        """A `Note` has ended when its key is lifted."""
 
-    def touch_all(self, channel: Channel) -> None:
-        """Nor is that of a whole channel."""
+    def touch(self, channel: Channel, key: int | None, pressure: int) -> None:
+        """Pressure is no part of a `Note`."""
 
     def closed(self, end_s: float) -> list[Note]:
         self.time_s = end_s
         for index in range(len(self.notes)):
             self.lift(index)
-        return self.notes
+        return sorted(self.notes, key=lambda note: (note.start, note.voice))
 
 
 def written_course(program: Program) -> tuple[int, list[Note]]:

@@ -30,11 +30,13 @@ class Players(Protocol[_Note]):
 
     def press(self, instrument: str, channel: Channel, key: int, velocity: int) -> _Note: ...
 
-    def lift(self, note: _Note, *, at_once: bool = False) -> None: ...
+    def lift(self, note: _Note) -> None: ...
 
-    def touch(self, note: _Note, pressure: int) -> None: ...
+    def cut(self, channel: Channel) -> None:
+        """Ends its MIDI notes for good, with those that are ringing on after their note-off."""
 
-    def touch_all(self, channel: Channel) -> None: ...
+    def touch(self, channel: Channel, key: int | None, pressure: int) -> None:
+        """With no key, all the channel's notes."""
 
 
 def presets(orchestra: Orchestra) -> dict[int, str]:
@@ -86,17 +88,17 @@ class Midi(Generic[_Note]):
                 channel.values[MIDI_BEND] = event.value
             case "aftertouch":
                 channel.touch = event.value
-                self._players.touch_all(channel)
+                self._players.touch(channel, None, event.value)
             case "polytouch":
-                for note in down.get(event.number, ()):
-                    self._players.touch(note, event.value)
+                self._players.touch(channel, event.number, event.value)
             case "control_change":
                 channel.values[event.number] = event.value
                 if event.number == channels.SUSTAIN:
                     channel.is_pedalled = bool(event.value)
                 elif event.number in (channels.ALL_SOUND_OFF, channels.ALL_NOTES_OFF):
                     for note in [*held, *(note for notes in down.values() for note in notes)]:
-                        self._players.lift(note, at_once=True)
+                        self._players.lift(note)
+                    self._players.cut(channel)
                     down.clear()
                     held.clear()
         while held and not channel.is_pedalled:

@@ -21,6 +21,7 @@ class LiveNote:
         # An effect, or `startup`: it does not keep a score with no end going.
         self.is_permanent = False
         self.log_index: int | None = None
+        self.key: int | None = None  # of a MIDI note
 
     def set(self, name: str, value: float) -> None:
         if name in self.code.offsets:

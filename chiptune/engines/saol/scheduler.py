@@ -89,7 +89,7 @@ class Scheduler:
                 limits.SAOL_CYCLE_STEPS,
             )
             self._stamp_log()
-            for cue in timetable.due(world.cycle):
+            for cue in sorted(timetable.due(world.cycle), key=self._turn):
                 self._dispatch(cue)
             self._follow_settempo(world.cycle)
             stop = min(last, timetable.stop_cycle(), timetable.next_cycle())
@@ -102,6 +102,15 @@ class Scheduler:
             for note in self.notes.bury():
                 if self._log and note.log_index is not None:
                     self._log.lift(note.log_index)
+
+    def _turn(self, cue: Cue) -> int:
+        """Notes start in their instruments' order. A new table goes first, for them to import."""
+        if isinstance(line := cue.what, ScoreLine):
+            if line.kind == "note":
+                return self._ranks[line.name]
+            if line.kind == "table" and not self._tables.shared(line.name).exists:
+                return -1
+        return len(self._ranks)
 
     def _stamp_log(self) -> None:
         if self._log:
@@ -228,27 +237,29 @@ class Scheduler:
         index = self._log.press(instrument, channel, key, velocity) if self._log else None
         code = self._machine.instruments[instrument]
         note = self._start(code, -1, (key, velocity), channel, is_midi=True)
-        note.log_index = index
+        note.log_index, note.key = index, key
         return note
 
-    def lift(self, note: LiveNote, *, at_once: bool = False) -> None:
-        note.head.is_turned_off, note.head.is_doomed = 1, at_once
+    def lift(self, note: LiveNote) -> None:
+        note.head.is_turned_off = 1
         if self._log and note.log_index is not None:
             self._log.lift(note.log_index)
 
-    def touch(self, note: LiveNote, pressure: int) -> None:
-        note.head.MIDItouch = pressure
-
-    def touch_all(self, channel: Channel) -> None:
+    def cut(self, channel: Channel) -> None:
         for note in self.notes.in_order:
-            if note.channel is channel:
-                note.head.MIDItouch = channel.touch
+            if note.channel is channel and note.key is not None:
+                note.head.is_turned_off = note.head.is_doomed = 1
+
+    def touch(self, channel: Channel, key: int | None, pressure: int) -> None:
+        for note in self.notes.in_order:
+            if note.channel is channel and key in (None, note.key):
+                note.head.MIDItouch = pressure
 
     def _control(self, line: ScoreLine) -> None:
         value = float(line.values[0])
         if line.label:
             for note in self.notes.in_order:
-                if note.label == line.label:
+                if note.label == line.label and line.name in note.code.unit.scope.controls:
                     note.set(line.name, value)
         elif (shared := self._orchestra.definitions.globals.get(line.name)) and not shared.is_table:
             ctypes.c_float.from_buffer(
