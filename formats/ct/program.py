@@ -35,17 +35,18 @@ class Program:
         # These three are keyed by a step's index.
         self.targets: dict[int, int] = {}
         self.repeat_of_ending: dict[int, int] = {}
-        self.written_settings: dict[int, tuple[float, float]] = {}
+        # The time step and the volume written last above a step.
+        self.written_settings = {0: (vocabulary.DEFAULT_TIME_STEP_MS, 1.0)}
         self._labels: Names[int] = Names()
         self._signs: dict[type[model.Statement], list[int]] = {}
         self._lay_out(document, places)
-        self._settings_for_every_step()
         self._aim_jumps(places)
         self._assign_endings(places)
 
     def _lay_out(self, document: model.Document, places: Places) -> None:
         step_ms: float | None = None
         volume: float | None = None
+        written = self.written_settings[0]
         printed = False
         first_row = row_count = 0
         for statement in (*document.statements, model.End()):
@@ -60,12 +61,15 @@ class Program:
                 step_ms = volume = None
             if isinstance(statement, model.TimeStep):
                 step_ms = statement.duration_ms
+                written = step_ms, written[1]
             elif isinstance(statement, model.Volume):
                 volume = statement.gain
+                written = written[0], volume
             elif isinstance(statement, model.Print):
                 printed = statement.on
             else:
                 self._place(statement, places)
+            self.written_settings[len(self.steps)] = written
 
     def _place(self, statement: model.Statement, places: Places) -> None:
         here = len(self.steps)
@@ -79,18 +83,6 @@ class Program:
         self._signs.setdefault(type(statement), []).append(here)
         if isinstance(statement, (*JUMPS, model.Ending, model.Fine)):
             self.steps.append(statement)
-
-    def _settings_for_every_step(self) -> None:
-        """The step and volume written last above the first row at or after each step."""
-        step_ms, volume = vocabulary.DEFAULT_TIME_STEP_MS, 1.0
-        for index, step in enumerate(self.steps):
-            if isinstance(step, Passage):
-                step_ms = step.step_ms or step_ms
-                volume = volume if step.volume is None else step.volume
-                self.written_settings[index] = step_ms, volume
-        settings = step_ms, volume
-        for index in range(len(self.steps), -1, -1):
-            settings = self.written_settings.setdefault(index, settings)
 
     def _aim_jumps(self, places: Places) -> None:
         passages = (index for index, step in enumerate(self.steps) if isinstance(step, Passage))

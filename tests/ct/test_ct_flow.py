@@ -75,6 +75,11 @@ def test_nested_repeats_multiply(counts, step_ms):
         ("a, FINE, VOLUME 2, b, DA_CAPO_AL_FINE", [1, 2, 1]),
         ("VOLUME 2, a, START, b", [2]),
         ("a, TO_CODA, b, DA_CAPO_AL_CODA, VOLUME 2, c, CODA, d", [1, 1, 1, 2]),
+        ("GOTO x, VOLUME 0, a, LABEL x, b", [1]),
+        ("VOLUME 2, GOTO x, VOLUME 0, a, LABEL x, b", [2]),
+        ("VOLUME 2, a, START, GOTO x, VOLUME 0, b, LABEL x, c", [2]),
+        ("a, SEGNO, GOTO x, VOLUME 0, b, LABEL x, c, FINE, DAL_SEGNO_AL_FINE", [1, 1, 1]),
+        ("LABEL x, ENDING 1, VOLUME 2, a, ENDING 0, b, GOTO_TIMES x 1", [1, 2]),
     ],
 )
 def test_what_a_jump_carries(score, gains):
