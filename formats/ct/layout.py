@@ -1,5 +1,6 @@
 """Aligns the columns of rows, for both the writer and `tidy`."""
 
+import re
 from collections.abc import Sequence
 
 from formats import limits
@@ -20,7 +21,9 @@ def aligned_rows(rows: Sequence[Sequence[str]]) -> list[str]:
         padded = " | ".join(map(str.ljust, cells, widths))
         if len(padded) > limits.LINE_CHARACTERS // 2:
             padded = " | ".join(cells)
-        lines.append(f"TAB | {padded} |" if cells else "TAB -")
+        line = f"TAB | {padded} |" if cells else "TAB -"
+        # After a blank, a cell's opening # would make a comment of the rest of the row.
+        lines.append(re.sub(r"\| (#[^|]*)", r"|\1 ", line) if "| #" in line else line)
     return lines
 
 

@@ -31,7 +31,9 @@ class Comment(Statement):
     text: str = ""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "text", _marked(self.text))
+        # The line holds one comment, whichever field it was given in.
+        object.__setattr__(self, "text", _marked(f"{self.text} {self.comment}"))
+        object.__setattr__(self, "comment", "")
 
 
 @dataclass(frozen=True, slots=True)

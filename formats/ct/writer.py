@@ -25,24 +25,29 @@ def dumps(document: model.Document) -> str:
                     if id(cell) not in cell_texts:
                         cell_texts[id(cell)] = _cell(cell)
                 rows[index] = [cell_texts[id(cell)] for cell in statement.cells]
+            elif isinstance(statement, model.Comment | model.Prose):
+                lines[index] = _one_line(statement.text)
             else:
-                lines[index] = _line(statement)
+                lines[index] = _kept_from_comment(_line(statement))
             _one_line(statement.comment)
         except Fault as fault:
             report.add(fault.code, fault.message, index + 1)
     report.raise_errors()
     for index, row in zip(rows, aligned_rows([*rows.values()]), strict=True):
-        lines[index] = row
+        lines[index] = _kept_from_comment(row)
     return "".join(
         with_comment(line, statement.comment) + "\n"
         for line, statement in zip(lines, document.statements, strict=True)
     )
 
 
+def _kept_from_comment(code: str) -> str:
+    """A ♯ is read as #, but starts no comment. Slips such as "F ♯4" leave one after a blank."""
+    return code.replace(" #", " ♯")
+
+
 def _line(statement: object) -> str:
     match statement:
-        case model.Comment() | model.Prose():
-            return _one_line(statement.text)
         case model.Instrument():
             return _words(
                 "instrument", _name(statement.name), _source(statement.source), _options(statement)
@@ -61,7 +66,7 @@ def _line(statement: object) -> str:
             word = "VOLUME" if str(statement.gain_word).upper().startswith("VOL") else "GAIN"
             return f"{word} {_number(statement.gain)}"
         case model.Print():
-            return "PRINT ON" if statement.on else "PRINT OFF"
+            return "PRINT ON" if _truth(statement.on) else "PRINT OFF"
         case model.Label():
             return f"LABEL {_word(statement.name)}"
         case model.Goto():
@@ -127,7 +132,8 @@ def _cell(cell: object) -> str:
 
 def _stages(adsr: model.Adsr) -> str:
     if adsr.preset is not None:
-        if any(part is not None for part in (adsr.attack, adsr.decay, adsr.release)):
+        own = adsr.attack, adsr.decay, adsr.sustain_level, adsr.sustain_max_ms, adsr.release
+        if any(part is not None for part in own):
             raise Fault("bad-value", "an envelope has either a preset or its own stages")
         return f"&{_name(adsr.preset)}"
     limit = "" if adsr.sustain_max_ms is None else _number(adsr.sustain_max_ms)
@@ -155,7 +161,7 @@ def _stage(stage: object, default_begin: float | None) -> str:
 def _filter(flt: model.Filter) -> str:
     amounts = flt.order, flt.cutoff_frq_mult, flt.bandwidth_frq_mult, flt.ripple_db
     kind = _name(flt.type), _name(flt.op_type)
-    normalize = "true" if flt.normalize else "false"
+    normalize = "true" if _truth(flt.normalize) else "false"
     return _words("filter", _number(flt.number), *kind, *map(_number, amounts), normalize)
 
 
@@ -197,12 +203,19 @@ def _number(value: object) -> str:
         return "1e999"
 
 
+def _truth(value: object) -> bool:
+    """To Python, the format's own "OFF" and "false" are true."""
+    if value not in (True, False):
+        raise _misplaced(value, "True or False")
+    return bool(value)
+
+
 def _name(name: object) -> str:
-    return _matching(name, f"(?!#){grammar.NAME}", "a name")
+    return _matching(name, grammar.NAME, "a name")
 
 
 def _word(word: object) -> str:
-    return _matching(word, r"(?!#)[^\s;]+", "a label")
+    return _matching(word, r"[^\s;]+", "a label")
 
 
 def _one_line(text: object) -> str:

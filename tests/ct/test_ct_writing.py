@@ -96,6 +96,9 @@ def test_the_authors_word_is_kept_and_gain_is_the_default():
         ct.Instrument("X", ct.Oscillator("SQARE")),
         ct.Instrument("X", "SINE"),
         ct.Adsr(0),
+        ct.Adsr(0, preset="GUITAR", sustain_level=10),
+        ct.Print("OFF"),
+        ct.Filter(0, "Butterworth", "LowPass", 2, 1, normalize="false"),
         ct.Row([ct.Cell("A4", 1e15, "LEAD")]),
         ct.Row([ct.Cell("A4", 1, "LEAD", ignored=("a|b",))]),
         ct.Row([440]),
@@ -108,6 +111,44 @@ def test_built_documents_are_validated(use, statement):
     with pytest.raises(chiptune.TuneError) as caught:
         use(ct.Document((*chiptune.loads(LEAD + ROW).document.statements, statement)))
     assert caught.value.line == 3
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "TAB |#A4 100 LEAD | C5 100 LEAD |",
+        "TAB | - |#off| C5 100 LEAD |",
+        "TAB | F ♯4 100 LEAD | C5 100 LEAD |",
+        "TAB | A4 100 LEAD ♯ gain:0.5 |",
+        "instrument KEYS &PIANO# gain:0.5",
+        "LABEL ♯1",
+    ],
+)
+def test_a_sharp_sign_is_not_written_as_a_comment(line):
+    assert_survives_writing(f"{LEAD}{ROW}{line}\n".encode())
+
+
+def test_a_comment_stays_one_in_either_field():
+    document = ct.Document([*chiptune.loads(LEAD).document.statements, ct.Comment(comment="END")])
+    assert chiptune.dumps(document) == f"{LEAD}; END\n"
+    assert chiptune.from_document(document).document == document
+
+
+@pytest.mark.parametrize("pitch", ["Bb4", "bb4", "BB4", "a#4", "A♯4", "B♭4"])
+def test_a_built_cell_takes_every_spelling_that_text_does(pitch):
+    cell = ct.Cell(pitch, 100, "LEAD")
+    assert cell.frequency_hz == pytest.approx(440 * 2 ** (1 / 12))
+    assert cell.transposed(2).pitch == "C5"
+
+
+@pytest.mark.parametrize("semitones", [-60, 80])
+def test_transposing_out_of_range_and_back_restores_the_pitch(semitones):
+    assert ct.Cell("A4", 100, "LEAD").transposed(semitones).transposed(-semitones).pitch == "A4"
+
+
+def test_a_built_cell_with_no_pitch_says_so():
+    with pytest.raises(ValueError, match="'H4' is no pitch"):
+        ct.Cell("H4", 100, "LEAD").transposed(1)
 
 
 def run_example(script, *arguments):
