@@ -204,10 +204,8 @@ def _error_handler(encoding: str) -> str:
 
 def _unmarked_encoding(data: bytes) -> str:
     """Keywords are ASCII, so a wrong guess among the 8-bit encodings only garbles comments."""
-    head = data[:_SAMPLED_BYTES].rstrip(b"\0")
-    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
-    if len(data) % 2 == 0 and max(even_zeros, odd_zeros) > len(head) / 8:
-        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    if len(data) % 2 == 0 and (encoding := _unmarked_utf_16(data)):
+        return encoding
     if data.isascii():
         return "utf-8"
     data = _telling_piece(data)
@@ -217,6 +215,24 @@ def _unmarked_encoding(data: bytes) -> str:
     if sound >= damaged:
         return "utf-8"
     return "cp932" if _is_shift_jis(data) else "cp1252"
+
+
+def _unmarked_utf_16(data: bytes) -> str | None:
+    """Words tell best: Japanese has few zero bytes, and a rule of ─ has them on the other side."""
+    head = data[:_PIECE_BYTES]
+    if b"\0" not in head:
+        return None
+    words = {}
+    for encoding in ("utf-16-le", "utf-16-be"):
+        text = head.decode(encoding, "replace").rstrip("\0")
+        words[encoding] = 0 if "\0" in text else len(re.findall("[A-Za-z]{4}", text))
+    if any(words.values()):
+        return max(words, key=words.__getitem__)
+    head = head[:_SAMPLED_BYTES].rstrip(b"\0")
+    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(head) / 8:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None
 
 
 def _telling_piece(data: bytes) -> bytes:

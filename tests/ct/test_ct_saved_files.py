@@ -49,6 +49,11 @@ SAVED = {name: text.encode() for name, text in TYPED.items()} | {
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16-le", "utf-16-be", "utf-32")},
     "utf-16-le with mark": codecs.BOM_UTF16_LE + CLEAN.encode("utf-16-le"),
     "utf-16-be with mark": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+    **{
+        f"{name} below {banner[0]}": (f"; {banner * 20}\n" * 30 + CLEAN).encode(name)
+        for name in ("utf-16-le", "utf-16-be")
+        for banner in ("───", "═══", "最初の曲")
+    },
     "cp1252": f"; Für Élise…\n{CLEAN}".replace("-", "–").encode("cp1252"),
     "shift-jis": f"; ソナタ ポップ\n{CLEAN}".encode("shift_jis"),
 }
