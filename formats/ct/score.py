@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from operator import mul
 
 from formats import limits
-from formats.ct import model
+from formats.ct import model, vocabulary
 from formats.ct.definitions import Definitions
 from formats.ct.flow import Flow, FlowFault
 from formats.ct.places import Places
@@ -16,6 +16,7 @@ from formats.names import case_message
 from formats.source import Source
 
 _Finding = tuple[str, str, str]  # a code, a message and the word to point at
+_OPTION_KEYS = [f"{name}:" for name in vocabulary.NOTE_OPTIONS]
 
 
 class Score:
@@ -101,7 +102,10 @@ class Score:
             findings.append(("name-case", case_message(name, spelling), name))
         if stray:
             joined = self.definitions.instruments.spelling(name + stray)
-            hint = f"; did you mean {quote(joined)}?" if joined else ""
+            if joined:
+                hint = f"; did you mean {quote(joined)}?"
+            else:
+                hint = self.report.guess(stray.partition("=")[0], "option", _OPTION_KEYS)
             findings.append(
                 ("unknown-option", f"stray word {quote(stray)} is skipped{hint}", stray)
             )

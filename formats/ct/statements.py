@@ -4,12 +4,14 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from formats import limits
 from formats.ct import grammar, model, values, vocabulary
 from formats.diagnostics import Fault, did_you_mean, quote
 from formats.parsing import Token, parse_line
+
+_Value = TypeVar("_Value")
 
 _PAIRED_SOURCES: dict[str, Callable[..., model.InstrumentSource]] = {
     "ring_mod": model.RingMod,
@@ -49,6 +51,14 @@ class LineReader:
     def _operands(self, *descriptions: str) -> list[Token]:
         return list(parse_line(grammar.words(*descriptions), self.code))
 
+    def _judged(self, stand_in: _Value, read: Callable[..., _Value], *arguments: object) -> _Value:
+        """A bad value is kept as a fault, so that the rest of the line is judged too."""
+        try:
+            return read(*arguments)
+        except Fault as fault:
+            self.faults.append(fault)
+            return stand_in
+
     def _options(self, options: Iterable[Sequence[Token]], keys: Sequence[str]) -> dict[str, Any]:
         """The options as keyword arguments for the model."""
         found: dict[str, Any] = {}
@@ -65,10 +75,7 @@ class LineReader:
             if name in found:
                 message = f"{quote(key.text)} is given twice; the last one counts"
                 self.faults.append(Fault("duplicate", message, key.column))
-            try:
-                found[name] = _option_value(name, key, value[0])
-            except Fault as fault:
-                self.faults.append(fault)
+            found[name] = self._judged(None, _option_value, name, key, value[0])
         if ignored:
             found["ignored"] = tuple(ignored)
         return found
@@ -105,33 +112,41 @@ class LineReader:
             raise Fault("syntax", message, len(self.code) + 1)
         first = source[0]
         if self.code[: first.column - 1].rstrip().endswith("("):
-            return model.WeightedSum, (_weighted_parts(source),), ()
+            parts: Sequence[tuple[float, str]] = self._judged((), _weighted_parts, source)
+            return model.WeightedSum, (parts,), ()
         if first.text.startswith("&"):
-            name = values.choice(first, "library instrument", vocabulary.LIBRARY_INSTRUMENTS)
+            names = vocabulary.LIBRARY_INSTRUMENTS
+            name = self._judged("", values.choice, first, "library instrument", names)
             return model.Library, (name,), (*vocabulary.EFFECTS,)
-        if first.text.upper() in vocabulary.LIBRARY_INSTRUMENTS:
-            message = f"unknown waveform {quote(first.text)}; did you mean '&{first.text}'?"
-            raise Fault("unknown-name", message, first.column)
-        waveform = values.choice(first, "waveform", vocabulary.WAVEFORMS)
+        waveform = self._judged("", _waveform, first)
         return model.Oscillator, (waveform,), ("params", *vocabulary.EFFECTS)
 
     def _adsr(self) -> model.Statement:
         parsed = parse_line(
             grammar.preset_adsr() if "&" in self.code else grammar.adsr(), self.code
         )
-        number = values.whole(parsed[0], "an envelope's number")
+        judged = self._judged
+        number = judged(0, values.whole, parsed[0], "an envelope's number")
         if len(parsed) == 2:
             preset = values.choice(parsed[1], "envelope preset", vocabulary.ADSR_PRESETS)
             return model.Adsr(number, preset=preset)
         attack, decay, (level, *limit), release = parsed[1:]
         return model.Adsr(
             number,
-            _stage(*attack),
-            _stage(*decay),
-            values.number(level, "the sustain level", 0, 100),
-            _stage(*release),
-            values.number(limit[0], "the sustain's limit in ms", 0) if limit else None,
+            self._stage(*attack),
+            self._stage(*decay),
+            judged(0.0, values.number, level, "the sustain level", 0, 100),
+            self._stage(*release),
+            judged(0.0, values.number, limit[0], "the sustain's limit in ms", 0) if limit else None,
             bare_sustain="bare_sustain" in parsed,
+        )
+
+    def _stage(self, mode: Token, duration: Token, *levels: Token) -> model.Stage:
+        judged = self._judged
+        return model.Stage(
+            judged("", values.choice, mode, "envelope mode", vocabulary.ADSR_MODES),
+            judged(0.0, values.number, duration, "a stage's time in ms", 0),
+            *(judged(0.0, values.number, level, "an envelope level", 0, 100) for level in levels),
         )
 
     def _filter(self) -> model.Statement:
@@ -139,19 +154,21 @@ class LineReader:
             *("the filter's number", "a filter type", "a pass type such as LowPass", "an order"),
             *("a cutoff", "a bandwidth", "a ripple", "true or false for normalize"),
         )
+        judged, truths = self._judged, ("false", "true")
         found = model.Filter(
-            values.whole(number, "a filter's number"),
-            values.choice(kind, "filter type", vocabulary.FILTER_TYPES),
-            values.choice(op_type, "pass type", vocabulary.FILTER_OP_TYPES),
-            values.whole(order, "a filter order", 1, limits.FILTER_ORDER),
-            values.positive(cutoff, "a filter's cutoff"),
-            values.number(width, "a filter's bandwidth"),
-            values.number(ripple, "a filter's ripple"),
-            values.choice(normalize, "value for normalize", ("false", "true")) == "true",
+            judged(0, values.whole, number, "a filter's number"),
+            judged("", values.choice, kind, "filter type", vocabulary.FILTER_TYPES),
+            judged("", values.choice, op_type, "pass type", vocabulary.FILTER_OP_TYPES),
+            judged(1, values.whole, order, "a filter order", 1, limits.FILTER_ORDER),
+            judged(1.0, values.positive, cutoff, "a filter's cutoff"),
+            judged(1.0, values.number, width, "a filter's bandwidth"),
+            judged(1.0, values.number, ripple, "a filter's ripple"),
+            judged("", values.choice, normalize, "value for normalize", truths) == "true",
         )
-        if found.op_type.startswith("Band"):
-            values.positive(width, f"the bandwidth of a {found.op_type} filter")
-        if found.type != "Butterworth":
+        if found.op_type.startswith("Band") and found.bandwidth_frq_mult <= 0:
+            judged(0.0, values.positive, width, f"the bandwidth of a {found.op_type} filter")
+        lowest_db, highest_db = _RIPPLE_DB
+        if found.type.startswith("Chebyshev") and not lowest_db <= found.ripple_db <= highest_db:
             values.number(ripple, "the ripple of a Chebyshev filter, in dB,", *_RIPPLE_DB)
         return found
 
@@ -241,6 +258,13 @@ def _option_value(name: str, key: Token, value: Token) -> object:
     return values.number(value, what, 0 if name in ("gain", *_NOT_NEGATIVE) else -math.inf)
 
 
+def _waveform(token: Token) -> str:
+    if token.text.upper() in vocabulary.LIBRARY_INSTRUMENTS:
+        message = f"unknown waveform {quote(token.text)}; did you mean '&{token.text}'?"
+        raise Fault("unknown-name", message, token.column)
+    return values.choice(token, "waveform", vocabulary.WAVEFORMS)
+
+
 def _part_name(token: Token) -> str:
     if not re.fullmatch(grammar.NAME, token.text):
         message = f"expected an instrument's name, but found {quote(token.text)}"
@@ -264,12 +288,4 @@ def _arpeggio(value: Token) -> tuple[tuple[float, float], ...]:
     return tuple(
         (values.number(time, "an arpeggio time", 0), values.number(by, "an arpeggio multiplier", 0))
         for time, by in steps
-    )
-
-
-def _stage(mode: Token, duration: Token, *levels: Token) -> model.Stage:
-    return model.Stage(
-        values.choice(mode, "envelope mode", vocabulary.ADSR_MODES),
-        values.number(duration, "a stage's time in ms", 0),
-        *(values.number(level, "an envelope level", 0, 100) for level in levels),
     )

@@ -193,3 +193,25 @@ def test_a_pasted_paragraph_gives_a_bounded_number_of_warnings():
     text = f"{LEAD}TAB | A4 100 LEAD {'word ' * 2000}|"
     assert len(findings(text)) == 20
     assert len(chiptune.loads(text).document.rows[0].cells[0].ignored) == 2000
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("instrument X SQARE adrs:1 vol:loud", ["SQARE", "adrs", "loud"]),
+        ("instrument X &PAINO ffx:CHIRP_9", ["&PAINO", "CHIRP_9"]),
+        ("instrument X ((half, LEAD)) flt:low", ["half", "low"]),
+        ("adsr 0 [LINEAR 5] [EXP soon] [180] [LOG 5 -1]", ["LINEAR", "soon", "180", "-1"]),
+        ("filter 0 Buterworth LowPas 2.5 -1 0 0 maybe", ["Buter", "LowPas", "2.5", "-1", "maybe"]),
+        ("filter 0 ChebyshevTypeI BandPass 2 1 -2 -3 false", ["-2", "-3"]),
+        ("filter 0 ChebyshevTypeI BandPass 2 1 wide deep false", ["wide", "deep"]),
+    ],
+)
+def test_each_bad_value_of_a_definition_is_reported_once(line, words):
+    places = [(found.line, found.column) for found in findings(f"{LEAD}{ROW}{line}")]
+    assert places == [(3, line.index(word) + 1) for word in words]
+
+
+@pytest.mark.parametrize("option", ["vol 0.5", "vol=0.5"])
+def test_a_notes_option_with_no_colon_gets_a_suggestion(option):
+    assert "did you mean 'vol:'?" in findings(f"{LEAD}TAB | A4 100 LEAD {option} |")[0].message
