@@ -17,6 +17,8 @@ from chiptune.synth.filter_design import Design, Roots, design
 _BLOCK_FRAMES = 32
 # OpenBLAS hands larger products to its threads, which costs more than it saves at this size.
 _BLOCKS_PER_PRODUCT = 64
+# The states of a long note, all at once, would take many times the memory of its sound.
+_SPAN_FRAMES = 2**20
 _NEGLIGIBLE = 1e-18
 _LAGS = np.arange(_BLOCK_FRAMES) - np.arange(_BLOCK_FRAMES)[:, None]
 
@@ -66,6 +68,19 @@ def prepared(filter_type: str, op_type: str, **settings: Any) -> BlockFilter:
 
 def run(block_filter: BlockFilter, audio: Audio) -> Audio:
     """Filter each signal along the last axis, from rest. A batch of filters needs as many."""
+    if audio.shape[-1] <= _SPAN_FRAMES:
+        return _run_span(block_filter, audio, None)[0]
+    out, state = np.empty(audio.shape, np.float32), None
+    for first in range(0, audio.shape[-1], _SPAN_FRAMES):
+        span = np.s_[..., first : first + _SPAN_FRAMES]
+        out[span], state = _run_span(block_filter, audio[span], state)
+    return out
+
+
+def _run_span(
+    block_filter: BlockFilter, audio: Audio, state: Roots | None
+) -> tuple[Audio, Roots | None]:
+    """The output from `state` on, None being rest, and the state after a whole span."""
     *signals, frames = audio.shape
     blocks = -(-frames // _BLOCK_FRAMES)
     if blocks > _BLOCKS_PER_PRODUCT:
@@ -78,6 +93,8 @@ def run(block_filter: BlockFilter, audio: Audio) -> Audio:
     added = _product(inputs.astype(np.float64), block_filter.input_to_state).view(np.complex128)
     states = np.zeros_like(added)
     states[..., 1:, :] = added[..., :-1, :]
+    if state is not None:
+        states[..., :1, :] = state
     reach, step = 1, block_filter.state_to_state
     while reach < blocks and np.abs(step).max() > _NEGLIGIBLE:
         states[..., reach:, :] += states[..., :-reach, :] @ step
@@ -85,7 +102,9 @@ def run(block_filter: BlockFilter, audio: Audio) -> Audio:
 
     out = _product(inputs, block_filter.input_to_output)
     out += _product(states.view(np.float64), block_filter.state_to_output).astype(np.float32)
-    return out.reshape(padded.shape)[..., :frames]
+    if frames == _SPAN_FRAMES:
+        state = states[..., -1:, :] @ block_filter.state_to_state + added[..., -1:, :]
+    return out.reshape(padded.shape)[..., :frames], state
 
 
 def _product(blocks: NDArray[Any], matrix: NDArray[Any]) -> NDArray[Any]:

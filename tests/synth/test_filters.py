@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -57,6 +59,20 @@ def test_a_batch_of_filters_equals_each_alone():
     for got, slot, hz in zip(filters.run(batch, slots), slots, centres_hz, strict=True):
         wanted = by_scipy("Butterworth", "BandPass", 2, (0.9 * hz, 1.1 * hz), 0, slot)
         assert got == pytest.approx(wanted, abs=1e-5)
+
+
+def test_a_long_note_is_filtered_without_a_seam_and_in_little_memory():
+    audio = np.tile(NOISE, 1200)
+    ours = filters.prepared("Butterworth", "BandPass", order=8, low_hz=90, high_hz=110, rate=RATE)
+    tracemalloc.start()
+    try:
+        got = filters.run(ours, audio)
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    wanted = signal.sosfilt(signal.butter(8, (90, 110), "bandpass", output="sos", fs=RATE), audio)
+    assert abs(got - wanted).max() < 1e-4 * abs(wanted).max()
+    assert peak_bytes < 2 * audio.nbytes
 
 
 def note_filter(op_type, audio=NOISE / 4, **settings):
