@@ -39,6 +39,7 @@ class Flow:
         # Backward GOTOs as they are met, and the state in which each was met.
         returns: list[tuple[int, int]] = []
         states: dict[tuple[object, ...], int] = {}
+        closing: int | None = None
         last_jump: model.Statement | None = None
         # A long score may take three passes to show that it repeats.
         budget = limits.FLOW_STEPS + 3 * len(steps)
@@ -76,8 +77,11 @@ class Flow:
                     returns.append((index, len(self.passages)))
                     first = states.setdefault(state, len(returns) - 1)
                     if first < len(returns) - 1:
-                        self._close_loop(returns, first, step)
-                        return
+                        if closing is None:
+                            closing = _closing_jump(returns, first)
+                        if index == closing:
+                            self._close_loop(returns, first, step)
+                            return
             elif type(step) is model.Fine:
                 if fine_acts:
                     return
@@ -108,3 +112,10 @@ class Flow:
             self.repeat_from, self.pass_ends = start - period, ends
         else:
             self.repeat_from, self.pass_ends = start, [*ends, start + period]
+
+
+def _closing_jump(returns: list[tuple[int, int]], first: int) -> int:
+    """A circle may hold several backward GOTOs. A pass ends at the last of them to be reached."""
+    in_circle = {step for step, _ in returns[first:]}
+    as_reached = dict.fromkeys(step for step, _ in returns)
+    return next(step for step in reversed(as_reached) if step in in_circle)

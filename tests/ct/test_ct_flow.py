@@ -100,6 +100,13 @@ def test_the_loop_is_the_second_pass_if_the_jump_carries_a_new_step():
     assert tune.loop == pytest.approx((0.15, 0.25))
 
 
+@pytest.mark.parametrize(("repeat", "played"), [("", "acb"), ("GOTO_TIMES x 1, d, ", "acbacbd")])
+def test_a_pass_holds_the_whole_of_a_circle_with_two_backward_jumps(repeat, played):
+    tune = load(f"LABEL x, a, GOTO z, LABEL y, b, {repeat}GOTO x, LABEL z, c, GOTO y")
+    assert [order(tune, loops) for loops in (1, 2, 3)] == [played, played * 2, played * 3]
+    assert tune.loop == pytest.approx((0, len(played) / 10))
+
+
 def test_a_loop_that_takes_no_time_is_refused():
     assert [found.code for found in findings(text_of("a, LABEL x, GOTO x"))] == ["empty-loop"]
 
