@@ -117,5 +117,5 @@ class Flow:
 def _closing_jump(returns: list[tuple[int, int]], first: int) -> int:
     """A circle may hold several backward GOTOs. A pass ends at the last of them to be reached."""
     in_circle = {step for step, _ in returns[first:]}
-    as_reached = dict.fromkeys(step for step, _ in returns)
+    as_reached = [*dict.fromkeys(step for step, _ in returns)]
     return next(step for step in reversed(as_reached) if step in in_circle)
