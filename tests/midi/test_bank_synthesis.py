@@ -115,6 +115,35 @@ def test_loop_modes(settings, ends_s):
     assert np.flatnonzero(abs(audio[:, 0]) > 1e-3)[-1] / RATE == approx(ends_s, abs=0.002)
 
 
+def test_an_offset_never_reaches_into_another_sample():
+    samples = [sample(np.full(4000, 0.9)), sample(), sample(np.full(4000, 0.9))]
+    plain, offset = (
+        play(bank([[zone(1, settings)]], samples=samples))
+        for settings in ({}, {G.START: -2000, G.END: 2000})
+    )
+    assert np.array_equal(offset, plain)
+
+
+@pytest.mark.parametrize(("draft", "frames"), [(False, 128), (True, 176)])
+def test_the_delay_of_a_soundfont_lasts_whole_ticks(draft, frames):
+    steady = [sample(np.full(4000, 0.5))]
+    audio = play(one_zone({G.VOL_ENV + DELAY: timecents(0.004)}, samples=steady, draft=draft))
+    assert np.flatnonzero(audio[:, 0])[0] == frames
+
+
+def test_the_interpolator_meets_the_standard():
+    """By its own method: an impulse, eight octaves down. Frequencies are in Nyquists."""
+    impulse = sample(np.eye(40)[20], loop=(0, 0))
+    audio = play(bank([[zone(0, {G.COARSE_TUNE: -96})]], samples=[impulse]))[: 40 * 256, 0]
+    response = abs(np.fft.rfft(audio.astype(float), 2**18))
+    gain_db = 20 * np.log10(response / response[0] + 1e-12)
+    frequency = np.linspace(0, 256, len(response))
+    from_image = abs((frequency + 1) % 2 - 1)
+    assert gain_db[frequency <= 5 / 6].max() < 0.5 and gain_db[frequency <= 5 / 6].min() > -6
+    assert gain_db[frequency >= 1.8].max() < -80
+    assert gain_db[(frequency > 1) & (from_image <= 0.01)].max() < -90
+
+
 def test_volume_envelope():
     stages = {DELAY: 0.1, ATTACK: 0.2, HOLD: 0.1, DECAY: 0.96, RELEASE: 0.96}
     settings = {G.VOL_ENV + stage: timecents(seconds) for stage, seconds in stages.items()}

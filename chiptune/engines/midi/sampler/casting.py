@@ -207,11 +207,6 @@ class Casting:
                     found, raw(found.source), raw(found.amount_source)
                 )
             bank = self.banks[layer.bank]
-            self._settings[identity] = settings_of(
-                values,
-                bank.samples[layer.sample],
-                key,
-                points=len(bank.sound) // 2,
-                is_draft=bank.is_draft,
-            )
+            sample = bank.samples[layer.sample]
+            self._settings[identity] = settings_of(values, sample, key, is_draft=bank.is_draft)
         return self._settings[identity]

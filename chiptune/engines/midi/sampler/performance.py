@@ -11,7 +11,7 @@ from chiptune.engines.midi.controls import on_one_grid
 from chiptune.engines.midi.sampler import modulators
 from chiptune.engines.midi.sampler.casting import Casting, Voice
 from chiptune.engines.midi.sampler.kernel import kernel
-from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, STATE
+from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, STATE, TICK_FRAMES
 from chiptune.engines.midi.sampler.settings import LIVE
 from chiptune.synth.arrays import Audio, Curve, nearest_frame, nearest_frames
 from formats.midi.channels import Channel
@@ -39,17 +39,22 @@ class _Sounding(NamedTuple):
 class _Part:
     def __init__(self, channel: Channel, voices: Sequence[Voice], rate: int) -> None:
         self._channel, self._rate = channel, rate
-        # A voice's oscillator starts when its envelope's delay is over.
-        self.voices = sorted(
-            voices, key=lambda voice: voice.start_s + voice.settings.volume.delay_s
-        )
-        self.starts = nearest_frames(
-            np.array([v.start_s + v.settings.volume.delay_s for v in self.voices]), rate
-        )
+        self.voices = sorted(voices, key=self._first_frame)
+        self.starts = np.array([*map(self._first_frame, self.voices)], np.int64)
         self.ends = np.maximum(
             nearest_frames(np.array([v.end_s for v in self.voices]), rate), self.starts
         )
         self._controls: dict[tuple[Modulator, ...], Curve] = {}
+
+    def _first_frame(self, voice: Voice) -> int:
+        """The oscillator starts after its envelope's delay, which so sets its phase.
+
+        A SoundFont's lasts whole ticks, as in FluidSynth, or its layers would add up differently.
+        """
+        delay_s, tick_s = voice.settings.volume.delay_s, TICK_FRAMES / self._rate
+        if not voice.settings.is_draft:
+            delay_s = math.floor(delay_s / tick_s) * tick_s
+        return nearest_frame(voice.start_s, self._rate) + round(delay_s * self._rate)
 
     def controls(self, live: tuple[Modulator, ...]) -> Curve:
         """A row for each change that these modulators follow. Most zones share one table."""
@@ -97,11 +102,7 @@ class SamplerPerformance(VoiceByVoice):
         voice, start = part.voices[index], int(part.starts[index])
         controls = part.controls(voice.live)
         row = int(controls[:, 0].searchsorted(start, "right")) - 1
-        times_s = (
-            voice.settings.volume.delay_s,
-            voice.release_s - voice.start_s,
-            voice.cut_s - voice.start_s,
-        )
+        times_s = voice.release_s - voice.start_s, voice.cut_s - voice.start_s
         record = np.array(
             (*voice.settings.flat(), start, *times_s, self._rate, _LEVEL, row, *_UNSTARTED)
         )

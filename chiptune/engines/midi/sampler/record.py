@@ -8,7 +8,7 @@ FRACTION_BITS = 20
 POINT = 2**FRACTION_BITS
 
 # Given for each voice, after its `Settings`. Times are from the note's start.
-TIMING = ("first_frame", "first_frame_s", "release_s", "cut_s", "rate", "level", "control_row")
+TIMING = ("first_frame", "release_s", "cut_s", "rate", "level", "control_row")
 STATE = (
     *("is_done", "has_looped", "is_looping", "frames_done", "tick_left", "position", "step"),
     *("left", "right", "left_slope", "right_slope", "left_share", "right_share"),

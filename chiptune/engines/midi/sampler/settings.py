@@ -57,7 +57,7 @@ class Settings(NamedTuple):
     mod_lfo_hz: float
     vib_lfo_delay_s: float
     vib_lfo_hz: float
-    pans_linearly: bool
+    is_draft: bool
     volume: Envelope
     modulation: Envelope
     live: tuple[float, ...]
@@ -104,13 +104,13 @@ def _envelope(values: Sequence[float], key: float, full_fall: float) -> Envelope
     )
 
 
-def settings_of(
-    values: Sequence[float], sample: Sample, key: float, *, points: int, is_draft: bool
-) -> Settings:
+def settings_of(values: Sequence[float], sample: Sample, key: float, *, is_draft: bool) -> Settings:
     """`values` has every generator, with all that acts at the note's start added in."""
 
     def position(base: int, fine: G, coarse: G) -> int:
-        return int(_within(base + values[fine] + _COARSE_POINTS * values[coarse], 0, points))
+        """No offset may reach into the samples on either side."""
+        moved = base + values[fine] + _COARSE_POINTS * values[coarse]
+        return int(_within(moved, sample.start, sample.end))
 
     start, end = (
         position(sample.start, G.START, G.START_COARSE),
@@ -119,11 +119,6 @@ def settings_of(
     loop_start = position(sample.loop_start, G.LOOP_START, G.LOOP_START_COARSE)
     loop_end = position(sample.loop_end, G.LOOP_END, G.LOOP_END_COARSE)
     mode = int(values[G.SAMPLE_MODES]) & 3
-    # A loop may not reach into the samples on either side.
-    loop_start, loop_end = (
-        max(loop_start, min(start, sample.start)),
-        min(loop_end, max(end, sample.end)),
-    )
     if mode not in (LOOPS_ALWAYS, LOOPS_UNTIL_RELEASE) or loop_end - loop_start < 2:
         mode, loop_start, loop_end = 0, start, max(start + 1, end)
 

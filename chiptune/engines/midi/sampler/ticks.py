@@ -27,10 +27,10 @@ def tick_code() -> str:
     voice = Record(f, "%voice", RECORD)
     live = _controls(f, voice)
     with f.when(voice["frames_done"] < 1):
-        _begin(voice)
+        _begin(f, voice)
     voice["frames_done"] += TICK_FRAMES
     voice["tick_left"] = TICK_FRAMES
-    time_s = voice["first_frame_s"] + voice["frames_done"] / voice["rate"]
+    time_s = voice["volume_delay_s"] + voice["frames_done"] / voice["rate"]
     highest_mode = choose(f, time_s < voice["release_s"], LOOPS_UNTIL_RELEASE, LOOPS_ALWAYS)
     mode = voice["loop_mode"]
     voice["is_looping"] = choose(f, highest_mode >= mode, mode.at_most(1), 0)
@@ -48,13 +48,16 @@ def tick_code() -> str:
     return f.text()
 
 
-def _begin(voice: Record) -> None:
+def _begin(f: Function, voice: Record) -> None:
     voice["position"] = voice["start"] * POINT
     voice["last_cents"] = voice["last_pan"] = voice["last_cutoff"] = math.inf
     # Stages last whole ticks, so that even the shortest is heard. Banks use such a blip of pitch
     # to set one layer's phase against another's.
     tick_s = TICK_FRAMES / voice["rate"]
     for envelope in ("volume", "modulation"):
+        name = f"{envelope}_delay_s"
+        whole_s = (voice[name] / tick_s).apply("floor") * tick_s
+        voice[name] = choose(f, voice["is_draft"] >= 1, voice[name], whole_s)
         for stage, rounding in (("attack", 1), ("hold", 0.5), ("decay", 0.5)):
             name = f"{envelope}_{stage}_s"
             voice[name] = (voice[name] / tick_s + rounding).apply("floor").at_least(1) * tick_s
@@ -132,7 +135,7 @@ def _set_pan(f: Function, voice: Record, pan: Real) -> None:
         voice["last_pan"] = pan
         for side, share in (("left", 0.5 - pan / 1000), ("right", 0.5 + pan / 1000)):
             constant_power = (share * (math.pi / 2)).apply("sin")
-            voice[f"{side}_share"] = choose(f, voice["pans_linearly"] >= 1, share, constant_power)
+            voice[f"{side}_share"] = choose(f, voice["is_draft"] >= 1, share, constant_power)
 
 
 def _set_gains(f: Function, voice: Record, time_s: Real, attenuation_cb: Real) -> None:
