@@ -71,7 +71,7 @@ class Channel:
         self._controls: dict[int, Control] = {}
         self._program = 0
         self._down: dict[int, deque[KeyPress]] = {}
-        self._pedalled: list[KeyPress] = []
+        self._pedalled: dict[int, list[KeyPress]] = {}
         # The sostenuto pedal holds only the keys that were down when it fell: those begun by then.
         self._sostenuto_s: float | None = None
         self._caught: list[KeyPress] = []
@@ -91,6 +91,9 @@ class Channel:
 
     def take(self, time_s: float, event: Event) -> None:
         if event.type == "note_on":
+            # As on a piano, a new stroke ends what the pedal holds of that key.
+            for earlier in self._pedalled.pop(event.number, ()):
+                earlier.release_s = time_s
             press = KeyPress(time_s, event.number, event.value, self._program, int(self._now(BANK)))
             self.presses.append(press)
             self._down.setdefault(event.number, deque()).append(press)
@@ -122,9 +125,16 @@ class Channel:
         return len(down)
 
     def lift_pedals(self, time_s: float) -> None:
-        for press in (*self._pedalled, *self._caught):
+        self._lift_sustain(time_s)
+        for press in self._caught:
             press.release_s = time_s
-        self._pedalled, self._caught = [], []
+        self._caught = []
+
+    def _lift_sustain(self, time_s: float) -> None:
+        for presses in self._pedalled.values():
+            for press in presses:
+                press.release_s = time_s
+        self._pedalled.clear()
 
     def _lift(self, time_s: float, press: KeyPress) -> None:
         press.off_s = time_s
@@ -135,7 +145,7 @@ class Channel:
         if self._sostenuto_s is not None and press.start_s <= self._sostenuto_s < press.off_s:
             self._caught.append(press)
         elif self._now(SUSTAIN) >= 64:
-            self._pedalled.append(press)
+            self._pedalled.setdefault(press.key, []).append(press)
 
     def _change(self, time_s: float, number: int, value: int) -> None:
         if number == RESET_CONTROLLERS:
@@ -164,9 +174,7 @@ class Channel:
     def _set(self, time_s: float, number: int, value: float) -> None:
         self.control(number).set(time_s, value)
         if number == SUSTAIN and value < 64:
-            held, self._pedalled = self._pedalled, []
-            for press in held:
-                press.release_s = time_s
+            self._lift_sustain(time_s)
         elif number == SOSTENUTO and (value >= 64) == (self._sostenuto_s is None):
             self._sostenuto_s = time_s if value >= 64 else None
             held, self._caught = self._caught, []

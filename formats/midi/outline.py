@@ -68,20 +68,27 @@ def _notes_s(times_s: Seconds, kind: Bytes, number: Bytes, value: Bytes, end_s: 
     presses_pedal = is_control & (number == SUSTAIN) & (value >= 64)
     sets_pedal = is_reset | is_control & ((number == SUSTAIN) | (number == RESET_CONTROLLERS))
     is_pedalled = np.append(False, presses_pedal[sets_pedal])[np.cumsum(sets_pedal)]
-    # When a key that rises at each event is released.
-    releases_s = np.minimum.accumulate(np.where(is_pedalled & ~silences, end_s, times_s)[::-1])[
-        ::-1
-    ]
+    # When the pedal lets go of a key that rises at each event, and at the song's end.
+    lets_go_s = np.append(np.where(is_pedalled & ~silences, end_s, times_s), end_s)
+    lets_go_s = np.minimum.accumulate(lets_go_s[::-1])[::-1]
+
+    notes, last = np.flatnonzero((kind == _NOTE_ON) | (kind == _NOTE_OFF)), len(times_s)
+    is_on = (kind[notes] == _NOTE_ON) & (value[notes] > 0)
+    # Each key has a range of places to itself, so one search finds the next stroke of any.
+    firsts = number[notes].astype(np.int64) * last
+    strokes = np.append(np.sort((firsts + notes)[is_on]), 256 * last)
+
+    def released_s(rises: NDArray[np.intp]) -> Seconds:
+        struck = np.minimum(strokes[strokes.searchsorted(firsts + rises)] - firsts, last)
+        return np.asarray(np.minimum(lets_go_s[rises], np.append(times_s, end_s)[struck]))
 
     lifts_all = is_reset | silences | is_control & (number >= ALL_NOTES_OFF)
-    notes = np.flatnonzero((kind == _NOTE_ON) | (kind == _NOTE_OFF))
     stretch = np.cumsum(lifts_all)[notes]
     # Each note-on counts until all keys are lifted, and its note-off takes the rest back.
-    latest_s = np.append(releases_s[lifts_all], end_s)[stretch]
-    is_on = (kind[notes] == _NOTE_ON) & (value[notes] > 0)
+    latest_s = released_s(np.append(np.flatnonzero(lifts_all), last)[stretch])
     ends_a_note = _matched_offs(stretch * 128 + number[notes], is_on)
     whole_s = (latest_s - times_s[notes])[is_on].sum()
-    return float(whole_s - (latest_s - releases_s[notes])[ends_a_note].sum())
+    return float(whole_s - (latest_s - released_s(notes))[ends_a_note].sum())
 
 
 def _matched_offs(keys: NDArray[np.int64], is_on: NDArray[np.bool_]) -> NDArray[np.intp]:

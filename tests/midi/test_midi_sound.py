@@ -120,6 +120,21 @@ def test_the_release_starts_at_note_off_or_when_the_pedal_rises():
     assert np.array_equal(held(control(100, 64, 127), control(700, 64, 0), length=200), plain)
 
 
+def test_a_new_stroke_ends_what_the_pedal_holds_of_its_key():
+    organ = program(16)
+    pedalled = song(organ, control(0, 64, 127), *note(0, 100), *note(500, 100), control(900, 64, 0))
+    assert np.array_equal(pedalled.render(), song(organ, *note(0, 500), *note(500, 400)).render())
+
+
+@pytest.mark.parametrize(
+    ("number", "key_ms", "rings_on"), [(0, 100, False), (0, 8000, True), (16, 100, True)]
+)
+def test_a_piano_dies_away_under_a_pedal_left_down(number, key_ms, rings_on):
+    events = program(number), control(0, 64, 127), *note(0, key_ms), control(8000, 64, 0)
+    audio = song(*events).render()
+    assert span(audio, 5.5, 6).any() and span(audio, 7, 8).any() == rings_on
+
+
 @pytest.mark.parametrize(("number", "silent_s"), [(123, 0.57), (120, 0.505)])
 def test_all_off(number, silent_s):
     audio = held(control(500, number, 0))

@@ -20,6 +20,17 @@ _SILENCING_S = 0.004
 # A key that rises as it falls is still meant to be heard.
 _SHORTEST_HELD_S = 0.005
 
+# A patch that decays below this percentage is struck or plucked, and its string would die away.
+_STRUCK_SUSTAIN, _LONGEST_RINGING_S = 20, 6.0
+
+
+def release_s(press: KeyPress) -> float:
+    """Some songs leave the pedal down for minutes, which would pile a piano up into a drone."""
+    envelope = PATCHES[PROGRAMS[press.program][1]].envelope
+    if envelope and (envelope.sustain_level or 0) < _STRUCK_SUSTAIN:
+        return min(press.release_s, max(press.off_s, press.start_s + _LONGEST_RINGING_S))
+    return press.release_s
+
 
 def velocity_gain(velocity: int) -> float:
     return (velocity / 127) ** 2
@@ -52,8 +63,8 @@ class _Part:
             nearest_frame(press.start_s, self._rate),
             LEVEL * velocity_gain(press.velocity),
         )
-        release_s = max(press.release_s, press.start_s + _SHORTEST_HELD_S)
-        held_frames = nearest_frame(release_s, self._rate) - start
+        held_to_s = max(release_s(press), press.start_s + _SHORTEST_HELD_S)
+        held_frames = nearest_frame(held_to_s, self._rate) - start
         if channel.number == DRUM_CHANNEL:
             patch, end = None, start + self._sounds.drum_frames(press.key)
         else:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from chiptune.engines.base import Engine, Note, Performance, Sketch, Synthesis, Timbre
-from chiptune.engines.midi.chip import ChipPerformance, velocity_gain
+from chiptune.engines.midi.chip import ChipPerformance, release_s, velocity_gain
 from chiptune.engines.midi.controls import loudness
 from chiptune.options import LoadOptions
 from formats.diagnostics import Report, counted
@@ -126,11 +126,11 @@ class MidiEngine(Engine):
         notes, bent, swelling = [], 0, 0
         for voice, press in self._presses:
             part, (frames, gains, _) = self.parts[voice], levels[voice]
-            span = np.array([press.start_s, press.release_s]) * _CONTROL_RATE + [0.5, -0.5]
+            span = np.array([press.start_s, release_s(press)]) * _CONTROL_RATE + [0.5, -0.5]
             first, last = np.searchsorted(frames, span, "right") - 1
             heard = gains[first : max(first, last) + 1]
             note = _note(voice, press, _name(part, press))
-            held_s = press.release_s - press.start_s
+            held_s = release_s(press) - press.start_s
             notes.append(replace(note, duration=held_s, gain=note.gain * float(heard.max())))
             swelling += bool(heard.min() < heard.max())
             bent += part.number != DRUM_CHANNEL and _is_bent(part, press)
@@ -144,6 +144,6 @@ class MidiEngine(Engine):
 def _is_bent(channel: Channel, press: KeyPress) -> bool:
     for control in (channel.semitones, channel.control(channels.MODULATION)):
         later = bisect_left(control.times_s, press.start_s + 1e-9)
-        if control.at(press.start_s) or later < bisect_left(control.times_s, press.release_s):
+        if control.at(press.start_s) or later < bisect_left(control.times_s, release_s(press)):
             return True
     return False
