@@ -93,5 +93,12 @@ def test_limits_on_rendering():
             tune.render(sample_rate=rate)
 
 
+def test_many_long_notes_at_once_are_refused_unless_they_are_cut_short():
+    row = "TAB " + "| A4 600000 LEAD " * 24 + "\n"
+    with pytest.raises(chiptune.TuneError, match=f"{limits.HELD_FRAMES:,} frames"):
+        chiptune.loads(LEAD + row).render(end=0.1)
+    assert chiptune.loads(f"{LEAD}LABEL x\n{row}GOTO x").render(loops=None, end=0.1).any()
+
+
 def test_a_hundred_thousand_rows_load():
     assert chiptune.loads(LEAD + ROW * 100_000).duration == pytest.approx(10_000)

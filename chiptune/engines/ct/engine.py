@@ -144,6 +144,10 @@ class CtEngine(Engine):
             limit = f"the limit of {limits.NOTE_FRAMES:,} frames"
             message = f"at {synthesis.rate} Hz the longest note is past {limit}; use a lower rate"
             raise refusal("limit", message, self.path)
+        if performance.holds_more_than(limits.HELD_FRAMES):
+            limit = f"the limit of {limits.HELD_FRAMES:,} frames"
+            message = f"at {synthesis.rate} Hz the voices' longest notes together are past {limit}"
+            raise refusal("limit", message, self.path)
         return performance
 
     def text(self) -> str:

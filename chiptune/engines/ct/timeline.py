@@ -36,6 +36,10 @@ class Track:
         self._lead = int(np.searchsorted(played.starts_s, loop_start_s))
         self._per_pass = len(played.starts_s) - self._lead
 
+    @property
+    def repeats(self) -> bool:
+        return bool(self._per_pass)
+
     def only(self, chosen: NDArray[np.bool_]) -> "Track":
         played = Played._make(column[chosen] for column in self.played)
         return Track(played, self._loop_start_s, self._pass_ends_s)

@@ -34,6 +34,18 @@ class CtPerformance(VoiceByVoice):
                 ends.append(end)
         return max(ends)
 
+    def holds_more_than(self, frames: int) -> bool:
+        """Each voice keeps its note in memory, and their longest might all sound at once."""
+        timeline = self._timeline
+        if len(timeline.voices) * self.lengths.max(initial=0) <= frames:
+            return False
+        held = 0.0
+        for track in timeline.voices:
+            starts_s, written, _ = track.take(0, len(track.played.starts_s) + track.repeats)
+            until_cut = np.diff(starts_s, append=0 if track.repeats else np.inf) * self._rate
+            held += np.minimum(self.lengths[timeline.note_cells[written]], until_cut).max(initial=0)
+        return bool(held > frames)
+
     def writer(self, voice: int, loops: int | None, start_frame: int) -> VoiceWriter:
         track = self._timeline.voices[voice]
         count = track.count(loops)
