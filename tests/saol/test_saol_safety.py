@@ -10,6 +10,7 @@ import pytest
 from support import CTPLAY, needs
 
 import chiptune
+from chiptune.engines.saol import intrinsics
 from formats.saol.core import OPCODES
 
 SCORE = "0 a 0.01\n0.02 end\n"
@@ -38,6 +39,15 @@ def test_an_index_outside_is_a_fault_with_instrument_and_line(use, index):
     declared = "ksig k, x[3]; oparray delay1[3]; table t(empty, 3); tablemap m(t, t, t);"
     with pytest.raises(chiptune.TuneError, match=r":2:1: error: in instrument 'a'.*run-time"):
         render(f"{declared} k = {index}; {use}")
+
+
+@pytest.mark.parametrize("index", ODD_VALUES)
+def test_a_table_is_checked_on_other_processors_too(monkeypatch, index):
+    monkeypatch.setattr(intrinsics, "IS_X86", False)
+    read = f"table t(data, 3, 0, 0.5); output(tableread(t, itime > 0 ? {index} : 0.5));"
+    assert render(read, score="0 a 1\n0.005 end\n")[0] == 0.25
+    with pytest.raises(chiptune.TuneError, match="outside the table"):
+        render(read)
 
 
 @pytest.mark.parametrize("value", ODD_VALUES[:3])
@@ -96,6 +106,18 @@ def test_calls_of_different_shapes_share_an_oparray_and_nothing_else():
 def test_a_limit_is_met(body, others, limit):
     with pytest.raises(chiptune.TuneError, match=rf"{limit}.*\[limit\]"):
         render(body, others)
+
+
+def test_honest_work_in_one_cycle_meets_no_limit():
+    stretch = "table a(random, 2e6, 1, 0.1, 0.2); table b(empty, 4e6); speedt(a, b, 2);"
+    assert 0.1 <= render(f"{stretch} output(tableread(b, 3.9e6));")[0] <= 0.2
+    taps = "table t(step, -1, 0, 1 / 16384, 8192); output(firt(1, t));"
+    assert render(taps, score="0 a 1\n0.5 end\n", settings="krate 1;")[-1] == 4000 / 16384
+
+
+def test_a_delay_line_that_is_made_again_gives_its_memory_back():
+    remake = "oparray fracdelay[1]; asig n; if (n < 40) { fracdelay[0](1, 500 + n); n = n + 1; }"
+    assert render(f"{remake} output(n / 64);")[39] == 40 / 64
 
 
 def test_notes_cannot_keep_a_score_with_no_end_going_for_ever():

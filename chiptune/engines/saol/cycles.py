@@ -1,10 +1,9 @@
 """The compiled part of the scheduler: it runs control cycles until Python has something to do."""
 
-import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from chiptune.engines.saol.ir import Function
+from chiptune.engines.saol.ir import IS_X86, Function
 from chiptune.engines.saol.memory import NoteHead
 from chiptune.engines.saol.places import Module
 from chiptune.native.ir import literal
@@ -122,7 +121,7 @@ def _cycles(module: Module) -> str:
 def _run(module: Module) -> str:
     """A decaying filter ends in denormal numbers, on which some x86 processors are very slow."""
     f = Function("void @run(ptr %world)")
-    if platform.machine().lower() not in ("x86_64", "amd64"):
+    if not IS_X86:
         f.do("call void @cycles(ptr %world)")
         return f.text()
     for name in ("ldmxcsr", "stmxcsr"):

@@ -1,5 +1,6 @@
 """The few things that the opcode library cannot say in SAOL."""
 
+from chiptune.engines.saol.ir import IS_X86
 from chiptune.engines.saol.memory import Table
 from chiptune.engines.saol.places import Places
 from chiptune.native.ir import literal
@@ -39,7 +40,8 @@ def lower(to: Places, name: str, arguments: list[str], text: str) -> str:
     elif name == "fail":
         to.fail(text)
     elif name == "allocate":
-        f.store("ptr", to.service(to.site("allocate"), arguments[1:]), arguments[0])
+        values = [arguments[1], as_double(to, f.load("ptr", arguments[0]))]
+        f.store("ptr", to.service(to.site("allocate", arguments=2), values), arguments[0])
     else:
         return _on_table(to, name, table_at(to, arguments[0]), arguments[1:])
     return "0.0"
@@ -53,28 +55,45 @@ def table_at(to: Places, variable: str) -> str:
     return f.value(f"select i1 {is_missing}, ptr {f.field('world.empty_table')}, ptr {table}")
 
 
+def as_double(to: Places, table: str) -> str:
+    """A table goes to the scheduler as its address, which a double holds exactly."""
+    return to.f.value(f"uitofp i64 {to.f.value(f'ptrtoint ptr {table} to i64')} to double")
+
+
 def _on_table(to: Places, name: str, table: str, arguments: list[str]) -> str:
     f = to.f
     if name in ("header", "set_header"):
         which = f.value(f"fptosi double {arguments[0]} to i64")
         place = f.offset(f.offset(table, Table.header.offset), which, "double")
         if name == "set_header":
-            f.store("double", arguments[1], place)
-        return f.load("double", place)
-    length = f.load("i64", f.offset(table, Table.length.offset))
+            f.write("header", "double", arguments[1], place)
+        return f.read("header", "double", place)
+    length = f.read("extent", "i64", f.offset(table, Table.length.offset))
     if name == "length":
         return f.value(f"sitofp i64 {length} to double")
-    index = to.checked_index(
-        arguments[0], f.value(f"sitofp i64 {length} to double"), "an index is outside the table"
-    )
-    # Between -1 and 0 an index truncates to 0, which an empty table does not have either.
-    to.require(f.value(f"icmp sgt i64 {length}, 0"), "the table is empty")
-    place = f.offset(f.load("ptr", table), index, "float")
+    index = _truncated(to, arguments[0])
+    # Without its sign, a negative index is too large.
+    to.require(f.value(f"icmp ult i64 {index}, {length}"), "an index is outside the table")
+    place = f.offset(f.read("extent", "ptr", table), index, "float")
     if name == "read":
-        return to.convert(f.load("float", place), "float", "double")
+        return to.convert(f.read("points", "float", place), "float", "double")
     assert name == "write", name
-    f.store("float", to.convert(arguments[1], "double", "float"), place)
+    f.write("points", "float", to.convert(arguments[1], "double", "float"), place)
     return arguments[1]
+
+
+def _truncated(to: Places, value: str) -> str:
+    """As an integer, which is negative for a NaN and for a number too large to hold."""
+    f = to.f
+    if IS_X86:
+        # The processor's own conversion does just that, and saves two comparisons.
+        function = "i64 @llvm.x86.sse2.cvttsd2si64"
+        to.module.declarations[f"declare {function}(<2 x double>)"] = None
+        pair = f.value(f"insertelement <2 x double> poison, double {value}, i32 0")
+        return f.value(f"call {function}(<2 x double> {pair})")
+    size = to.intrinsic("fabs", "double", value)
+    fits = f.value(f"fcmp olt double {size}, {literal(2.0**62, 'double')}")
+    return f.value(f"select i1 {fits}, i64 {f.value(f'fptosi double {value} to i64')}, i64 -1")
 
 
 def _random(to: Places) -> str:

@@ -1,10 +1,12 @@
 """A function of a compiled orchestra, which reaches the fields of its note and of the world."""
 
 import ctypes
+import platform
 
 from chiptune.engines.saol.memory import NoteHead, World
 from chiptune.native import ir
 
+IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _TYPES = {
     ctypes.c_void_p: "ptr",
     ctypes.c_int32: "i32",
@@ -20,17 +22,35 @@ _FIELDS = {
     for name, kind, *_ in structure._fields_
 }
 
+# Memory of one of these kinds is never that of another. Told so, LLVM keeps a table's length or the
+# count of steps in a register while points are written.
+_REGIONS = ("points", "extent", "header", "world.steps_left", "world.random")
+REGION_METADATA = '!0 = !{!"regions"}\n' + "".join(
+    f'!{n}0 = !{{!"{name}", !0, i64 0}}\n!{n}1 = !{{!{n}0, !{n}0, i64 0}}\n'
+    for n, name in enumerate(_REGIONS, 1)
+)
+_TAGS = {name: f", !tbaa !{n}1" for n, name in enumerate(_REGIONS, 1)}
+
 
 class Function(ir.Function):
+    def read(self, region: str, kind: str, pointer: str) -> str:
+        value = self.load(kind, pointer)
+        self.lines[-1] += _TAGS.get(region, "")
+        return value
+
+    def write(self, region: str, kind: str, value: object, pointer: str) -> None:
+        self.store(kind, value, pointer)
+        self.lines[-1] += _TAGS.get(region, "")
+
     def field(self, name: str) -> str:
         base, offset, _ = _FIELDS[name]
         return self.offset(base, offset)
 
     def get(self, name: str, *, volatile: bool = False) -> str:
-        return self.load("volatile " * volatile + _FIELDS[name][2], self.field(name))
+        return self.read(name, "volatile " * volatile + _FIELDS[name][2], self.field(name))
 
     def set(self, name: str, value: object) -> None:
-        self.store(_FIELDS[name][2], value, self.field(name))
+        self.write(name, _FIELDS[name][2], value, self.field(name))
 
     def is_set(self, name: str, *, volatile: bool = False) -> str:
         return self.value(f"icmp ne {_FIELDS[name][2]} {self.get(name, volatile=volatile)}, 0")

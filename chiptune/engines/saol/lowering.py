@@ -15,6 +15,9 @@ from formats.saol.tree import Rate, Statement, Tap, Unit
 
 PASS_NAMES = {Rate.INIT: "init", Rate.CONTROL: "control", Rate.AUDIO: "audio"}
 _ITIME = tree.Variable("itime", Rate.CONTROL, place="standard")
+# The lines that count as one step in a core opcode's loop. Most are optimised away, and such a loop
+# always ends, so it may have the time to stretch a whole table or to run a long filter.
+_LIBRARY_LINES = 16
 
 
 def functions(module: Module, unit: Unit, storage: Storage, name: str) -> str:
@@ -112,8 +115,11 @@ class _Lowering(Calls):
             f.jump_unless(self.condition(statement.arguments[0]), end)
             self.block(statement.body, key)
             # Each pass is charged by its length, so the limit is about the same time for any loop.
-            left = f.value(f"sub i64 {f.get('world.steps_left')}, {f.steps - start}")
+            steps = (f.steps - start) / (_LIBRARY_LINES if self.here.scope.is_library else 1)
+            left = f.value(f"sub i64 {f.get('world.steps_left')}, {math.ceil(steps)}")
             f.set("world.steps_left", left)
+            with f.when(f.is_set("world.is_interrupted", volatile=True)):
+                f.leave()
             self.line = line
             limit = f"the limit of {limits.SAOL_CYCLE_STEPS:,} steps in one control cycle"
             self.require(
@@ -202,12 +208,9 @@ class _Lowering(Calls):
             f.set("note.extra_s", "0.0")
 
     def _as_double(self, argument: tree.Expression) -> str:
-        """A table goes as its address, which a double holds exactly."""
         if not tree.is_table(argument):
             return self.convert(self.scalar(argument), "float", "double")
-        table = intrinsics.table_at(self, self.table(argument))
-        address = self.f.value(f"ptrtoint ptr {table} to i64")
-        return self.f.value(f"uitofp i64 {address} to double")
+        return intrinsics.as_double(self, intrinsics.table_at(self, self.table(argument)))
 
     def _ask_scheduler(self, statement: Statement) -> None:
         """For a table, a note or an effect."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from chiptune.engines.saol import cycles, lowering
+from chiptune.engines.saol.ir import REGION_METADATA
 from chiptune.engines.saol.memory import NoteHead, Storage, World, with_offsets
 from chiptune.engines.saol.places import Module
 from chiptune.native.jit import llvm, native_engine
@@ -60,7 +61,9 @@ class Machine:
             self._settled(unit, storage) for unit, storage in zip(units, storages, strict=True)
         ]
         self.world_size = self.module.globals.settle(ctypes.sizeof(World))
-        text = with_offsets("\n".join([*self.module.declarations, *texts]), self.module.slots)
+        text = with_offsets(
+            "\n".join([*self.module.declarations, *texts, REGION_METADATA]), self.module.slots
+        )
         is_small = self.module.instructions < _MOST_OPTIMISED_INSTRUCTIONS
         self._engine = native_engine(text, optimise=is_small)
         self.run = _Run(self._engine.get_function_address("run"))

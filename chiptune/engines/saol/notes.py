@@ -17,7 +17,7 @@ class LiveNote:
         self._memory = bytearray(code.size)
         self.head = NoteHead.from_buffer(self._memory)
         self.address = ctypes.addressof(self.head)
-        self.tables: list[Table] = []
+        self.tables: dict[int, Table] = {}  # by address
         # An effect, or `startup`: it does not keep a score with no end going.
         self.is_permanent = False
         self.log_index: int | None = None
@@ -78,7 +78,7 @@ class LiveNotes:
                 del self.in_order[index], self.by_number[note.head.number]
                 self._link(index - 1)
                 self._budget.refund(note.code.size)
-                for table in note.tables:
+                for table in note.tables.values():
                     table.free()
                 note.tables.clear()
                 dead.append(note)

@@ -15,6 +15,8 @@ from formats.saol.tree import Rate, Scope, Unit, Variable
 _NOTE_NAMES = ("time", "dur", "channel", "preset", "released", "MIDItouch")
 # What a call of the C library, and one of Python, count for against the limit on loops.
 _CALL_STEPS, _SERVICE_STEPS = 40, 20_000
+# These are written as calls, but the processor does them itself.
+_INSTRUCTIONS = tuple(f"llvm.{name}." for name in ("expect", "fabs", "floor", "ceil", "trunc"))
 # With no scene, these keep the values that MPEG-4 gives a sound node by default.
 _SCENE = {
     **dict.fromkeys(("position", "listenerPosition"), (0.0, 0.0, 0.0)),
@@ -171,7 +173,7 @@ class Places:
         return self.external(f"llvm.{name}.{suffix}", kind, *arguments)
 
     def external(self, name: str, kind: str, *arguments: str) -> str:
-        self.f.charge(0 if name.startswith(("llvm.expect", "llvm.fabs")) else _CALL_STEPS)
+        self.f.charge(0 if name.startswith(_INSTRUCTIONS) else _CALL_STEPS)
         signature = f"{kind} @{name}({', '.join([kind] * len(arguments))})"
         self.module.declarations[f"declare {signature} memory(none) nounwind willreturn"] = None
         return self.f.value(f"call {kind} @{name}({', '.join(f'{kind} {a}' for a in arguments)})")

@@ -64,7 +64,7 @@ class Run:
             yield from self._until_silent()
 
     def _interrupt(self) -> None:
-        self._scheduler.world.is_interrupted, self._scheduler.world.steps_left = 1, 0
+        self._scheduler.world.is_interrupted = 1
 
     def _channels(self, bus: str, frames: int) -> Audio:
         first = self._module.bus_starts[bus]

@@ -281,7 +281,7 @@ class Scheduler:
         self._tables.fill(table, line.generator, arguments, names[0] if names else "")
         # Notes that are playing turn to the new table too.
         for note in self.notes.in_order:
-            for copy in note.tables:
+            for copy in note.tables.values():
                 if copy.origin == line.name:
                     self._tables.recopy(copy)
 
@@ -290,8 +290,8 @@ class Scheduler:
         site = self._machine.module.sites[site_number]
         try:
             try:
-                count = 1 if site.kind == "allocate" else site.arguments
-                return self._answer(site, self.notes.by_number[note_number], doubles[:count])
+                note = self.notes.by_number[note_number]
+                return self._answer(site, note, doubles[: site.arguments])
             except Fault as fault:
                 raise self._fault_at(site, fault) from None
         except BaseException as error:
@@ -307,7 +307,9 @@ class Scheduler:
             return None
         table: tables.Table | None
         if site.kind == "allocate":
-            table = self._tables.zeros(values[0])
+            points, old_address = values
+            table = note.tables.get(int(old_address)) or self._tables.new()
+            table.clear(points)
         elif site.text in ("share", "copy"):
             if site.name not in self._orchestra.definitions.globals:
                 self._tables.existing(site.name)
@@ -321,7 +323,7 @@ class Scheduler:
             parts = map(tables.at_address, values[1:]) if site.text == "concat" else values[1:]
             self._tables.fill(table, site.text, [values[0], *parts], site.file_name)
         if table and site.kind != "global table":
-            note.tables.append(table)
+            note.tables[table.address] = table
         return (table or self._tables.shared(site.name)).address
 
     def _spawn(self, site: Site, parent: LiveNote, values: list[float]) -> None:

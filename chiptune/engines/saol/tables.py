@@ -52,6 +52,15 @@ class Table:
         self._record.header[:] = wavetable[1:]
         self.exists = True
 
+    def clear(self, points: float) -> None:
+        """Makes it so many zeros."""
+        if not points <= limits.SAOL_TABLE_POINTS:
+            raise Fault(
+                "limit",
+                f"a delay or buffer is past the limit of {limits.SAOL_TABLE_POINTS:,} points",
+            )
+        self.hold(Wavetable(np.zeros(math.floor(max(points, 0)), np.float32)))
+
     def contents(self) -> Wavetable:
         return Wavetable(self._points, *self._record.header)
 
@@ -115,16 +124,6 @@ class Tables:
 
     def new(self) -> Table:
         return Table(self._budget)
-
-    def zeros(self, points: float) -> Table:
-        if not points <= limits.SAOL_TABLE_POINTS:
-            raise Fault(
-                "limit",
-                f"a delay or buffer is past the limit of {limits.SAOL_TABLE_POINTS:,} points",
-            )
-        table = self.new()
-        table.hold(Wavetable(np.zeros(math.floor(max(points, 0)), np.float32)))
-        return table
 
     def existing(self, name: str) -> Wavetable:
         if not self.shared(name).exists:
