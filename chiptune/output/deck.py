@@ -45,9 +45,7 @@ class Deck:
         self._ramp_frames = _RAMP_S * rendering.rate
         self._level = volume
         self._last_frame: Audio = np.zeros(rendering.channels, np.float32)
-        # Frames that are no part of the tune: a slope between silence and one that is.
-        self._bridge: Audio = np.zeros((0, rendering.channels), np.float32)
-        self._needs_lead_in = rendering.start_frame > 0
+        self._decay: Audio = np.zeros((0, rendering.channels), np.float32)
         self._voice_levels = self._voice_targets(rendering.engine.voices)
 
     def cue(self, rendering: Rendering, headroom: Headroom, start_frame: int) -> None:
@@ -89,8 +87,8 @@ class Deck:
         while self.ended_at is None:
             halting = self.paused or self.stopping or self._outgoing is not None
             feed = self._outgoing or self.feed
-            if len(self._bridge):
-                piece, self._bridge = self._bridge[:most_frames], self._bridge[most_frames:]
+            if len(self._decay):
+                piece, self._decay = self._decay[:most_frames], self._decay[most_frames:]
                 return piece
             if halting and self._level and not feed.ready:
                 self._decay_last_frame()
@@ -105,13 +103,11 @@ class Deck:
                     return None
                 # Waiting loses no frame, whereas silence here would shift all that follows.
                 self.changed.wait()
-            elif self._needs_lead_in:
-                self._lead_in(feed)
             elif chunk := feed.take(self._ramp_out_frames(most_frames) if halting else most_frames):
                 if feed is self.feed:
                     self._note_delivery(chunk)
                 return self._with_levels(chunk, 0.0 if halting else self.volume)
-            elif halting or (feed.rendering.options.end is not None and self._last_frame.any()):
+            elif halting:
                 self._decay_last_frame()
             else:
                 break
@@ -120,19 +116,10 @@ class Deck:
             self.changed.notify_all()
         return None
 
-    def _lead_in(self, feed: Feed) -> None:
-        """A start in the middle of a note would click. Unlike a fade, this dulls no attack."""
-        self._needs_lead_in = False
-        if chunk := feed.take(1):
-            first = self._with_levels(chunk, self._level)
-            self._bridge = self._ramp(0, 1) * first if first.any() else first
-
     def _decay_last_frame(self) -> None:
-        """The feed has run dry or been cut, and a drop to zero would click."""
-        self._bridge, self._level = self._ramp(1, 0) * self._last_frame, 0.0
-
-    def _ramp(self, first: float, last: float) -> Audio:
-        return np.linspace(first, last, math.ceil(self._ramp_frames), dtype=np.float32)[:, None]
+        """The feed has run dry with nothing to fade out, and a drop to zero would click."""
+        ramp = np.linspace(1, 0, math.ceil(self._ramp_frames), dtype=np.float32)
+        self._decay, self._level = ramp[:, None] * self._last_frame, 0.0
 
     def _note_delivery(self, chunk: Chunk) -> None:
         voices = chunk.voices

@@ -65,16 +65,6 @@ def test_after_a_seek_and_a_mute_comes_that_slice_of_the_render():
     assert played[-3000:].tobytes() in wanted[:5000].tobytes()
 
 
-@pytest.mark.parametrize("voices", [None, [1]])
-def test_a_range_inside_a_note_starts_and_ends_without_a_click(voices):
-    tune, options = chiptune.loads(DRONE), {"start": 1.0004, "end": 1.1004, "voices": voices}
-    wanted = pcm.to_int16(tune.render(normalize=False, **options))
-    played = pulled(Deck(tune._rendering({"normalize": False, **options}), 1.0), 6000)
-    assert min(abs(wanted[[0, -1]])) > 2 * SMOOTH_STEP
-    assert steepest_step(np.pad(played, 1)) < SMOOTH_STEP
-    assert wanted.tobytes() in played.tobytes()
-
-
 def test_a_slow_seek_is_silent_and_can_be_stopped(monkeypatch):
     rendering = chiptune.loads(DRONE)._rendering({"normalize": False})
     deck, arrived = Deck(rendering, 1.0), threading.Event()
