@@ -8,9 +8,6 @@ from typing import NamedTuple, TypedDict
 from chiptune.errors import OptionError
 from formats import limits
 
-# For an option that a format takes with some tunes and not with others.
-IDLE_REASONS = {"smooth": "sample banks, SAOL and HandyMusic cannot be smoothed"}
-
 
 class IdleOptionError(OptionError):
     """Takes an option's keyword, and what it would do nothing for. The command names the flag."""
@@ -109,9 +106,7 @@ class LoadOptions(NamedTuple):
                 or not isinstance(effect[0], str)
             ):
                 raise OptionError(f"an effect is a name and a time in seconds, not {effect!r}")
-            if amount("an effect's time", effect[1] or 0) > limits.LATEST_EFFECT_SECONDS:
-                limit = f"the limit of {limits.LATEST_EFFECT_SECONDS:,} s"
-                raise OptionError(f"an effect's time of {effect[1]} is past {limit}")
+            amount("an effect's time in seconds", effect[1] or 0, limits.LATEST_EFFECT_SECONDS)
         return self
 
 
@@ -134,9 +129,9 @@ def whole(name: str, value: object, *, lowest: float = -math.inf) -> int:
     return int(value)
 
 
-def amount(name: str, value: object) -> float:
+def amount(name: str, value: object, highest: float = limits.MAGNITUDE) -> float:
     """A time in seconds, or a volume."""
-    if not isinstance(value, numbers.Real) or not value <= limits.MAGNITUDE or value < 0:
-        limit = f"the limit of {limits.MAGNITUDE:,.0f}"
+    if not isinstance(value, numbers.Real) or not value <= highest or value < 0:
+        limit = f"the limit of {highest:,.0f}"
         raise OptionError(f"{name} must be a number from 0 to {limit}, not {value!r}")
     return float(value)

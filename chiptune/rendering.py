@@ -9,7 +9,7 @@ import numpy as np
 
 from chiptune.engines.base import Engine, Synthesis
 from chiptune.errors import OptionError
-from chiptune.options import IDLE_REASONS, IdleOptionError, Options
+from chiptune.options import IdleOptionError, Options
 from chiptune.synth.arrays import Audio, nearest_frame, peak
 from formats import limits
 from formats.diagnostics import counted, refusal
@@ -44,8 +44,7 @@ class Rendering:
             raise OptionError(f"there is no voice {self.voices[-1]}: {has}")
         for name in engine.idle_options:
             if getattr(options, name):
-                reason = f": {IDLE_REASONS[name]}" if name in IDLE_REASONS else ""
-                raise IdleOptionError(name, f"this tune in the {engine.format} format{reason}")
+                raise IdleOptionError(name, engine.description)
         self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
         self._performance = engine.perform(self._synthesis)
         self.is_additive = self._performance.is_additive
@@ -113,9 +112,8 @@ class Rendering:
         if self.fade_frames and stop > self.fade_frames.start:
             first = max(start_frame, self.fade_frames.start)
             left = self.fade_frames.stop - 1 - np.arange(first, stop)[:, None]
-            block[..., first - start_frame :, :] *= (left / len(self.fade_frames)).astype(
-                np.float32
-            )
+            levels = (left / len(self.fade_frames)).astype(np.float32)
+            block[..., first - start_frame :, :] *= levels
         return block
 
     @cached_property

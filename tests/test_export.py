@@ -204,7 +204,7 @@ def test_an_end_that_defeats_another_wish_gets_a_notice(tmp_path, name, flags, n
 
 
 def test_a_refusal_to_smooth_says_what_cannot_be_smoothed():
-    with pytest.raises(ValueError, match="sample banks, SAOL and HandyMusic cannot"):
+    with pytest.raises(ValueError, match="no meaning for this tune in the handymusic format"):
         chiptune.load(EXAMPLES / "sass" / "comet-chase.sass").render(smooth=True)
 
 

@@ -172,6 +172,11 @@ class Engine(ABC):
     def path(self) -> str | None:
         return self.sources[0].path
 
+    @property
+    def description(self) -> str:
+        """What a refusal of one of `idle_options` calls the tune."""
+        return f"this tune in the {self.format} format"
+
     @abstractmethod
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         """The notes that start from `start_s` up to but not at `end_s`, in playing order."""

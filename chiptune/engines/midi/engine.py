@@ -76,6 +76,10 @@ class MidiEngine(Engine):
             self.idle_options = ("compat", "smooth")
         self.diagnostics = report.diagnostics
 
+    @property
+    def description(self) -> str:
+        return super().description + (", played through a sample bank" if self.banks else "")
+
     @cached_property
     def _presses(self) -> list[tuple[int, KeyPress]]:
         presses = (
