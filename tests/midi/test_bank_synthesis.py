@@ -276,7 +276,7 @@ def test_any_slice_or_block_size_gives_the_same_sound():
 
 
 def test_chip_options_are_refused():
-    with pytest.raises(ValueError, match="smooth has no meaning .* through a sample bank"):
+    with pytest.raises(ValueError, match=r"smooth has no meaning .* through a sample bank"):
         load(one_zone()).render(smooth=True)
 
 
