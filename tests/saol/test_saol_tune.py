@@ -204,3 +204,13 @@ def test_an_example_has_no_warning_and_does_not_clip(path):
     assert np.abs(audio).max() < 1
     assert rms(audio) > 0.05
     assert rms(audio[-2000:]) < 0.002
+
+
+@pytest.mark.parametrize("width", [3, 7, 10, 16, 31, 45])
+def test_arithmetic_reaches_every_element_of_an_array(width):
+    orchestra = f"""global {{ srate 4000; outchannels {width}; }}
+    instr a() {{ ivar i, steps[{width}]; asig sum[{width}];
+      while (i < {width}) {{ steps[i] = i / 4096; i = i + 1; }}
+      sum = sum + steps * 2 + sum[0]; output(sum); }}"""
+    audio = chiptune.loads(orchestra, "0 a 1\n0.02 end").render()
+    assert np.array_equal(audio[:20], np.outer(np.arange(1, 21), np.arange(width)) / 2048)

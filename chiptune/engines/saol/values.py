@@ -181,8 +181,11 @@ class Values(Places, ABC):
         if whole:
             with f.counting(whole, _LANES) as first:
                 store(first, _LANES)
-        if width > whole:
-            store(whole, width - whole)
+        # LLVM would keep a vector whose size is no power of two as separate numbers.
+        while whole < width:
+            count = 1 << (width - whole).bit_length() - 1
+            store(whole, count)
+            whole += count
 
     def put(self, address: str, width: int, node: Expression) -> None:
         """Evaluate `node` into `width` values at `address`."""
