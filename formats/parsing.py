@@ -1,5 +1,6 @@
 """What the pyparsing grammars share: tokens that keep their column, and plain-spoken failures."""
 
+import re
 from typing import NamedTuple
 
 import pyparsing as pp
@@ -12,9 +13,22 @@ class Token(NamedTuple):
     column: int
 
 
+class _Located(pp.Token):
+    """A `Regex` with a parse action would do, but takes twice as long."""
+
+    def __init__(self, pattern: str) -> None:
+        super().__init__()
+        self._pattern = re.compile(pattern)
+
+    def parseImpl(self, text: str, index: int, do_actions: bool = True) -> tuple[int, list[Token]]:
+        if index > len(text) or not (found := self._pattern.match(text, index)):
+            raise pp.ParseException(text, index, self.errmsg, self)
+        return found.end(), [Token(found[0], index + 1)]
+
+
 def token(pattern: str, description: str) -> pp.ParserElement:
     """An element that yields a `Token`. `description` is what an error says was expected."""
-    return pp.Regex(pattern).set_name(description).set_parse_action(_located)
+    return _Located(pattern).set_name(description)
 
 
 def mark(text: str) -> pp.ParserElement:
@@ -25,10 +39,6 @@ def mark(text: str) -> pp.ParserElement:
 def line(*elements: pp.ParserElement) -> pp.ParserElement:
     """The elements and nothing more. `parse_all` would build its own ending on every call."""
     return pp.And([*elements, pp.StringEnd().set_name("nothing more")]).set_name("a line")
-
-
-def _located(_: str, index: int, matched: pp.ParseResults) -> list[Token]:
-    return [Token(matched[0], index + 1)]
 
 
 def parse_line(grammar: pp.ParserElement, text: str) -> pp.ParseResults:

@@ -117,6 +117,9 @@ class Tone:
         duty: float | Audio,
         drift: tuple[float, float] | None = None,
     ) -> Audio:
+        is_steady_sine = waveform == "SINE" and not drift
+        if is_steady_sine and isinstance(frequency_hz, float) and 0 < frequency_hz < self.rate / 2:
+            return oscillators.steady_sine(frequency_hz, frames=self.frames, rate=self.rate)
         cycles = oscillators.position(frequency_hz, frames=self.frames, rate=self.rate)
         if drift:
             t = times_s(self.frames, self.rate)

@@ -11,6 +11,7 @@ DEFAULT_DUTY = {"SINE": 0.5, "SQUARE": 0.5, "TRIANGLE": 0.5, "SAWTOOTH": 1.0}
 # A position that is whole in exact arithmetic must start a cycle, not end the last one.
 _NUDGE = 1 + 2e-15
 _STEEPEST_DUTY = 1e-6
+_ROWS, _ROW_FRAMES = 32, 128
 
 
 def position(frequency_hz: float | Curve, *, frames: int, rate: int) -> Curve:
@@ -27,6 +28,26 @@ def phase(cycles: Curve) -> Audio:
     # Many times faster than the % operator.
     cycles -= np.floor(cycles)
     return cycles.astype(np.float32)
+
+
+def steady_sine(frequency_hz: float, *, frames: int, rate: int) -> Audio:
+    """sin(a + b) as a matrix product, for each row's start a and each place b within a row.
+
+    Twice as fast as a sine of every frame. All products have one shape, so that a frame is
+    rounded alike however long its note is.
+    """
+    step = 2 * math.pi * frequency_hz / rate
+    rows = -(-frames // (_ROWS * _ROW_FRAMES)) * _ROWS
+    starts = _cosines_and_sines(math.pi / 2 - count(0, rows) * (step * _ROW_FRAMES))
+    places = _cosines_and_sines(count(1, _ROW_FRAMES + 1) * step)
+    out: Audio = (starts.reshape(-1, _ROWS, 2) @ places.T).ravel()[:frames]
+    # Rounding could leave a crest just past full scale.
+    out.clip(-1, 1, out=out)
+    return out
+
+
+def _cosines_and_sines(angles: Curve) -> Audio:
+    return np.exp(1j * angles).astype(np.complex64).view(np.float32).reshape(-1, 2)
 
 
 def wave(waveform: str, phases: Audio, duty: float | Audio) -> Audio:

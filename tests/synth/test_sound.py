@@ -8,6 +8,7 @@ from support import RATE, TUNES, cents, decibels, rms, spectrum, strongest_hz
 import chiptune
 from chiptune.synth.cache import ArrayCache
 from chiptune.synth.noise import Noise
+from chiptune.synth.oscillators import steady_sine
 from formats.ct import vocabulary
 from instruments_lib.instruments import RECIPES
 
@@ -193,3 +194,12 @@ def test_the_cache_stays_within_its_budget_and_keeps_what_is_used():
     for key in "abacadab":
         get(key)
     assert made == list("abcdb")
+
+
+@pytest.mark.parametrize("frequency_hz", [16.35, 441.0, 21000.0])
+def test_a_steady_sine_is_exact_and_starts_alike_at_any_length(frequency_hz):
+    whole = steady_sine(frequency_hz, frames=10 * RATE, rate=RATE)
+    wanted = np.sin(2 * np.pi * frequency_hz * np.arange(1, 10 * RATE + 1) / RATE)
+    assert abs(whole - wanted).max() < 3e-7 and abs(whole).max() <= 1
+    for frames in (0, 1, 129, 4096, 4097, RATE):
+        assert np.array_equal(steady_sine(frequency_hz, frames=frames, rate=RATE), whole[:frames])

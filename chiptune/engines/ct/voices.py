@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain, pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ from chiptune.engines.ct.timeline import Timeline
 from chiptune.synth.arrays import Audio, nearest_frame, nearest_frames
 
 _CUT_RAMP_S = 0.003
+_REMEMBERED_CELLS = 4096
 _Onset = tuple[int, int, int, float]  # its first frame, its end if uncut, its cell and its gain
 _NEVER: _Onset = (sys.maxsize, sys.maxsize, 0, 0.0)
 
@@ -22,6 +24,7 @@ class CtPerformance(VoiceByVoice):
     ) -> None:
         self._timeline, self._loop, self._rate = timeline, loop, synthesis.rate
         self._cells, self.lengths = cells, cells.frames(synthesis.rate)
+        self._sound_of = lru_cache(_REMEMBERED_CELLS)(cells.sound)
         self._sounds = Sounds(cells.definitions, synthesis)
         self._ramp_frames = round(_CUT_RAMP_S * synthesis.rate) if synthesis.smooth else 0
 
@@ -86,7 +89,7 @@ class CtPerformance(VoiceByVoice):
             )
 
     def _heard(self, cell: int, frames: int) -> Audio:
-        audio = self._sounds.opening(self._cells.sound(cell), frames)
+        audio = self._sounds.opening(self._sound_of(cell), frames)
         # Only the end is ramped, and inside the note, so attacks and lengths stay as they are.
         if ramp := min(self._ramp_frames, frames // 2):
             audio = audio[:frames].copy()
