@@ -47,7 +47,7 @@ def steady_sine(frequency_hz: float, *, frames: int, rate: int) -> Audio:
 
 
 def _cosines_and_sines(angles: Curve) -> Audio:
-    return np.exp(1j * angles).astype(np.complex64).view(np.float32).reshape(-1, 2)
+    return np.asarray(np.exp(1j * angles), np.complex64).view(np.float32).reshape(-1, 2)
 
 
 def wave(waveform: str, phases: Audio, duty: float | Audio) -> Audio:

@@ -318,7 +318,8 @@ global_statements = st.one_of(
     st.builds(m.Send, names, tuples(expressions), tuples(st.tuples(names, widths), 1)),
     st.builds(m.Sequence, tuples(names, 1)),
 )
-formals = tuples(st.builds(m.Variable, kinds | st.just("xsig"), names, widths))
+formal_kinds = st.sampled_from(["ivar", "ksig", "asig", "xsig", "table"])
+formals = tuples(st.builds(m.Variable, formal_kinds, names, widths))
 template_header = tuples(names, 1), tuples(names), tuples(names), tuples(tuples(expressions))
 definitions = st.one_of(
     st.builds(m.Global, tuples(global_statements)),
