@@ -67,9 +67,9 @@ def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) 
         middle = _tracker(status, voices, column, room)
     lines = [*top, *middle, *(Text() for _ in range(room - len(middle))), *bottom][:height]
     for line in lines:
-        line.truncate(width, overflow="crop")
         if ascii_only:
             line.plain = line.plain.translate(_TO_ASCII).encode("ascii", "replace").decode()
+        line.truncate(width, overflow="crop")
     return Text("\n", no_wrap=True, end="").join(lines)
 
 

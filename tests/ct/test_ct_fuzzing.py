@@ -43,7 +43,8 @@ def plays_or_is_refused(content):
         audio = chiptune.loads(content).render(sample_rate=4000, end=1, normalize=False)
     except chiptune.TuneError as error:
         assert str(error).isprintable()
-        assert error.line >= 1
+        # Arbitrary bytes may open as a binary format does.
+        assert error.line >= 1 if error.offset is None else 0 <= error.offset <= len(content)
         return False
     assert np.isfinite(audio).all()
     return True

@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from rich.cells import cell_len
 from support import EXAMPLES
@@ -19,6 +19,7 @@ STATUS = Status(
 
 
 @given(st.integers(1, 200), st.integers(1, 60), st.floats(0, 1e4), st.text(), st.booleans())
+@example(1, 1, 0.0, "\N{COMBINING GRAVE ACCENT}", True)
 def test_a_frame_fits_any_window_and_holds_only_text(width, height, position_s, text, ascii_only):
     status = STATUS._replace(title=text, messages=(text,), position_s=position_s)
     lines = frame(status, width, height, ascii_only=ascii_only).plain.split("\n")
