@@ -29,7 +29,7 @@ _TOKEN = re.compile(
     rf"(?P<name>{NAME})|(?P<newline>\n)|//.*|(?P<number>{NUMBER})|(?P<string>{OPEN_STRING}\")"
     rf"|(?P<mark>[<>=!]=|&&|\|\||{OPEN_STRING}|\S)"
 )
-_SCORE_WORD = re.compile(rf'//.*|{OPEN_STRING}"?|[:*]|(?:[^\s:*"/]|/(?!/))+')
+_SCORE_WORD = re.compile(rf'//.*|{OPEN_STRING}["\\]?|[:*]|(?:[^\s:*"/]|/(?!/))+')
 # The least magnitude that rounds to a 32-bit infinity.
 _FLOAT32_OVERFLOW = 2.0**128 - 2.0**103
 

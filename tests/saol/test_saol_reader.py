@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import EXAMPLES, TUNES, needs, shared
 
@@ -399,6 +399,7 @@ def test_damaged_orchestras(text):
 
 @settings(max_examples=500)
 @given(damaged(SCORE))
+@example('0 table t sample -1 "\\\n0 table u concat -1 tt t\n')
 def test_damaged_scores(text):
     check_text(text, read_score, writer.score_text, tidy.tidy_score)
 
