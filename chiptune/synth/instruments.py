@@ -1,6 +1,7 @@
 """One note of an oscillator or a library instrument, from the pieces beside this file."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +19,10 @@ NO_PARAMS = Params(0)
 
 @dataclass(slots=True)
 class Tone:
-    """The note being made. `shared` keeps the curves that other notes will want too."""
+    """The note being made. `shared` keeps the curves that other notes will want too.
+
+    If it is known that a note of `longest_frames` will want them, they are made that long at once.
+    """
 
     pitch_hz: float
     frames: int
@@ -26,13 +30,14 @@ class Tone:
     smooth: bool
     noise: Noise
     shared: ArrayCache
+    longest_frames: int = 0
 
     def oscillator(self, source: Oscillator, params: Params = NO_PARAMS) -> Audio:
         frames, rate = self.frames, self.rate
         frequency_hz = self._frequency(source.ffx, self.pitch_hz)
         frequency_hz = modulation.shaped_frequency(frequency_hz, params, frames=frames, rate=rate)
         if source.waveform == NOISE:
-            out = self._pitched_noise(frequency_hz, params)
+            out = mixer.at_full_peak(self._pitched_noise(self.noise, frequency_hz, params))
         else:
             duty = params.duty_cycle
             duty = oscillators.DEFAULT_DUTY[source.waveform] if duty is None else duty
@@ -54,16 +59,14 @@ class Tone:
         tail_scale = recipe.tail_scale(1000 * self.frames / self.rate)
         total = sum(part.weight for part in recipe.parts)
 
-        def mixed(parts: list[Part]) -> Audio:
-            sounds = ((part.weight, self._part(part, source, tail_scale)) for part in parts)
-            return mixer.weighted_sum(sounds, total) if parts else silence(self.frames)
+        def mixed(tone: Tone, parts: list[Part]) -> Audio:
+            sounds = ((part.weight, tone._part(part, source, tail_scale)) for part in parts)
+            return mixer.weighted_sum(sounds, total) if parts else silence(tone.frames)
 
         steady = [part for part in recipe.parts if _is_steady(part, source)]
         others = [part for part in recipe.parts if part not in steady]
-        # At one pitch these start alike whatever the note's length, so the longest serves all.
-        shared = self.shared.get((source, self.pitch_hz), lambda: mixed(steady), self.frames)
-        out = mixed(others)
-        out += shared[: self.frames]
+        out = mixed(self, others)
+        out += self._opening(source, lambda tone: mixed(tone, steady))
         self.apply_envelope(out, recipe.envelope, tail_scale)
         if recipe.low_pass:
             out = self._low_pass(out, recipe.low_pass)
@@ -82,6 +85,14 @@ class Tone:
 
         audio *= self.shared.get((adsr, len(audio), tail_scale), make)
 
+    def _opening(self, key: Hashable, make: Callable[["Tone"], Audio]) -> Audio:
+        """For what starts alike at one pitch whatever the note's length: the longest serves all."""
+
+        def make_longest() -> Audio:
+            return make(replace(self, frames=max(self.frames, self.longest_frames)))
+
+        return self.shared.get((key, self.pitch_hz), make_longest, self.frames)[: self.frames]
+
     def _part(self, part: Part, source: Library, tail_scale: float) -> Audio:
         pitch_hz = self.pitch_hz * part.pitch
         if part.waveform == WHITE:
@@ -89,7 +100,12 @@ class Tone:
         elif part.waveform == STRING:
             out = string(self.noise, pitch_hz, frames=self.frames, rate=self.rate)
         elif part.waveform == NOISE:
-            out = self._pitched_noise(pitch_hz, NO_PARAMS)
+            noise = Noise(self.noise.seed, source.name, pitch_hz)
+            out = mixer.at_full_peak(
+                self._opening(
+                    (source.name, NOISE), lambda tone: tone._pitched_noise(noise, pitch_hz)
+                )
+            )
         else:
             frequency_hz = self._frequency(source.ffx if part.effects else None, pitch_hz)
             duty = part.duty or oscillators.DEFAULT_DUTY[part.waveform]
@@ -129,9 +145,11 @@ class Tone:
             return band_limited(waveform, phases, duty, frequency_hz=frequency_hz, rate=self.rate)
         return oscillators.wave(waveform, phases, duty)
 
-    def _pitched_noise(self, frequency_hz: float | Curve, params: Params) -> Audio:
+    def _pitched_noise(
+        self, noise: Noise, frequency_hz: float | Curve, params: Params = NO_PARAMS
+    ) -> Audio:
         return pitched_noise(
-            self.noise,
+            noise,
             frequency_hz,
             frames=self.frames,
             rate=self.rate,

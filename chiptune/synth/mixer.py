@@ -55,6 +55,10 @@ def _fast_size(frames: int) -> int:
     return min(factor * _power_of_two(-(-frames // factor)) for factor in (1, 3, 5))
 
 
+def at_full_peak(audio: Audio) -> Audio:
+    return audio / (peak(audio) or 1.0)
+
+
 def level(audio: Audio) -> None:
     """Stretch each side of zero on its own, until it reaches full scale."""
     if not len(audio):

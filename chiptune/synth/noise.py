@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from chiptune.synth import filters
-from chiptune.synth.arrays import Audio, Curve, peak, silence, whole_frames
+from chiptune.synth.arrays import Audio, Curve, silence, whole_frames
 from chiptune.synth.filter_design import design
 
 # Each slot of moving noise has its own matrices; this many at once bounds their memory.
@@ -19,8 +19,8 @@ class Noise:
     tune, and do not promise the same numbers in later releases.
     """
 
-    def __init__(self, *identity: object) -> None:
-        self._identity = identity
+    def __init__(self, seed: int, *identity: object) -> None:
+        self.seed, self._identity = seed, (seed, *identity)
         self._draws = 0
 
     def white(self, frames: int) -> Audio:
@@ -53,7 +53,7 @@ def pitched_noise(
     relative_width: float,
     slot_s: float,
 ) -> Audio:
-    """White noise cut into slots, each band-passed from rest, then scaled to peak 1.
+    """White noise cut into slots, each band-passed from rest. Any start of it is a shorter one.
 
     8Beat filters a slot when its last frame arrives, so all is heard nearly one slot late.
     """
@@ -82,8 +82,6 @@ def pitched_noise(
     else:
         return out
     out[slot - 1 :] = slots.ravel()[: frames - slot + 1]
-    if highest := peak(out):
-        out /= highest
     return out
 
 

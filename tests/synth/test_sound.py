@@ -203,3 +203,11 @@ def test_a_steady_sine_is_exact_and_starts_alike_at_any_length(frequency_hz):
     assert abs(whole - wanted).max() < 3e-7 and abs(whole).max() <= 1
     for frames in (0, 1, 129, 4096, 4097, RATE):
         assert np.array_equal(steady_sine(frequency_hz, frames=frames, rate=RATE), whole[:frames])
+
+
+@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("length_ms", [5, 15, 230])
+def test_a_library_note_sounds_the_same_beside_a_longer_one(name, length_ms):
+    alone = note(f"instrument X &{name}", f"C4 {length_ms} X")
+    beside = note(f"instrument X &{name}", f"C4 {length_ms} X | C4 900 X", voices=[0])
+    assert np.array_equal(beside[: len(alone)], alone)

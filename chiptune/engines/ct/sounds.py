@@ -13,13 +13,16 @@ from chiptune.synth.instruments import NO_PARAMS, Tone
 from chiptune.synth.noise import Noise
 from formats import limits
 from formats.ct import model
-from formats.ct.definitions import Definitions
 from formats.ct.score import Score
 from instruments_lib.envelopes import spelled_out
 
 _NOTE_MEGABYTES = 28
 _CURVE_MEGABYTES = 10
 _ALWAYS_KEPT_FRAMES = 2**16
+# With more, what is made ahead of its note could be dropped before that note is reached.
+_MOST_FORESEEN_CELLS, _MOST_FORESEEN_FRAMES = 2000, 2**20
+
+_Lengths = dict[tuple[model.InstrumentSource, float], int]
 
 
 class Sound(NamedTuple):
@@ -48,14 +51,26 @@ class Cells:
         name = self.definitions.instruments[cell.instrument].name
         return Sound(name, cell.frequency_hz, cell.duration_ms, cell.adsr, cell.flt)
 
+    def longest_notes(self, rate: int) -> _Lengths:
+        """The most frames that each library sound has at each pitch, if all of them can be kept."""
+        longest: _Lengths = {}
+        for cell in self._cells if len(self._cells) <= _MOST_FORESEEN_CELLS else ():
+            if isinstance(
+                source := self.definitions.instruments[cell.instrument].source, model.Library
+            ):
+                key = source, cell.frequency_hz
+                longest[key] = max(longest.get(key, 0), whole_frames(cell.duration_ms / 1000, rate))
+        return longest if sum(longest.values()) <= _MOST_FORESEEN_FRAMES else {}
+
     def frames(self, rate: int) -> NDArray[np.int64]:
         frames = self.stretches * (np.floor(self.durations_s * rate + SLACK_FRAMES) - 1) + 1
         return np.asarray(np.maximum(frames, 0), np.int64)
 
 
 class Sounds:
-    def __init__(self, definitions: Definitions, synthesis: Synthesis) -> None:
-        self._definitions = definitions
+    def __init__(self, cells: Cells, synthesis: Synthesis) -> None:
+        self._definitions = cells.definitions
+        self._longest = cells.longest_notes(synthesis.rate)
         self._synthesis = synthesis
         self._notes = ArrayCache(_NOTE_MEGABYTES)
         self._curves = ArrayCache(_CURVE_MEGABYTES)
@@ -76,8 +91,9 @@ class Sounds:
         # Noise depends on the note and not on its place, so any slice sounds as in the whole.
         noise = Noise(seed, sound.instrument, sound.pitch_hz, sound.duration_ms)
         frames = whole_frames(sound.duration_ms / 1000, rate)
-        tone = Tone(sound.pitch_hz, frames, rate, smooth, noise, self._curves)
         instrument = self._definitions.instruments[sound.instrument]
+        longest_frames = self._longest.get((instrument.source, sound.pitch_hz), 0)
+        tone = Tone(sound.pitch_hz, frames, rate, smooth, noise, self._curves, longest_frames)
         audio = self._raw(instrument.source, tone)
         for flt, adsr in ((instrument.flt, instrument.adsr), (sound.flt, sound.adsr)):
             if flt in self._definitions.filters:

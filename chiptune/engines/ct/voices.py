@@ -25,7 +25,7 @@ class CtPerformance(VoiceByVoice):
         self._timeline, self._loop, self._rate = timeline, loop, synthesis.rate
         self._cells, self.lengths = cells, cells.frames(synthesis.rate)
         self._sound_of = lru_cache(_REMEMBERED_CELLS)(cells.sound)
-        self._sounds = Sounds(cells.definitions, synthesis)
+        self._sounds = Sounds(cells, synthesis)
         self._ramp_frames = round(_CUT_RAMP_S * synthesis.rate) if synthesis.smooth else 0
 
     def frames(self, loops: int) -> int:
