@@ -29,8 +29,9 @@ def alsa_file(alsa_config, tmp_path):
     return played
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def pulse_server():
+    """Left running, its growing recording would count in the tests that measure memory."""
     needs("pulseaudio", "parec")
     # A socket's path must be shorter than pytest's folders are.
     with tempfile.TemporaryDirectory() as folder:
