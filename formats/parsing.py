@@ -14,7 +14,7 @@ class Token(NamedTuple):
 
 
 class _Located(pp.Token):
-    """A `Regex` with a parse action would do, but takes twice as long."""
+    """A `Regex` with a parse action would do, but builds three results for each token."""
 
     def __init__(self, pattern: str) -> None:
         super().__init__()

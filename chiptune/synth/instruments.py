@@ -101,11 +101,9 @@ class Tone:
             out = string(self.noise, pitch_hz, frames=self.frames, rate=self.rate)
         elif part.waveform == NOISE:
             noise = Noise(self.noise.seed, source.name, pitch_hz)
-            out = mixer.at_full_peak(
-                self._opening(
-                    (source.name, NOISE), lambda tone: tone._pitched_noise(noise, pitch_hz)
-                )
-            )
+            key = source.name, NOISE
+            band = self._opening(key, lambda tone: tone._pitched_noise(noise, pitch_hz))
+            out = mixer.at_full_peak(band)
         else:
             frequency_hz = self._frequency(source.ffx if part.effects else None, pitch_hz)
             duty = part.duty or oscillators.DEFAULT_DUTY[part.waveform]

@@ -34,10 +34,8 @@ def load_song(stream: model.Stream, sources: Sequence[Source]) -> SongStream:
         raise refusal("bad-stream", "the stream has neither an orchestra nor MIDI", path, offset=0)
     report = Report(path)
     song = _joined(midi.songs(stream, report), midi.streamed(stream, report))
-    banks = [
-        *map(read_bank, sources[1:]),
-        *(_own_bank(b, path) for b in stream.of_type(model.Bank)),
-    ]
+    banks = [read_bank(source) for source in sources[1:]]
+    banks += (_own_bank(chunk, path) for chunk in stream.of_type(model.Bank))
     return SongStream(song, report, sources, banks)
 
 

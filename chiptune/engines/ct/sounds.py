@@ -54,10 +54,11 @@ class Cells:
     def longest_notes(self, rate: int) -> _Lengths:
         """The most frames that each library sound has at each pitch, if all of them can be kept."""
         longest: _Lengths = {}
-        for cell in self._cells if len(self._cells) <= _MOST_FORESEEN_CELLS else ():
-            if isinstance(
-                source := self.definitions.instruments[cell.instrument].source, model.Library
-            ):
+        if len(self._cells) > _MOST_FORESEEN_CELLS:
+            return longest
+        for cell in self._cells:
+            source = self.definitions.instruments[cell.instrument].source
+            if isinstance(source, model.Library):
                 key = source, cell.frequency_hz
                 longest[key] = max(longest.get(key, 0), whole_frames(cell.duration_ms / 1000, rate))
         return longest if sum(longest.values()) <= _MOST_FORESEEN_FRAMES else {}
