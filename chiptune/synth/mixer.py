@@ -74,7 +74,5 @@ def level(audio: Audio) -> None:
 
 def overdrive(audio: Audio) -> None:
     """The kick drum's distortion. 8Beat's sign slip, which folds troughs upward, is its sound."""
-    if highest := peak(audio):
-        audio /= highest
-    audio *= 1.7
-    audio[:] = np.where(audio >= 0.4, audio + 0.32, np.where(audio <= -0.4, -audio - 0.32, audio))
+    loud = at_full_peak(audio) * 1.7
+    audio[:] = np.where(loud >= 0.4, loud + 0.32, np.where(loud <= -0.4, -loud - 0.32, loud))

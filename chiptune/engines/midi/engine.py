@@ -130,14 +130,15 @@ class MidiEngine(Engine):
         notes, bent, swelling = [], 0, 0
         for voice, press in self._presses:
             part, (frames, gains, _) = self.parts[voice], levels[voice]
-            span = np.array([press.start_s, release_s(press)]) * _CONTROL_RATE + [0.5, -0.5]
+            held_to_s = release_s(press)
+            span = np.array([press.start_s, held_to_s]) * _CONTROL_RATE + [0.5, -0.5]
             first, last = np.searchsorted(frames, span, "right") - 1
             heard = gains[first : max(first, last) + 1]
             note = _note(voice, press, _name(part, press))
-            held_s = release_s(press) - press.start_s
+            held_s = held_to_s - press.start_s
             notes.append(replace(note, duration=held_s, gain=note.gain * float(heard.max())))
             swelling += bool(heard.min() < heard.max())
-            bent += part.number != DRUM_CHANNEL and _is_bent(part, press)
+            bent += part.number != DRUM_CHANNEL and _is_bent(part, press.start_s, held_to_s)
         losses = [f"pitch bend or vibrato is left out of {counted(bent, 'note')}"] * bool(bent)
         losses += [f"volume changes are left out of {counted(swelling, 'note')}"] * bool(swelling)
         if any((pans != 0.5).any() for _, _, pans in levels):
@@ -145,9 +146,9 @@ class MidiEngine(Engine):
         return Sketch(notes, self._timbres(), self.end_s, self._tempos, self._meters, losses)
 
 
-def _is_bent(channel: Channel, press: KeyPress) -> bool:
+def _is_bent(channel: Channel, start_s: float, end_s: float) -> bool:
     for control in (channel.semitones, channel.control(channels.MODULATION)):
-        later = bisect_left(control.times_s, press.start_s + 1e-9)
-        if control.at(press.start_s) or later < bisect_left(control.times_s, release_s(press)):
+        later = bisect_left(control.times_s, start_s + 1e-9)
+        if control.at(start_s) or later < bisect_left(control.times_s, end_s):
             return True
     return False

@@ -6,7 +6,7 @@ import numpy as np
 
 from chiptune.engines.base import Synthesis
 from chiptune.synth import envelope, filters, mixer, oscillators
-from chiptune.synth.arrays import Audio, Curve, count, peak, silence, whole_frames
+from chiptune.synth.arrays import Audio, Curve, count, silence, whole_frames
 from chiptune.synth.bandlimited import band_limited
 from chiptune.synth.cache import ArrayCache
 from chiptune.synth.instruments import Tone
@@ -108,7 +108,7 @@ class ChipSounds:
             "Butterworth", "BandPass", order=2, rate=_NOISE_FRAMES_PER_CYCLE, **edges
         )
         noise = filters.run(band, Noise(self._synthesis.seed).white(_NOISE_FRAMES))
-        return noise / np.float32(peak(noise))
+        return mixer.at_full_peak(noise)
 
     def drum_frames(self, key: int) -> int:
         return whole_frames(general_midi.drum(key).duration_ms / 1000, self._rate)

@@ -39,8 +39,9 @@ class _Sounding(NamedTuple):
 class _Part:
     def __init__(self, channel: Channel, voices: Sequence[Voice], rate: int) -> None:
         self._channel, self._rate = channel, rate
-        self.voices = sorted(voices, key=self._first_frame)
-        self.starts = np.array([*map(self._first_frame, self.voices)], np.int64)
+        starts = np.array([*map(self._first_frame, voices)], np.int64)
+        order = np.argsort(starts, kind="stable")
+        self.voices, self.starts = [voices[index] for index in order.tolist()], starts[order]
         self.ends = np.maximum(
             nearest_frames(np.array([v.end_s for v in self.voices]), rate), self.starts
         )
