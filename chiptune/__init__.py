@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from chiptune.engines.base import Note
     from chiptune.errors import PlaybackError
     from chiptune.loading import dumps, from_document, load, loads
-    from chiptune.output.player import Player
+    from chiptune.playback.player import Player
     from chiptune.tune import Tune
     from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, TuneWarning
 
@@ -44,7 +44,7 @@ _HOMES = {
     "chiptune.engines.base": ("Note",),
     "chiptune.errors": ("PlaybackError",),
     "chiptune.loading": ("dumps", "from_document", "load", "loads"),
-    "chiptune.output.player": ("Player",),
+    "chiptune.playback.player": ("Player",),
     "chiptune.tune": ("Tune",),
     "formats.diagnostics": ("ChiptuneError", "Diagnostic", "TuneError", "TuneWarning"),
 }

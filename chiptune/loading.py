@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
-from chiptune.options import IdleOptionError, LoadOptions
+from chiptune.options import InapplicableOptionError, LoadOptions
 from chiptune.tune import Tune
 from formats import bitstream, midi, saol, sass
 from formats.diagnostics import TuneError, TuneWarning, counted
@@ -55,7 +55,7 @@ def load(
 ) -> Tune:
     """Read a tune. `companions` are the other files of the same piece; "-" is standard input.
 
-    Raises TuneError for a bad file, and what `open` raises for a missing one. Slips give one
+    Raises TuneError for a bad file, and what `open` raises for a missing one. Warnings give one
     TuneWarning, or with `strict` a TuneError. The last three options are for SASS: its ticks a
     second, everyday decimal fractions, and `(name, seconds)` of effects to fire.
     """
@@ -101,7 +101,7 @@ def load_engine(sources: Sequence[Source], options: LoadOptions) -> Engine:
         format = checked_format(options.format)
     for name in _SASS_OPTIONS:
         if getattr(options, name) and name not in FORMATS[format].options:
-            raise IdleOptionError(name, f"the {format} format")
+            raise InapplicableOptionError(name, f"the {format} format")
     return _loaded(format, sources, options.checked())
 
 
@@ -139,8 +139,12 @@ def _written(document: object) -> tuple[str, str]:
 
 
 def _warned(engine: Engine) -> Tune:
-    slips = [found for found in engine.diagnostics if found.severity == "warning"]
-    if slips:
-        more = f" (and {counted(len(slips) - 1, 'more warning')})" if slips[1:] else ""
-        warnings.warn(f"{slips[0]}{more}", TuneWarning, stacklevel=3)
+    found_warnings = [found for found in engine.diagnostics if found.severity == "warning"]
+    if found_warnings:
+        more = (
+            f" (and {counted(len(found_warnings) - 1, 'more warning')})"
+            if found_warnings[1:]
+            else ""
+        )
+        warnings.warn(f"{found_warnings[0]}{more}", TuneWarning, stacklevel=3)
     return Tune(engine)

@@ -9,7 +9,7 @@ from chiptune.errors import OptionError
 from formats import limits
 
 
-class IdleOptionError(OptionError):
+class InapplicableOptionError(OptionError):
     """Takes an option's keyword, and what it would do nothing for. The command names the flag."""
 
     def __str__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from chiptune.engines.base import Engine, Synthesis
 from chiptune.errors import OptionError
-from chiptune.options import IdleOptionError, Options
+from chiptune.options import InapplicableOptionError, Options
 from chiptune.synth.arrays import Audio, nearest_frame, peak
 from formats import limits
 from formats.diagnostics import counted, refusal
@@ -42,9 +42,9 @@ class Rendering:
         if self.voices and self.voices[-1] >= engine.voices:
             has = f"the tune has {counted(engine.voices, 'voice')}, counted from 0"
             raise OptionError(f"there is no voice {self.voices[-1]}: {has}")
-        for name in engine.idle_options:
+        for name in engine.inapplicable_options:
             if getattr(options, name):
-                raise IdleOptionError(name, engine.description)
+                raise InapplicableOptionError(name, engine.description)
         self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
         self._performance = engine.perform(self._synthesis)
         self.is_additive = self._performance.is_additive

@@ -16,7 +16,7 @@ from formats.diagnostics import Diagnostic, TuneWarning
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from chiptune.output.player import Player
+    from chiptune.playback.player import Player
 
 
 class Tune:
@@ -123,7 +123,7 @@ class Tune:
         "miniaudio" or "simpleaudio". `on_end` is called, on another thread, if the tune plays to
         its end. Raises PlaybackError if there is no device.
         """
-        from chiptune.output.player import Player, for_playing
+        from chiptune.playback.player import Player, for_playing
 
         rendering = self._rendering(for_playing(options))
         player = Player(rendering, volume=volume, device=device, backend=backend, on_end=on_end)

@@ -80,7 +80,7 @@ class TuneError(ChiptuneError, ValueError):
 
 
 class TuneWarning(UserWarning):
-    """A tune loaded, but has slips. `Tune.diagnostics` lists them."""
+    """A tune loaded, but has warnings. `Tune.diagnostics` lists them."""
 
 
 class Fault(Exception):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 BANK = "/usr/share/sounds/sf2/TimGM6mb.sf2"
 
-# Each piece has two voices, noise, a loud mix, a high note and a slip, where its format can.
+# Each piece has two voices, noise, a loud mix, a high note and a warning, where its format can.
 CT = """Some words
 instrument Lead SQUARE flt:0 gain:2
 filter 0 Butterworth LowPass 1 4 0 0 false

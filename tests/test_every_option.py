@@ -47,8 +47,8 @@ from chiptune.cli import arguments, inputs
 from chiptune.convert import Settings
 from chiptune.loading import FORMATS, load_engine
 from chiptune.options import LoadOptions, Options, RenderOptions
-from chiptune.output import devices
 from chiptune.output.export import TYPES
+from chiptune.playback import devices
 
 
 def song(path):
@@ -98,8 +98,8 @@ class Recorder(devices.Device):
     streams = False
     heard = None
 
-    def __init__(self, deck, rate, channels, wanted):
-        Recorder.heard = type(self).__name__, wanted, rate, deck.pull(rate * 2 // 5, pad=False)
+    def __init__(self, transport, rate, channels, wanted):
+        Recorder.heard = type(self).__name__, wanted, rate, transport.pull(rate * 2 // 5, pad=False)
 
     def heard_frames(self):
         return 0

@@ -161,15 +161,15 @@ def test_a_failed_write_names_the_place_that_is_full(tmp_path):
 
 def test_closed_standard_streams(tmp_path):
     needs("sh")
-    (tmp_path / "slip.ct").write_text(STARTER.read_text() + "TAB | H4 100 BEEP |\n")
+    (tmp_path / "typo.ct").write_text(STARTER.read_text() + "TAB | H4 100 BEEP |\n")
 
     def run(words):
         command = ["sh", "-c", f'"$@" {words}', "sh", *CTPLAY]
         return subprocess.run(command, capture_output=True, cwd=tmp_path, timeout=120)
 
-    result = run("slip.ct -q -o out.wav >&-")
+    result = run("typo.ct -q -o out.wav >&-")
     assert (result.returncode, result.stderr) == (0, b"")
-    assert run("slip.ct -o - 2>&-").stdout == (tmp_path / "out.wav").read_bytes()
+    assert run("typo.ct -o - 2>&-").stdout == (tmp_path / "out.wav").read_bytes()
     assert b"empty file" in run("- -o out.wav <&-").stderr
 
 

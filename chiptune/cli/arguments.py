@@ -35,7 +35,7 @@ examples:
   ctplay song.saol --with song.sasl -o song.mp4
   ctplay song.mp4                          play a Structured Audio bitstream
   ctplay song.mp4 -o copy.saol             write it as text, with its score beside it
-  ctplay --check *.ct                      explain every slip
+  ctplay --check *.ct                      explain every mistake
   ctplay --instrument FLUTE --note C5      hear one note of a library instrument
 """
 
@@ -273,8 +273,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             parser.error(f"{flag_of(name)} cannot be used with {doing}")
     if problem := _conflict(args):
         parser.error(problem)
-    if not args.files and (idle := [name for name in given if name in (*_READING, *_DRIVER)]):
-        parser.error(f"{flag_of(idle[0])} needs a file")
+    if not args.files and (unusable := [name for name in given if name in (*_READING, *_DRIVER)]):
+        parser.error(f"{flag_of(unusable[0])} needs a file")
     return args
 
 

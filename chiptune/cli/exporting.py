@@ -14,7 +14,7 @@ from chiptune.cli.progress import ProgressBar
 from chiptune.convert import Settings
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
-from chiptune.options import IdleOptionError
+from chiptune.options import InapplicableOptionError
 from chiptune.output import export as files
 from chiptune.output.atomic import STDOUT
 from chiptune.rendering import Progress, Rendering
@@ -158,7 +158,7 @@ def _refuse_what_text_drops(engine: Engine, args: argparse.Namespace) -> None:
     """A tune in its own language is written as it was read, not as it is played."""
     for name in ("tick_rate", "effect"):
         if getattr(args, name):
-            raise IdleOptionError(name, f"this {engine.text_suffix} file")
+            raise InapplicableOptionError(name, f"this {engine.text_suffix} file")
 
 
 def _outputs(rendering: Rendering, job: Job) -> list[tuple[Rendering, str]]:

@@ -89,8 +89,8 @@ def _sound_notes(engine: Engine, args: argparse.Namespace) -> Iterator[Diagnosti
     if highest > 1.0001:
         lines = [found.line for found in engine.notes(1, loudest_s - 10, loudest_s + 1 / rate)]
         peak = f"the mix peaks at {highest:.2f} at {clock(loudest_s, decimals=1)}"
-        mend = f"scale the gains by {math.floor(1000 / highest) / 1000}"
-        message = f"{peak}, which {engine.clipped_by} would clip; {mend}"
+        fix = f"scale the gains by {math.floor(1000 / highest) / 1000}"
+        message = f"{peak}, which {engine.clipped_by} would clip; {fix}"
         yield note("clipping", message, lines[-1] if lines else 1)
 
 
@@ -217,7 +217,7 @@ def list_instruments(args: argparse.Namespace) -> int:
 
 
 def list_devices(args: argparse.Namespace) -> int:
-    from chiptune.output.devices import device_names
+    from chiptune.playback.devices import device_names
 
     print(*_table([(str(number), name) for number, name in enumerate(device_names(), 1)]), sep="\n")
     return 0

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TextIO
 
 from chiptune.cli.arguments import flag_of
-from chiptune.options import IdleOptionError
+from chiptune.options import InapplicableOptionError
 from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, counted, printable
 from formats.source import Source
 
@@ -79,7 +79,7 @@ def show_briefly(diagnostics: Sequence[Diagnostic], severity: str) -> None:
 
 
 def cause_of(error: ChiptuneError) -> str:
-    if isinstance(error, IdleOptionError):
+    if isinstance(error, InapplicableOptionError):
         return error.naming(flag_of(error.args[0]))
     return str(error)
 

@@ -16,8 +16,8 @@ from chiptune.cli.screen import Screen
 from chiptune.cli.watching import Watcher
 from chiptune.engines.base import Engine
 from chiptune.errors import PlaybackError
-from chiptune.output.devices import backend_named
-from chiptune.output.player import Player, for_playing
+from chiptune.playback.devices import backend_named
+from chiptune.playback.player import Player, for_playing
 from chiptune.rendering import Rendering
 from formats.diagnostics import TuneError
 

@@ -1,13 +1,13 @@
 """Tunes as files in another language, with one module for each.
 
-A target takes any tune's `Sketch`. A package keeps a whole piece, so only some formats fit it.
+A target takes any `Transcription`. A package keeps a whole piece, so only some formats fit it.
 """
 
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from chiptune.engines.base import Engine, Sketch
+from chiptune.engines.base import Engine, Transcription
 
 
 class Settings(NamedTuple):
@@ -54,15 +54,17 @@ def pack(engine: Engine, file_type: str, path: Path) -> Packed:
     return packed
 
 
-def sketch_of(engine: Engine, loops: int) -> Sketch:
+def transcription_of(engine: Engine, loops: int) -> Transcription:
     """No target can hold a sample bank."""
-    sketch = engine.sketch(loops)
+    transcription = engine.transcription(loops)
     if getattr(engine, "banks", ()):
-        return sketch._replace(losses=[*sketch.losses, "the sample bank's sounds are left out"])
-    return sketch
+        return transcription._replace(
+            losses=[*transcription.losses, "the sample bank's sounds are left out"]
+        )
+    return transcription
 
 
-def convert(sketch: Sketch, file_type: str, settings: Settings) -> Converted:
+def convert(transcription: Transcription, file_type: str, settings: Settings) -> Converted:
     module = import_module(f"{__name__}.{TARGETS[file_type].module}")
-    converted: Converted = module.convert(sketch, settings)
+    converted: Converted = module.convert(transcription, settings)
     return converted

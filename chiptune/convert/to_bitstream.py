@@ -14,7 +14,7 @@ from formats.bitstream import model
 from formats.bitstream.reader import read
 from formats.bitstream.writer import write
 from formats.diagnostics import Fault, Report, TuneError
-from formats.midi.mend import mended
+from formats.midi.repair import repaired
 from formats.source import Source
 
 if TYPE_CHECKING:
@@ -56,9 +56,9 @@ def _stream(engine: Engine) -> model.Stream:
 
 
 def _midi_file(source: Source) -> model.MidiFile:
-    """Other decoders expect a sound file with no wrapper, so any other is mended."""
+    """Other decoders expect a sound file with no wrapper, so any other is repaired."""
     report = Report(source.path)
-    clean = mended(source.data, report)
+    clean = repaired(source.data, report)
     is_sound = source.data.startswith(b"MThd") and not report.diagnostics
     return model.MidiFile(source.data if is_sound else clean)
 

@@ -11,7 +11,7 @@ from chiptune.convert import Converted, Settings
 from chiptune.convert.beats import Beats
 from chiptune.convert.columns import Column, Placed, spread
 from chiptune.convert.ct_instruments import Orchestra
-from chiptune.engines.base import Note, Sketch
+from chiptune.engines.base import Note, Transcription
 from chiptune.engines.ct.engine import CtEngine
 from chiptune.errors import OptionError
 from chiptune.options import Options
@@ -36,11 +36,11 @@ _EDGE_PITCHES = {11: "Cb0", 120: "B#8"}
 _PEAK = 0.95
 
 
-def convert(sketch: Sketch, settings: Settings) -> Converted:
-    report = [*sketch.losses]
-    notes = _expressible(sketch, report)
-    beats = Beats(sketch.tempos)
-    marks_s = np.array([*(note.start for note in notes), *(sketch.loop_s or ())])
+def convert(transcription: Transcription, settings: Settings) -> Converted:
+    report = [*transcription.losses]
+    notes = _expressible(transcription, report)
+    beats = Beats(transcription.tempos)
+    marks_s = np.array([*(note.start for note in notes), *(transcription.loop_s or ())])
     rows_s = _row_times(beats, marks_s, settings.step_ms)
     rows = _nearest(rows_s, marks_s)
     moves_s = abs(rows_s[rows] - marks_s)[: len(notes)]
@@ -48,21 +48,22 @@ def convert(sketch: Sketch, settings: Settings) -> Converted:
         report.append(f"{counted(moved, 'note')} moved, by up to {moves_s.max() * 1000:.1f} ms")
 
     placed = [
-        _placed(note, float(rows_s[row]), sketch) for note, row in zip(notes, rows, strict=False)
+        _placed(note, float(rows_s[row]), transcription)
+        for note, row in zip(notes, rows, strict=False)
     ]
     most = min(settings.max_voices or limits.VOICES, limits.VOICES)
     columns = spread(placed, most, _FARTHEST_MOVE_S, report)
     lengths = (
         replace(n.note, duration=n.end - n.start) for column in columns for n in column.notes
     )
-    orchestra = Orchestra([*lengths], sketch.timbres)
+    orchestra = Orchestra([*lengths], transcription.timbres)
     loop_rows = rows[len(notes) :].tolist()
     if loop_rows:
         rows_s = rows_s[: max(loop_rows[1], int(rows[: len(notes)].max(initial=0)) + 1) + 1]
     else:
         rows_s = rows_s[: int(rows.max(initial=0)) + 2]
-    bars = _nearest(rows_s, beats.bar_starts_s(sketch.meters, rows_s[-1], len(rows_s)))
-    score = [*_score(columns, orchestra, sketch, rows_s, bars.tolist(), loop_rows[:1])]
+    bars = _nearest(rows_s, beats.bar_starts_s(transcription.meters, rows_s[-1], len(rows_s)))
+    score = [*_score(columns, orchestra, transcription, rows_s, bars.tolist(), loop_rows[:1])]
 
     def text(level: float) -> str:
         head = [*orchestra.statements(level), model.Comment(), model.NumVoices(len(columns) or 1)]
@@ -73,24 +74,24 @@ def convert(sketch: Sketch, settings: Settings) -> Converted:
     return Converted(text(min(1.0, _PEAK / (peak or 1))).encode(), report)
 
 
-def _pitch(note: Note, sketch: Sketch) -> str | None:
-    if (drum_key := sketch.timbres[note.instrument].drum_key) is not None:
+def _pitch(note: Note, transcription: Transcription) -> str | None:
+    if (drum_key := transcription.timbres[note.instrument].drum_key) is not None:
         return general_midi.drum(drum_key).pitch
     key = round(hz_to_key(note.frequency)) if note.frequency else 0
     return key_to_name(key) if 12 <= key < 120 else _EDGE_PITCHES.get(key)
 
 
-def _expressible(sketch: Sketch, report: list[str]) -> list[Note]:
-    notes = [note for note in sketch.notes if _pitch(note, sketch)]
-    if dropped := len(sketch.notes) - len(notes):
+def _expressible(transcription: Transcription, report: list[str]) -> list[Note]:
+    notes = [note for note in transcription.notes if _pitch(note, transcription)]
+    if dropped := len(transcription.notes) - len(notes):
         report.append(f"{counted(dropped, 'note')} dropped: .ct pitches run from C0 to B8")
     if long := sum(note.duration > limits.NOTE_SECONDS for note in notes):
         report.append(f"{counted(long, 'note')} cut short, at the limit of {limits.NOTE_SECONDS} s")
     return notes
 
 
-def _placed(note: Note, start_s: float, sketch: Sketch) -> Placed:
-    drum_key = sketch.timbres[note.instrument].drum_key
+def _placed(note: Note, start_s: float, transcription: Transcription) -> Placed:
+    drum_key = transcription.timbres[note.instrument].drum_key
     length_s = note.duration if drum_key is None else general_midi.drum(drum_key).duration_ms / 1000
     length_s = min(max(length_s, _SHORTEST_NOTE_MS / 1000), limits.NOTE_SECONDS)
     return Placed(note, start_s, start_s + length_s, drum_key is not None)
@@ -125,7 +126,7 @@ def _nearest(rows_s: Curve, times_s: Curve) -> "np.typing.NDArray[np.intp]":
 def _score(
     columns: list[Column],
     orchestra: Orchestra,
-    sketch: Sketch,
+    transcription: Transcription,
     rows_s: Curve,
     bar_rows: list[int],
     loop_rows: list[int],
@@ -142,7 +143,7 @@ def _score(
             # By the steps as written and rounded down, so that no note reaches the next.
             wanted_ms = round((placed.end - placed.start) * 1000)
             length_ms = max(1, math.floor(min(wanted_ms, next_ms - start_ms + 1e-7)))
-            name, pitch = orchestra.name_for(placed.note), _pitch(placed.note, sketch)
+            name, pitch = orchestra.name_for(placed.note), _pitch(placed.note, transcription)
             row = cells.setdefault(placed.start, [None] * len(columns))
             row[index] = model.Cell(pitch or "", length_ms, name)
     bars = {row: number for number, row in enumerate(bar_rows, 1)}

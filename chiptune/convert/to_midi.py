@@ -7,7 +7,7 @@ import numpy as np
 
 from chiptune.convert import Converted, Settings
 from chiptune.convert.beats import Beats
-from chiptune.engines.base import Note, Sketch
+from chiptune.engines.base import Note, Transcription
 from formats.diagnostics import counted, printable
 from formats.midi.model import DRUM_CHANNEL, Event, Track
 from formats.midi.writer import write
@@ -19,30 +19,30 @@ _SHORTEST_BEAT_S, _LONGEST_BEAT_S = 0.15, 1.5
 _PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 
 
-def convert(sketch: Sketch, settings: Settings) -> Converted:
-    report = [*sketch.losses]
-    tempo_events, beats = _tempo_map(sketch.tempos)
+def convert(transcription: Transcription, settings: Settings) -> Converted:
+    report = [*transcription.losses]
+    tempo_events, beats = _tempo_map(transcription.tempos)
 
     def ticks(times_s: list[float]) -> list[int]:
         return list(np.round(beats.at(times_s) * _TICKS_PER_BEAT).astype(int).tolist())
 
     by_voice: dict[int, list[Note]] = {}
-    for note in sketch.notes:
-        if 0 <= _key(note, sketch) < 128:
+    for note in transcription.notes:
+        if 0 <= _key(note, transcription) < 128:
             by_voice.setdefault(note.voice, []).append(note)
-    if dropped := len(sketch.notes) - sum(map(len, by_voice.values())):
+    if dropped := len(transcription.notes) - sum(map(len, by_voice.values())):
         report.append(f"{counted(dropped, 'note')} dropped: MIDI has no key for their pitch")
-    channels = _channels(by_voice, sketch, report)
+    channels = _channels(by_voice, transcription, report)
     sharers = Counter(channels.values())
-    loudest = max((note.gain for note in sketch.notes), default=0) or 1.0
-    (end_tick,) = ticks([sketch.end_s])
+    loudest = max((note.gain for note in transcription.notes), default=0) or 1.0
+    (end_tick,) = ticks([transcription.end_s])
     tracks = [Track("Tempo", tuple(e for e in tempo_events if e.tick <= end_tick), end_tick)]
     for voice, notes in sorted(by_voice.items()):
         starts, ends = ticks([n.start for n in notes]), ticks([n.start + n.duration for n in notes])
         events: list[Event] = []
         program = None
         for note, start, end in zip(notes, starts, ends, strict=True):
-            timbre, key = sketch.timbres[note.instrument], _key(note, sketch)
+            timbre, key = transcription.timbres[note.instrument], _key(note, transcription)
             channel = channels[voice] if timbre.drum_key is None else DRUM_CHANNEL
             # On a shared channel, another track may have changed the program meanwhile.
             if channel != DRUM_CHANNEL and (timbre.program != program or sharers[channel] > 1):
@@ -56,12 +56,12 @@ def convert(sketch: Sketch, settings: Settings) -> Converted:
         names = ", ".join([*dict.fromkeys(note.instrument for note in notes)][:3])
         name = printable(f"Voice {voice + 1}: {names}")[:100]
         tracks.append(Track(name, tuple(events), events[-1].tick))
-    markers = zip(ticks(list(sketch.loop_s or ())), ("loopStart", "loopEnd"), strict=False)
+    markers = zip(ticks(list(transcription.loop_s or ())), ("loopStart", "loopEnd"), strict=False)
     return Converted(write(tracks, _TICKS_PER_BEAT, [*markers]), report)
 
 
-def _key(note: Note, sketch: Sketch) -> int:
-    if (drum_key := sketch.timbres[note.instrument].drum_key) is not None:
+def _key(note: Note, transcription: Transcription) -> int:
+    if (drum_key := transcription.timbres[note.instrument].drum_key) is not None:
         return drum_key
     return round(hz_to_key(note.frequency)) if note.frequency else -1
 
@@ -85,11 +85,13 @@ def _tempo_map(tempos: list[tuple[float, float]]) -> tuple[list[Event], Beats]:
     return [Event(tick, "set_tempo", value=tempo) for tick, tempo in changes], Beats(real)
 
 
-def _channels(by_voice: dict[int, list[Note]], sketch: Sketch, report: list[str]) -> dict[int, int]:
+def _channels(
+    by_voice: dict[int, list[Note]], transcription: Transcription, report: list[str]
+) -> dict[int, int]:
     """A channel for each voice with pitched notes. If they must share, like goes with like."""
     programs: dict[int, int] = {}
     for voice, notes in sorted(by_voice.items()):
-        timbres = (sketch.timbres[note.instrument] for note in notes)
+        timbres = (transcription.timbres[note.instrument] for note in notes)
         if pitched := Counter(timbre.program for timbre in timbres if timbre.drum_key is None):
             programs[voice] = pitched.most_common(1)[0][0]
     room = len(_PITCHED_CHANNELS)

@@ -10,7 +10,7 @@ from chiptune.convert import Converted, Settings
 from chiptune.convert.columns import Column, Placed, spread
 from chiptune.convert.ct_instruments import identifier, patch_of
 from chiptune.convert.repeats import Call, Item, Repeat, fold
-from chiptune.engines.base import Note, Sketch, Timbre
+from chiptune.engines.base import Note, Timbre, Transcription
 from formats.diagnostics import counted
 from formats.pitch import hz_to_key, name_to_key
 from formats.sass import model, writer
@@ -50,44 +50,49 @@ def _loop_ticks(loop_s: tuple[float, float]) -> tuple[int, int]:
     return start, max(end, start + 1)
 
 
-def _start_tick(note: Note, sketch: Sketch) -> int:
+def _start_tick(note: Note, transcription: Transcription) -> int:
     """Rounding must not carry a note out of the loop, or into it."""
     tick = _ticks(note.start)
-    if sketch.loop_s:
-        for edge_s, edge in zip(sketch.loop_s, _loop_ticks(sketch.loop_s), strict=True):
+    if transcription.loop_s:
+        for edge_s, edge in zip(
+            transcription.loop_s, _loop_ticks(transcription.loop_s), strict=True
+        ):
             if edge and note.start < edge_s - 1e-6:
                 return min(tick, edge - 1)
     return tick
 
 
-def convert(sketch: Sketch, settings: Settings) -> Converted:
-    report = [*sketch.losses, "the instruments are starters, to be shaped by hand"]
-    notes = [note for note in sketch.notes if _key(note, sketch) in _KEYS]
-    if dropped := len(sketch.notes) - len(notes):
+def convert(transcription: Transcription, settings: Settings) -> Converted:
+    report = [*transcription.losses, "the instruments are starters, to be shaped by hand"]
+    notes = [note for note in transcription.notes if _key(note, transcription) in _KEYS]
+    if dropped := len(transcription.notes) - len(notes):
         report.append(f"{counted(dropped, 'note')} dropped: SASS pitches run from c.0 to b.9")
-    placed = [_placed(note, sketch) for note in notes]
+    placed = [_placed(note, transcription) for note in notes]
     moves_ms = [1000 * abs(each.start / _TICK_RATE - each.note.start) for each in placed]
     if moved := sum(move_ms > 0.5 for move_ms in moves_ms):
         report.append(f"{counted(moved, 'note')} moved to a tick, by up to {max(moves_ms):.1f} ms")
     columns = spread(placed, min(settings.max_voices or _CHANNELS, _CHANNELS), 1, report)
-    starters = _Starters(notes, sketch.timbres, len(columns))
+    starters = _Starters(notes, transcription.timbres, len(columns))
 
     last_tick = int(max((note.end for note in placed), default=0))
-    if sketch.loop_s:
-        edges = [0, *_loop_ticks(sketch.loop_s)]
-        was_s, is_s = sketch.loop_s[1] - sketch.loop_s[0], (edges[2] - edges[1]) / _TICK_RATE
+    if transcription.loop_s:
+        edges = [0, *_loop_ticks(transcription.loop_s)]
+        was_s, is_s = (
+            transcription.loop_s[1] - transcription.loop_s[0],
+            (edges[2] - edges[1]) / _TICK_RATE,
+        )
         if abs(is_s - was_s) > 0.0005:
             report.append(f"the loop lasts {is_s:.3f} s, not {was_s:.3f} s, to be whole ticks")
     else:
-        edges = [0, max(last_tick + _RELEASE_ROOM_TICKS, _ticks(sketch.end_s))]
+        edges = [0, max(last_tick + _RELEASE_ROOM_TICKS, _ticks(transcription.end_s))]
     if crossing := sum(note.start < edge < note.end for note in placed for edge in edges[1:]):
         report.append(f"{counted(crossing, 'note')} cut short at the start or end of the loop")
     runs = [
-        _beats(column, range(start, stop), sketch, starters)
+        _beats(column, range(start, stop), transcription, starters)
         for column in columns or [Column(0)]
         for start, stop in pairwise(edges)
     ]
-    blocks = _blocks(runs, is_endless=bool(sketch.loop_s))
+    blocks = _blocks(runs, is_endless=bool(transcription.loop_s))
     text = writer.dumps(model.Document((*starters.macros.values(), *blocks)))
     return Converted(text.encode(), report)
 
@@ -105,14 +110,17 @@ def _blocks(runs: list[list[_Beat]], *, is_endless: bool) -> Iterator[model.Bloc
         yield model.Block(f"Phrase{number}", None, commands, above=("",))
 
 
-def _key(note: Note, sketch: Sketch) -> int:
-    if (drum_key := sketch.timbres[note.instrument].drum_key) is not None:
+def _key(note: Note, transcription: Transcription) -> int:
+    if (drum_key := transcription.timbres[note.instrument].drum_key) is not None:
         return name_to_key(general_midi.drum(drum_key).pitch)
     return round(hz_to_key(note.frequency)) if note.frequency else 0
 
 
-def _placed(note: Note, sketch: Sketch) -> Placed:
-    drum_key, start = sketch.timbres[note.instrument].drum_key, _start_tick(note, sketch)
+def _placed(note: Note, transcription: Transcription) -> Placed:
+    drum_key, start = (
+        transcription.timbres[note.instrument].drum_key,
+        _start_tick(note, transcription),
+    )
     if drum_key is None:
         return Placed(note, start, max(start + 1, _ticks(note.start + note.duration)), False)
     return Placed(note, start, start + _drum_ticks(drum_key), True)
@@ -122,14 +130,16 @@ def _drum_ticks(key: int) -> int:
     return max(2, _ticks(general_midi.drum(key).duration_ms / 1000))
 
 
-def _beats(column: Column, span: range, sketch: Sketch, starters: "_Starters") -> list[_Beat]:
+def _beats(
+    column: Column, span: range, transcription: Transcription, starters: "_Starters"
+) -> list[_Beat]:
     notes = [placed for placed in column.notes if span.start <= placed.start < span.stop]
     starts = [*(int(placed.start) for placed in notes), span.stop]
     beats = [_Beat("", "", 0, starts[0] - span.start)] * (starts[0] > span.start)
     for placed, start, following in zip(notes, starts, starts[1:], strict=False):
         # A drum ends by itself, so it needs no rest.
         end = following if placed.is_drum else min(int(placed.end), following)
-        pitch = note_name(_key(placed.note, sketch))
+        pitch = note_name(_key(placed.note, transcription))
         beats.append(_Beat(starters.name_for(placed.note), pitch, end - start, following - end))
     return beats
 

@@ -72,7 +72,7 @@ class Loop(NamedTuple):
         return 1 + earlier + max(0, math.ceil((time_s - self.end_s) / self.period_s - 1e-9))
 
 
-class Portrait(NamedTuple):
+class NoteEnvelope(NamedTuple):
     """One note of one instrument, and the stages of its envelopes, for a picture."""
 
     title: str
@@ -88,7 +88,7 @@ class Timbre(NamedTuple):
     drum_key: int | None = None
 
 
-class Sketch(NamedTuple):
+class Transcription(NamedTuple):
     """A tune as plain notes, for writing in another language."""
 
     notes: list[Note]  # as long and as loud as they are heard
@@ -163,7 +163,7 @@ class Engine(ABC):
     # The original player, if it would clip a sum above full scale.
     clipped_by: str | None = None
     # The options that would do nothing for this tune, and so are refused.
-    idle_options: tuple[str, ...] = ("compat",)
+    inapplicable_options: tuple[str, ...] = ("compat",)
     sources: tuple[Source, ...]
     document: object
     diagnostics: tuple[Diagnostic, ...]
@@ -174,7 +174,7 @@ class Engine(ABC):
 
     @property
     def description(self) -> str:
-        """What a refusal of one of `idle_options` calls the tune."""
+        """What a refusal of one of `inapplicable_options` calls the tune."""
         return f"this tune in the {self.format} format"
 
     @abstractmethod
@@ -204,10 +204,10 @@ class Engine(ABC):
         return Timbre()
 
     def tempos(self, end_s: float) -> list[tuple[float, float]]:
-        """As in `Sketch`. Without a beat of its own, a tune is written at 120 a minute."""
+        """As in `Transcription`. Without a beat of its own, a tune is written at 120 a minute."""
         return [(0.0, 0.5)]
 
-    def sketch(self, loops: int) -> Sketch:
+    def transcription(self, loops: int) -> Transcription:
         notes = self.heard_notes(loops)
         timbres = {name: self.timbre(name) for name in {note.instrument for note in notes}}
         loop_s = None
@@ -217,7 +217,7 @@ class Engine(ABC):
             loop_s = end_s - self.loop.period_s if repeats else self.loop.first_start_s, end_s
         else:
             end_s = self.perform(Synthesis(self.sample_rate)).frames(1) / self.sample_rate
-        return Sketch(notes, timbres, end_s, self.tempos(end_s), [(0.0, 4.0)], [], loop_s)
+        return Transcription(notes, timbres, end_s, self.tempos(end_s), [(0.0, 4.0)], [], loop_s)
 
     def listed_notes(self, loops: int | None, end_s: float = math.inf) -> list[Note]:
         notes = list(islice(self.notes(loops, 0, end_s), limits.NOTES_PLAYED + 1))
@@ -254,7 +254,7 @@ class Engine(ABC):
         """What only a check looks for. `compat` adds what the original player does otherwise."""
         return ()
 
-    def portrait(self, rate: int) -> Portrait | None:
+    def portrait(self, rate: int) -> NoteEnvelope | None:
         """Set only on the tune that `audition` makes."""
         return None
 

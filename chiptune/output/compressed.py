@@ -116,12 +116,12 @@ def _fill_placeholders(file: IO[bytes], tags: dict[str, str]) -> None:
         at = head.lower().index(f"{key}={_placeholder(key, tag)}".encode())
         head[at : at + len(tag)] = tag.encode()
         if head.startswith(b"OggS"):
-            _mend_checksum(head, at)
+            _update_checksum(head, at)
     file.seek(0)
     file.write(head)
 
 
-def _mend_checksum(ogg: bytearray, changed_at: int) -> None:
+def _update_checksum(ogg: bytearray, changed_at: int) -> None:
     start = end = 0
     while end <= changed_at:
         start, table = end, end + 27

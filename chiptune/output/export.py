@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from chiptune.convert import PACKAGES, TARGETS, Settings, convert, pack, sketch_of
+from chiptune.convert import PACKAGES, TARGETS, Settings, convert, pack, transcription_of
 from chiptune.errors import OptionError
-from chiptune.options import IdleOptionError, Options
+from chiptune.options import InapplicableOptionError, Options
 from chiptune.output import compressed, loops, pcm
 from chiptune.output.atomic import STDOUT, replacing, write_bytes
 from chiptune.rendering import Progress, Rendering, ignore_progress
@@ -57,8 +57,8 @@ def export(
     given += (name for name, value in extras.items() if value)
 
     def allow_only(*meant: str) -> None:
-        if idle := [name for name in given if name not in meant]:
-            raise IdleOptionError(idle[0], f"this {file_type} file")
+        if unusable := [name for name in given if name not in meant]:
+            raise InapplicableOptionError(unusable[0], f"this {file_type} file")
 
     if file_type in AUDIO_TYPES:
         allow_only(*Options._fields, "bits", "seamless")
@@ -83,9 +83,9 @@ def export(
         allow_only("loops", "voices", *TARGETS[file_type].settings)
         if rendering.endless:
             raise OptionError("this tune never ends: give a number of loops")
-        sketch = sketch_of(engine, options.loops or 1)
-        notes = [note for note in sketch.notes if note.voice in rendering.voices]
-        data, report = convert(sketch._replace(notes=notes), file_type, settings)
+        transcription = transcription_of(engine, options.loops or 1)
+        notes = [note for note in transcription.notes if note.voice in rendering.voices]
+        data, report = convert(transcription._replace(notes=notes), file_type, settings)
         write_bytes(path, data)
         return report
     return []

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chiptune.engines.base import Loop, Note, Portrait
+from chiptune.engines.base import Loop, Note, NoteEnvelope
 from chiptune.errors import import_extra
 from chiptune.rendering import Progress, Rendering, ignore_progress
 from chiptune.synth.arrays import Audio
@@ -40,7 +40,7 @@ def figure(rendering: Rendering, progress: Progress = ignore_progress) -> "Figur
     drawing: Figure = module.Figure(figsize=(11, 6), dpi=110, layout="constrained")
     if portrait := rendering.engine.portrait(rendering.rate):
         title = portrait.title
-        _draw_portrait(drawing, portrait, rendering)
+        _draw_note(drawing, portrait, rendering)
     else:
         title = Path(rendering.engine.path or "tune").name
         _draw_tune(drawing, rendering, progress)
@@ -152,7 +152,7 @@ def _draw_waveform(axes: "Axes", rendering: Rendering, progress: Progress) -> No
     axes.set_ylim(-reach, reach)
 
 
-def _draw_portrait(drawing: "Figure", portrait: Portrait, rendering: Rendering) -> None:
+def _draw_note(drawing: "Figure", portrait: NoteEnvelope, rendering: Rendering) -> None:
     panels = drawing.subplot_mosaic([["envelope", "envelope"], ["cycles", "spectrum"]])
     envelope, rate = panels["envelope"], rendering.rate
     _draw_waveform(envelope, rendering, ignore_progress)

@@ -73,6 +73,6 @@ def level(audio: Audio) -> None:
 
 
 def overdrive(audio: Audio) -> None:
-    """The kick drum's distortion. 8Beat's sign slip, which folds troughs upward, is its sound."""
+    """The kick drum's distortion. 8Beat's sign error, which folds troughs upward, is its sound."""
     loud = at_full_peak(audio) * 1.7
     audio[:] = np.where(loud >= 0.4, loud + 0.32, np.where(loud <= -0.4, -loud - 0.32, loud))

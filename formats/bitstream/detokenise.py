@@ -2,7 +2,7 @@
 
 from formats.bitstream import model, tokens
 from formats.bitstream.names import Identifiers
-from formats.bitstream.places import Places
+from formats.bitstream.offsets import OffsetMap
 from formats.bitstream.samples import with_sample_arguments
 from formats.diagnostics import Fault, Report, quote
 from formats.saol import model as saol
@@ -10,10 +10,10 @@ from formats.saol.reader import parse
 
 
 class Detokeniser:
-    """Findings stand at the lines of `places`. `samples` holds those in use, by their new names."""
+    """Findings stand at the lines of `offsets`. `samples` holds those in use, by new name."""
 
-    def __init__(self, stream: model.Stream, places: Places, report: Report) -> None:
-        self._stream, self._places, self._report = stream, places, report
+    def __init__(self, stream: model.Stream, offsets: OffsetMap, report: Report) -> None:
+        self._stream, self._offsets, self._report = stream, offsets, report
         self._deliveries = stream.deliveries()
         lines = [event for _, event in self._deliveries if isinstance(event, model.Line)]
         in_score = {line.name for line in lines if line.kind not in ("tempo", "end")}
@@ -32,7 +32,7 @@ class Detokeniser:
         chunks = self._stream.of_type(model.Orchestra)
         found = [token for chunk in chunks for token in chunk.tokens]
         for token in found:
-            self._places.line_at(token.offset)
+            self._offsets.line_at(token.offset)
         return with_sample_arguments(parse("\n".join(map(self._text, found))), self._as_string)
 
     def _text(self, token: model.Token) -> str:
@@ -66,7 +66,7 @@ class Detokeniser:
             if isinstance(event, model.Sample):
                 self._current[self._identifiers[event.name]] = event
             elif isinstance(event, model.Line):
-                number = self._places.line_at(event.offset)
+                number = self._offsets.line_at(event.offset)
                 try:
                     line = self._line(event, number)
                     score.append((line, delivered_s if event.beat is None else None))

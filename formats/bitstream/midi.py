@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from formats import limits
 from formats.bitstream import model
-from formats.bitstream.places import shifted
+from formats.bitstream.offsets import shifted
 from formats.diagnostics import Report, TuneError, refusal
 from formats.midi.model import Event, Song
 from formats.midi.reader import read
@@ -27,8 +27,8 @@ def songs(stream: model.Stream, report: Report) -> list[Song]:
             found.append(read(chunk.data, own))
         except TuneError as error:
             raise TuneError(shifted(error.diagnostics, chunk.offset)) from None
-        for slip in shifted(own.diagnostics, chunk.offset):
-            report.add(slip.code, slip.message, offset=slip.offset)
+        for found in shifted(own.diagnostics, chunk.offset):
+            report.add(found.code, found.message, offset=found.offset)
         events += sum(len(track.events) + 1 for track in found[-1].tracks)
         if events > limits.MIDI_EVENTS:
             message = f"the MIDI files have more than the limit of {limits.MIDI_EVENTS:,} events"

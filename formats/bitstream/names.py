@@ -20,14 +20,14 @@ class Identifiers:
         self._chosen: dict[int, str] = {}
         # Sound names come first, so that none is lost to a name that had to be changed.
         for symbol, name in enumerate(names):
-            word = _mended(name)
+            word = _legal(name)
             is_free = word not in self._taken and not (word in _SCORE_WORDS and symbol in in_score)
             if word and word.encode() == name and is_free:
                 self._choose(symbol, word)
 
     def __getitem__(self, symbol: int) -> str:
         if symbol not in self._chosen:
-            stem = _mended(self._names[symbol]) if symbol < len(self._names) else ""
+            stem = _legal(self._names[symbol]) if symbol < len(self._names) else ""
             number, word = symbol, ""
             while not word or word in self._taken:
                 # A stream could carry this name again, and its number is never cut off.
@@ -41,7 +41,7 @@ class Identifiers:
         self._taken.add(word)
 
 
-def _mended(name: bytes) -> str:
+def _legal(name: bytes) -> str:
     word = re.sub(r"\W+", "_", name.decode("latin-1"), flags=re.ASCII)
     if not word.strip("_") and word.encode() != name:
         return ""

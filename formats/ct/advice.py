@@ -23,7 +23,9 @@ def _note_definitions(score: Score) -> None:
         waiting += new
     for name, instrument in instruments.exact.items():
         if name not in used:
-            score.places.add("unused", f"the instrument {quote(name)} is never played", instrument)
+            score.findings.add(
+                "unused", f"the instrument {quote(name)} is never played", instrument
+            )
 
     users: list[model.Instrument | model.Cell] = [*instruments.exact.values(), *score.cells]
     sources = (instrument.source for instrument in instruments.exact.values())
@@ -35,7 +37,7 @@ def _note_definitions(score: Score) -> None:
     ):
         for number, definition in defined.items():
             if number not in named:
-                score.places.add("unused", f"{keyword} {number} is never used", definition)
+                score.findings.add("unused", f"{keyword} {number} is never used", definition)
 
 
 def _note_rows(score: Score) -> None:
@@ -48,7 +50,7 @@ def _note_rows(score: Score) -> None:
             silent.append(range(first, step.first_row + step.rows))
     for rows in silent:
         message = f"the score never reaches {counted(len(rows), 'row')} from here"
-        score.places.add("never-played", message, score.rows[rows.start])
+        score.findings.add("never-played", message, score.rows[rows.start])
 
     after_end = []
     for statement in reversed(score.document.statements):
@@ -60,4 +62,4 @@ def _note_rows(score: Score) -> None:
             after_end.append(statement)
     if after_end:
         message = f"END comes before {counted(len(after_end), 'row')} from here"
-        score.places.add("never-played", message, after_end[-1])
+        score.findings.add("never-played", message, after_end[-1])

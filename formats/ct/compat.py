@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from formats.ct import model
-from formats.ct.places import Places
 from formats.ct.program import MARKS
+from formats.ct.reporting import StatementReport
 from formats.ct.score import Score
 from formats.diagnostics import Diagnostic, Report, quote
 
@@ -16,7 +16,7 @@ _ROW_MARKS = (*(mark for mark in MARKS if mark is not model.Start), model.Ending
 
 
 def differences(score: Score) -> tuple[Diagnostic, ...]:
-    places = Places(score.source, Report(score.source.path))
+    findings = StatementReport(score.source, Report(score.source.path))
     above_first_row = True
     marks: list[model.Statement] = []
     for statement in (*score.document.statements, model.Row()):
@@ -25,16 +25,16 @@ def differences(score: Score) -> tuple[Diagnostic, ...]:
         elif isinstance(statement, model.Row):
             for mark in marks[:-1]:
                 message = f"8Beat ignores this: line {marks[-1].line} marks the same row"
-                places.add("compat-marks", message, mark)
+                findings.add("compat-marks", message, mark)
             above_first_row, marks = False, []
             for voice, cell in enumerate(statement.cells[: score.voices]):
                 for code, message, word in _of_cell(cell, voice, statement, score):
-                    places.add(code, message, statement, word, voice=voice)
+                    findings.add(code, message, statement, word, voice=voice)
         else:
             for code, message, word in _of_statement(statement, above_first_row, score):
-                places.add(code, message, statement, word)
-    _check_endings(score, places)
-    return places.report.diagnostics
+                findings.add(code, message, statement, word)
+    _check_endings(score, findings)
+    return findings.report.diagnostics
 
 
 def _of_statement(
@@ -93,7 +93,7 @@ def _library_filter(flt: int | None, instrument: model.Instrument) -> Iterator[_
         yield "compat-library-filter", message, "flt"
 
 
-def _check_endings(score: Score, places: Places) -> None:
+def _check_endings(score: Score, findings: StatementReport) -> None:
     steps = score.program.steps
     numbers: dict[int, set[int]] = {}
     for index, repeat in score.program.repeat_of_ending.items():
@@ -106,4 +106,4 @@ def _check_endings(score: Score, places: Places) -> None:
         missing = next((n for n in range(jump.count + 1) if n not in written), None)
         if missing is not None:
             message = f"this repeat has no ENDING {missing}; on that pass 8Beat plays all of them"
-            places.add("compat-ending", message, jump)
+            findings.add("compat-ending", message, jump)

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from formats import limits
 from formats.ct import grammar, model, vocabulary
-from formats.ct.places import Places
+from formats.ct.reporting import StatementReport
 from formats.diagnostics import quote
 from formats.names import Names, case_message
 
@@ -24,7 +24,7 @@ class Size(NamedTuple):
 
 
 class Definitions:
-    def __init__(self, document: model.Document, places: Places) -> None:
+    def __init__(self, document: model.Document, findings: StatementReport) -> None:
         self.instruments: Names[model.Instrument] = Names()
         self.adsrs: dict[int, model.Adsr] = {}
         self.filters: dict[int, model.Filter] = {}
@@ -34,13 +34,13 @@ class Definitions:
         self.unread: set[tuple[str, str]] = set()
         for statement in document.statements:
             if type(statement) is not model.Row:
-                self._define(statement, places)
+                self._define(statement, findings)
         self.names = [*self.instruments.exact]
         for instrument in self.instruments.exact.values():
-            for code, message, word in self._reference_faults(instrument, places):
-                places.add(code, message, instrument, word)
+            for code, message, word in self._reference_faults(instrument, findings):
+                findings.add(code, message, instrument, word)
         for instrument in self.instruments.exact.values():
-            self._measure(instrument, [], places)
+            self._measure(instrument, [], findings)
 
     def undefined_numbers(self, user: model.Instrument | model.Cell) -> Iterator[tuple[str, str]]:
         """A message and the option's word for each number of `user` that nothing defines."""
@@ -55,36 +55,38 @@ class Definitions:
                 continue
             yield f"there is no '{keyword} {number}', so this plays without it", option
 
-    def _define(self, statement: model.Statement, places: Places) -> None:
+    def _define(self, statement: model.Statement, findings: StatementReport) -> None:
         match statement:
             case model.Instrument(name=name) if not self.instruments.add(name, statement):
                 first = self.instruments[name].line
                 message = f"{quote(name)} is already defined on line {first}; the first one counts"
-                places.add("duplicate", message, statement, name)
+                findings.add("duplicate", message, statement, name)
             case model.Adsr():
-                _number(self.adsrs, statement, "adsr", places)
+                _number(self.adsrs, statement, "adsr", findings)
             case model.Filter():
-                _number(self.filters, statement, "filter", places)
+                _number(self.filters, statement, "filter", findings)
             case model.Params():
-                _number(self.params, statement, "params", places)
-            case model.Prose(text=text) if places.report.failed:
+                _number(self.params, statement, "params", findings)
+            case model.Prose(text=text) if findings.report.failed:
                 keyword, name, *_ = *grammar.split_comment(text)[0].split(), "", ""
                 self.unread.add((keyword.lower(), name))
 
     def _reference_faults(
-        self, instrument: model.Instrument, places: Places
+        self, instrument: model.Instrument, findings: StatementReport
     ) -> Iterator[tuple[str, str, str]]:
         for message, option in self.undefined_numbers(instrument):
             yield "undefined-number", message, option
         for name in dict.fromkeys(model.part_names(instrument.source)):
             spelling = self.instruments.spelling(name)
             if spelling is None and ("instrument", name) not in self.unread:
-                hint = places.report.guess(name, "instrument", self.names)
+                hint = findings.report.guess(name, "instrument", self.names)
                 yield "unknown-name", f"no instrument is named {quote(name)}{hint}", name
             elif spelling not in (None, name):
                 yield "name-case", case_message(name, spelling or ""), name
 
-    def _measure(self, instrument: model.Instrument, path: list[str], places: Places) -> Size:
+    def _measure(
+        self, instrument: model.Instrument, path: list[str], findings: StatementReport
+    ) -> Size:
         """After an error the size counts as small, so that one fault makes one message."""
         name, small = instrument.name, Size(1, 1, 1, 1)
         if name in self.sizes:
@@ -92,12 +94,12 @@ class Definitions:
         if name in path:
             circle = " > ".join([*path[path.index(name) :], name])
             message = f"{quote(name)} contains itself: {quote(circle)}"
-            places.add("recursion", message, instrument, name)
+            findings.add("recursion", message, instrument, name)
             return small
         if len(path) > limits.NESTING:
             return small._replace(depth=limits.NESTING)
         parts = [
-            self._measure(self.instruments[part], [*path, name], places)
+            self._measure(self.instruments[part], [*path, name], findings)
             for part in model.part_names(instrument.source)
             if self.instruments.spelling(part)
         ]
@@ -106,12 +108,12 @@ class Definitions:
             size = _combined(instrument.source, parts)
         if size.depth > limits.NESTING:
             message = f"instruments nest deeper than the limit of {limits.NESTING}"
-            places.add("limit", message, instrument, name)
+            findings.add("limit", message, instrument, name)
             size = small
         elif size.parts > limits.INSTRUMENT_PARTS:
             limit = f"{limits.INSTRUMENT_PARTS:,} parts"
             message = f"{quote(name)} multiplies out to more work than the limit of {limit}"
-            places.add("limit", message, instrument, name)
+            findings.add("limit", message, instrument, name)
             size = small
         self.sizes[name] = size
         return size
@@ -127,10 +129,12 @@ class Definitions:
         return 1 + order**2 * vocabulary.DEFAULT_NOISE_SLOT_S / slot_s / 4
 
 
-def _number(table: dict[int, _Numbered], new: _Numbered, keyword: str, places: Places) -> None:
+def _number(
+    table: dict[int, _Numbered], new: _Numbered, keyword: str, findings: StatementReport
+) -> None:
     if old := table.get(new.number):
         message = f"{keyword} {new.number} is already defined on line {old.line}; this one counts"
-        places.add("duplicate", message, new)
+        findings.add("duplicate", message, new)
     table[new.number] = new
 
 

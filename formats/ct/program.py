@@ -4,7 +4,7 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from formats.ct import model, vocabulary
-from formats.ct.places import Places
+from formats.ct.reporting import StatementReport
 from formats.diagnostics import quote
 from formats.names import Names, case_message
 
@@ -27,9 +27,9 @@ class Passage(NamedTuple):
 
 
 class Program:
-    """`steps` holds passages and the commands that act. Marks are only places between steps."""
+    """`steps` holds passages and the commands that act. Marks are only positions between steps."""
 
-    def __init__(self, document: model.Document, places: Places) -> None:
+    def __init__(self, document: model.Document, findings: StatementReport) -> None:
         self.steps: list[Passage | model.Statement] = []
         self.start = 0
         # These three are keyed by a step's index.
@@ -39,11 +39,11 @@ class Program:
         self.written_settings = {0: (vocabulary.DEFAULT_TIME_STEP_MS, 1.0)}
         self._labels: Names[int] = Names()
         self._signs: dict[type[model.Statement], list[int]] = {}
-        self._lay_out(document, places)
-        self._aim_jumps(places)
-        self._assign_endings(places)
+        self._lay_out(document, findings)
+        self._aim_jumps(findings)
+        self._assign_endings(findings)
 
-    def _lay_out(self, document: model.Document, places: Places) -> None:
+    def _lay_out(self, document: model.Document, findings: StatementReport) -> None:
         step_ms: float | None = None
         volume: float | None = None
         written = self.written_settings[0]
@@ -68,68 +68,76 @@ class Program:
             elif isinstance(statement, model.Print):
                 printed = statement.on
             else:
-                self._place(statement, places)
+                self._place(statement, findings)
             self.written_settings[len(self.steps)] = written
 
-    def _place(self, statement: model.Statement, places: Places) -> None:
+    def _place(self, statement: model.Statement, findings: StatementReport) -> None:
         here = len(self.steps)
         if isinstance(statement, model.Label) and not self._labels.add(statement.name, here):
             message = f"the label {quote(statement.name)} is already set; the first one counts"
-            places.add("duplicate", message, statement, statement.name)
+            findings.add("duplicate", message, statement, statement.name)
         if isinstance(statement, model.Start):
             if model.Start in self._signs:
-                places.add("duplicate", "there is a START above; this one counts", statement)
+                findings.add("duplicate", "there is a START above; this one counts", statement)
             self.start = here
         self._signs.setdefault(type(statement), []).append(here)
         if isinstance(statement, (*JUMPS, model.Ending, model.Fine)):
             self.steps.append(statement)
 
-    def _aim_jumps(self, places: Places) -> None:
+    def _aim_jumps(self, findings: StatementReport) -> None:
         passages = (index for index, step in enumerate(self.steps) if isinstance(step, Passage))
         first_row = next(passages, 0)
         label_names = [*self._labels.exact]
         for index, step in enumerate(self.steps):
             if isinstance(step, model.Goto | model.GotoTimes):
-                self._aim_at_label(index, step, label_names, places)
+                self._aim_at_label(index, step, label_names, findings)
             elif isinstance(step, DA_CAPO):
                 self.targets[index] = first_row
             elif isinstance(step, DAL_SEGNO):
-                self._aim_at_sign(index, step, model.Segno, places)
+                self._aim_at_sign(index, step, model.Segno, findings)
             elif isinstance(step, model.ToCoda):
-                self._aim_at_sign(index, step, model.Coda, places)
+                self._aim_at_sign(index, step, model.Coda, findings)
             if isinstance(step, AL_FINE + AL_CODA):
                 goal = model.Fine if isinstance(step, AL_FINE) else model.ToCoda
                 if goal not in self._signs:
                     message = f"there is no {vocabulary.SIGN_WORDS[goal]}, so this plays to the end"
-                    places.add("missing-mark", message, step)
+                    findings.add("missing-mark", message, step)
 
     def _aim_at_label(
-        self, index: int, jump: model.Goto | model.GotoTimes, names: list[str], places: Places
+        self,
+        index: int,
+        jump: model.Goto | model.GotoTimes,
+        names: list[str],
+        findings: StatementReport,
     ) -> None:
         spelling = self._labels.spelling(jump.label)
         if spelling is None:
-            hint = places.report.guess(jump.label, "label", names)
+            hint = findings.report.guess(jump.label, "label", names)
             message = f"there is no LABEL {quote(jump.label)}{hint}"
-            places.add("missing-target", message, jump, jump.label)
+            findings.add("missing-target", message, jump, jump.label)
             return
         if spelling != jump.label:
-            places.add("name-case", case_message(jump.label, spelling), jump, jump.label)
+            findings.add("name-case", case_message(jump.label, spelling), jump, jump.label)
         self.targets[index] = self._labels[spelling]
 
     def _aim_at_sign(
-        self, index: int, jump: model.Statement, sign: type[model.Statement], places: Places
+        self,
+        index: int,
+        jump: model.Statement,
+        sign: type[model.Statement],
+        findings: StatementReport,
     ) -> None:
         """With several signs, read as a musician would: the SEGNO above, the CODA below."""
         found = self._signs.get(sign)
         if not found:
             message = f"there is no {vocabulary.SIGN_WORDS[sign]} to jump to"
-            places.add("missing-target", message, jump)
+            findings.add("missing-target", message, jump)
             return
         above = bisect_left(found, index + 1)
         nearest = above - 1 if sign is model.Segno else above
         self.targets[index] = found[min(max(nearest, 0), len(found) - 1)]
 
-    def _assign_endings(self, places: Places) -> None:
+    def _assign_endings(self, findings: StatementReport) -> None:
         """An ending that is not due skips to the next ending of its repeat, or to the jump."""
         around: list[int] = []
         next_ending: dict[int, int] = {}
@@ -142,7 +150,7 @@ class Program:
                     around.pop()
                 if not around:
                     message = "this ENDING is inside no GOTO_TIMES repeat, so it is ignored"
-                    places.add("misplaced", message, step)
+                    findings.add("misplaced", message, step)
                     continue
                 repeat = self.repeat_of_ending[index] = around[-1]
                 self.targets[index] = next_ending.get(repeat, repeat)

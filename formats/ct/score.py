@@ -8,9 +8,9 @@ from formats import limits
 from formats.ct import model, vocabulary
 from formats.ct.definitions import Definitions
 from formats.ct.flow import Flow, FlowFault
-from formats.ct.places import Places
 from formats.ct.program import Program
 from formats.ct.reader import read
+from formats.ct.reporting import StatementReport
 from formats.diagnostics import Report, counted, quote
 from formats.names import case_message
 from formats.source import Source
@@ -30,8 +30,8 @@ class Score:
         self.source = source
         self.report = Report(source.path)
         self.document = read(source, self.report)
-        self.places = Places(source, self.report)
-        self.definitions = Definitions(self.document, self.places)
+        self.findings = StatementReport(source, self.report)
+        self.definitions = Definitions(self.document, self.findings)
         self.rows = self.document.rows
         self.voices = self._count_voices()
         self.cells: list[model.Cell] = []
@@ -42,7 +42,7 @@ class Score:
         self._sounds: set[tuple[object, ...]] = set()
         self._collect_notes()
         self._sounds.clear()
-        self.program = Program(self.document, self.places)
+        self.program = Program(self.document, self.findings)
         if not any(found.code == "missing-target" for found in self.report.diagnostics):
             self._follow()
         self.report.raise_errors()
@@ -54,11 +54,11 @@ class Score:
                 continue
             if count is not None:
                 message = "NUM_VOICES is already set; the first one counts"
-                self.places.add("duplicate", message, statement)
+                self.findings.add("duplicate", message, statement)
                 continue
             count = statement.count
             if self.rows and (self.rows[0].line or 0) < (statement.line or 0):
-                self.places.add("misplaced", "NUM_VOICES belongs above the first row", statement)
+                self.findings.add("misplaced", "NUM_VOICES belongs above the first row", statement)
         return count or max(1, max((len(row.cells) for row in self.rows), default=1))
 
     def _collect_notes(self) -> None:
@@ -69,7 +69,7 @@ class Score:
             for voice, cell in enumerate(row.cells):
                 if voice >= self.voices:
                     message = f"NUM_VOICES is {self.voices}, so the row is skipped from here on"
-                    self.places.add("extra-cell", message, row, voice=voice)
+                    self.findings.add("extra-cell", message, row, voice=voice)
                     break
                 if type(cell) is not model.Cell:
                     continue
@@ -80,7 +80,7 @@ class Score:
                         findings[key] = found
                 index = indices[key]
                 for code, message, word in findings.get(key, ()):
-                    self.places.add(code, message, row, word, voice=voice)
+                    self.findings.add(code, message, row, word, voice=voice)
                 if index is not None:
                     self.note_voices.append(voice)
                     self.note_cells.append(index)
@@ -139,7 +139,7 @@ class Score:
             self.flow = Flow(self.program)
             self._check_length()
         except FlowFault as fault:
-            self.places.add(fault.code, fault.message, fault.statement or self.rows[-1])
+            self.findings.add(fault.code, fault.message, fault.statement or self.rows[-1])
         if not self.note_cells and not self.report.failed:
             self.report.add("no-notes", "the tune has no note to play", len(self.source.lines))
 

@@ -42,7 +42,7 @@ def dumps(document: model.Document) -> str:
 
 
 def _kept_from_comment(code: str) -> str:
-    """A ♯ is read as #, but starts no comment. Slips such as "F ♯4" leave one after a blank."""
+    """A ♯ is read as #, but starts no comment. Typos such as "F ♯4" leave one after a blank."""
     return code.replace(" #", " ♯")
 
 

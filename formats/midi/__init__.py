@@ -1,6 +1,6 @@
 """Standard MIDI Files, as the MIDI Manufacturers Association defines them.
 
-`mend` makes a real file fit for mido, `reader` turns it into a `model.Song`, and `channels` works
+`repair` makes a real file fit for mido, `reader` turns it into a `model.Song`, and `channels` works
 out what each channel plays, in seconds.
 """
 

@@ -47,7 +47,7 @@ class Song:
     tracks: tuple[Track, ...]
 
 
-class MendedTrack(NamedTuple):
+class RepairedTrack(NamedTuple):
     """A track's bytes on their way to mido, with the tick and the offset of each message."""
 
     body: bytes

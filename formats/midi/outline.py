@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from formats.midi.channels import ALL_NOTES_OFF, ALL_SOUND_OFF, RESET_CONTROLLERS, SUSTAIN
-from formats.midi.model import MendedTrack
+from formats.midi.model import RepairedTrack
 from formats.midi.timing import DEFAULT_BEAT_S, smpte_ticks_per_s
 
 Seconds = NDArray[np.float64]
@@ -18,11 +18,11 @@ Bytes = NDArray[np.uint8]
 _NOTE_OFF, _NOTE_ON, _CONTROL_CHANGE, _RESET, _META, _TEMPO = 0x80, 0x90, 0xB0, 0xF0, 0xFF, 0x51
 _DEFAULT_TEMPO = bytes((_META, _TEMPO, 3)) + round(DEFAULT_BEAT_S * 1e6).to_bytes(3)
 # What each track of format 2 starts from.
-_FRESH_START = MendedTrack(bytes((_RESET,)) + _DEFAULT_TEMPO, (0, 0), (0, 1), 0)
+_FRESH_START = RepairedTrack(bytes((_RESET,)) + _DEFAULT_TEMPO, (0, 0), (0, 1), 0)
 
 
 def lengths_s(
-    tracks: Sequence[MendedTrack], file_format: int, division: int
+    tracks: Sequence[RepairedTrack], file_format: int, division: int
 ) -> tuple[float, float]:
     """The song's length, and the sum of its notes' lengths with the pedal applied."""
     ticks, offsets, end_tick, size = [], [], 0, 0

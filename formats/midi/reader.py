@@ -4,8 +4,8 @@ import io
 from typing import Any
 
 from formats.diagnostics import Report
-from formats.midi.mend import mended
 from formats.midi.model import CENTRED_BEND, Event, Song, Track
+from formats.midi.repair import repaired
 from formats.midi.timing import smpte_ticks_per_s
 from formats.source import decode_name
 
@@ -23,8 +23,8 @@ _FIELDS = {
 
 
 def read(data: bytes, report: Report) -> Song:
-    """Raises TuneError, with an offset, for what cannot be mended."""
-    clean = mended(data, report)
+    """Raises TuneError, with an offset, for what cannot be repaired."""
+    clean = repaired(data, report)
     import mido
 
     file = mido.MidiFile(file=io.BytesIO(clean))

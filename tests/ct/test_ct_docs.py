@@ -16,7 +16,7 @@ WHOLE_FILES = {"cannot-open": None, "not-a-tune": "<!DOCTYPE html>", "no-notes":
 
 
 def code_rows(text):
-    """The code, severity, cause, example and mend of each row."""
+    """The code, severity, cause, example and fix of each row."""
     lines = re.findall(r"^\| `[a-z][a-z-]*` \| .*", text, re.MULTILINE)
     return [line[2:-2].replace("`", "", 2).split(" | ") for line in lines]
 
@@ -28,7 +28,7 @@ def section(heading):
 EXAMPLES = {row[0]: row[3] for row in code_rows(section("Any format") + section(".ct"))}
 
 
-def test_every_code_is_listed_with_its_severity_an_example_and_a_mend():
+def test_every_code_is_listed_with_its_severity_an_example_and_a_fix():
     rows = code_rows(DIAGNOSTICS)
     assert {(code, severity) for code, severity, *_ in rows} == set(SEVERITIES.items())
     assert all(len(row) == 5 and all(row) for row in rows)

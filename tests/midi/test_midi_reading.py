@@ -25,7 +25,7 @@ from midi_helpers import (
 
 import chiptune
 from formats import limits
-from formats.midi import channels, mend
+from formats.midi import channels, repair
 
 PLAIN = events(*note(0, 500, 60), *note(500, 500, 64))
 TRACK = chunk(PLAIN + END)
@@ -171,8 +171,8 @@ TIMED = st.builds(lambda tick, message: (tick, *message), st.integers(0, 30), ME
 def test_the_early_measure_of_a_song_is_the_late_one(tracks, file_format, division):
     found = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(mend, "_QUICKLY_READ_EVENTS", -1)
-        for module in (mend, channels):
+        patch.setattr(repair, "_QUICKLY_READ_EVENTS", -1)
+        for module in (repair, channels):
             patch.setattr(module, "check_lengths", lambda *figures: found.append(figures[:2]))
         load(smf(*tracks, file_format=file_format, division=division))
     early, late = found

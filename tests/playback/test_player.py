@@ -23,7 +23,7 @@ from support import CTPLAY, EXAMPLES, RATE, ctplay, needs, spectrum
 
 import chiptune
 from chiptune.output import pcm
-from chiptune.output.deck import Deck
+from chiptune.playback.transport import Transport
 from chiptune.rendering import Rendering
 
 pytestmark = pytest.mark.xdist_group("realtime")
@@ -135,7 +135,7 @@ def fail(*_):
     raise ZeroDivisionError
 
 
-@pytest.mark.parametrize("place", [(Deck, "_with_levels"), (Rendering, "finish")])
+@pytest.mark.parametrize("place", [(Transport, "_with_levels"), (Rendering, "finish")])
 def test_an_error_on_another_thread_reaches_the_caller(pulse, monkeypatch, place):
     with chiptune.loads(DRONE).play(wait=False) as player:
         monkeypatch.setattr(*place, fail)
@@ -150,7 +150,7 @@ def test_an_error_in_on_end_reaches_the_caller(pulse):
 
 
 def test_a_server_that_dies_is_an_error(pulse, tmp_path_factory, monkeypatch):
-    monkeypatch.setattr("chiptune.output.devices.Miniaudio._STALL_POLLS", 50)
+    monkeypatch.setattr("chiptune.playback.devices.Miniaudio._STALL_POLLS", 50)
     doomed = Pulse(tmp_path_factory.mktemp("pa"))
     monkeypatch.setenv("PULSE_SERVER", doomed.address)
     try:

@@ -151,7 +151,7 @@ def test_a_background_job_leaves_the_terminal_alone(terminal, drone):
 
 
 def test_ctrl_z_and_fg(terminal, drone):
-    needs("dash")  # bash would mend the terminal's modes by itself
+    needs("dash")  # bash would restore the terminal's modes by itself
     job = shlex.join([*CTPLAY, str(drone)])
     screen = terminal(command=["dash", "-mc", f"{job}; echo shell; read line; fg"])
     screen.expect_view()

@@ -10,7 +10,7 @@ from support import EXAMPLES
 import chiptune
 from chiptune.convert import Settings, convert
 from chiptune.convert.repeats import Call, Repeat, fold
-from chiptune.engines.base import Note, Sketch, Timbre
+from chiptune.engines.base import Note, Timbre, Transcription
 
 
 def assert_same_notes(tune, other, within_s):
@@ -49,8 +49,8 @@ def test_ct_examples_convert_to_clean_scripts_with_their_loops(path, tmp_path):
 def converted(notes, loop_s=None):
     """From starts in seconds and gains, to the tune in SASS and the report."""
     notes = [Note(start, 0, 440, 0.004, gain, "A", None) for start, gain in notes]
-    sketch = Sketch(notes, {"A": Timbre()}, notes[-1].start + 1, [], [], [], loop_s)
-    data, report = convert(sketch, ".sass", Settings())
+    transcription = Transcription(notes, {"A": Timbre()}, notes[-1].start + 1, [], [], [], loop_s)
+    data, report = convert(transcription, ".sass", Settings())
     return chiptune.loads(data.decode(), strict=True), "\n".join(report)
 
 

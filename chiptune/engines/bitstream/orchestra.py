@@ -13,7 +13,7 @@ from chiptune.engines.saol.timetable import Cue, cues_of_song
 from chiptune.synth.arrays import Audio
 from formats.bitstream import midi, model
 from formats.bitstream.detokenise import Detokeniser
-from formats.bitstream.places import Places
+from formats.bitstream.offsets import OffsetMap
 from formats.bitstream.samples import points_of
 from formats.diagnostics import Fault, Report, refusal
 from formats.saol.checker.orchestra import Orchestra, allow_deep_trees
@@ -26,10 +26,10 @@ def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "Orchestr
         message = "a stream with an orchestra is whole, and takes no companion"
         raise refusal("not-a-tune", message, sources[1].path)
     path = sources[0].path
-    places, report = Places(path), Report(path)
+    offsets, report = OffsetMap(path), Report(path)
     allow_deep_trees()
-    with places.errors_in_bytes():
-        detokeniser = Detokeniser(stream, places, report)
+    with offsets.errors_in_bytes():
+        detokeniser = Detokeniser(stream, offsets, report)
         elements, score = detokeniser.orchestra(), detokeniser.score()
         report.raise_errors()
         orchestra = Orchestra(elements, report)
@@ -45,7 +45,7 @@ def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "Orchestr
             report.add("unused", message, offset=bank.offset)
         program = Program(orchestra, cues, samples, (), [path])
         engine = OrchestraStream(program, document, sources, [report])
-    engine.places, engine.diagnostics = places, places.in_bytes(engine.diagnostics)
+    engine.offsets, engine.diagnostics = offsets, offsets.in_bytes(engine.diagnostics)
     return engine
 
 
@@ -90,14 +90,14 @@ def _cues(
 
 class OrchestraStream(SaolEngine):
     format = "bitstream"
-    places: Places
+    offsets: OffsetMap
 
     def perform(self, synthesis: Synthesis) -> Performance:  # type: ignore[override]
-        with self.places.errors_in_bytes():
-            return _PlacedPerformance(super().perform(synthesis), self.places)
+        with self.offsets.errors_in_bytes():
+            return _PlacedPerformance(super().perform(synthesis), self.offsets)
 
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
-        with self.places.errors_in_bytes():
+        with self.offsets.errors_in_bytes():
             return (replace(note, line=None) for note in super().notes(loops, start_s, end_s))
 
     def tidied(self) -> list[tuple[Source, list[str]]]:
@@ -105,17 +105,17 @@ class OrchestraStream(SaolEngine):
 
 
 class _PlacedPerformance(Performance):
-    def __init__(self, performance: SaolPerformance, places: Places) -> None:
-        self._performance, self._places = performance, places
+    def __init__(self, performance: SaolPerformance, offsets: OffsetMap) -> None:
+        self._performance, self._offsets = performance, offsets
         self.is_additive, self.is_limited = performance.is_additive, performance.is_limited
         self.survey = performance.survey
 
     def frames(self, loops: int) -> int:
-        with self._places.errors_in_bytes():
+        with self._offsets.errors_in_bytes():
             return self._performance.frames(loops)
 
     def blocks(
         self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, apart: bool
     ) -> Iterator[Audio]:
-        with self._places.errors_in_bytes():
+        with self._offsets.errors_in_bytes():
             yield from self._performance.blocks(loops, cuts, voices, apart=apart)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chiptune.engines.base import Portrait
+from chiptune.engines.base import NoteEnvelope
 from chiptune.engines.ct.engine import CtEngine
 from chiptune.errors import OptionError
 from chiptune.synth import envelope
@@ -51,7 +51,7 @@ def audition(score: Score | None, name: str, pitch: str, length_ms: float) -> Ct
 
 
 class Audition(CtEngine):
-    def portrait(self, rate: int) -> Portrait:
+    def portrait(self, rate: int) -> NoteEnvelope:
         """The levels are those of all its envelopes together; the stages, of the outermost."""
         definitions, (cell,) = self.score.definitions, self.score.cells
         instrument = definitions.instruments[cell.instrument]
@@ -70,4 +70,4 @@ class Audition(CtEngine):
             stages = tuple(zip(envelope.Ramps._fields, times, times[1:], strict=False))
         kind = self.instruments()[instrument.name]
         title = f"{instrument.name} ({kind}): {cell.pitch} for {cell.duration_ms:g} ms"
-        return Portrait(title, cell.frequency_hz, levels, stages)
+        return NoteEnvelope(title, cell.frequency_hz, levels, stages)

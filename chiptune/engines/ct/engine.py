@@ -36,7 +36,7 @@ class CtEngine(Engine):
     format = "ct"
     text_suffix = ".ct"
     clipped_by = "8Beat"
-    idle_options = ()
+    inapplicable_options = ()
 
     def __init__(self, score: Score) -> None:
         advice.note_the_unused(score)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chiptune.engines.base import Engine, Note, Performance, Sketch, Synthesis, Timbre
+from chiptune.engines.base import Engine, Note, Performance, Synthesis, Timbre, Transcription
 from chiptune.engines.midi.chip import ChipPerformance, release_s, velocity_gain
 from chiptune.engines.midi.controls import loudness
 from chiptune.options import LoadOptions
@@ -68,12 +68,12 @@ class MidiEngine(Engine):
         self.end_s, self._tempos, self._meters = timing.end_s, timing.tempos, timing.meters
         self.parts = channels_in_use(timing, report, max(0, len(sources[0].data) - 1))
         self.voices = len(self.parts)
-        self._casting = None
+        self._allocation = None
         if banks:
-            from chiptune.engines.midi.sampler.casting import Casting
+            from chiptune.engines.midi.sampler.allocation import VoiceAllocation
 
-            self._casting = Casting(self.parts, banks, report)
-            self.idle_options = ("compat", "smooth")
+            self._allocation = VoiceAllocation(self.parts, banks, report)
+            self.inapplicable_options = ("compat", "smooth")
         self.diagnostics = report.diagnostics
 
     @property
@@ -92,15 +92,15 @@ class MidiEngine(Engine):
             bisect_left(self._presses, time_s, key=lambda pair: pair[1].start_s)
             for time_s in (start_s, end_s)
         )
-        name_of = self._casting.preset_name if self._casting else _name
+        name_of = self._allocation.preset_name if self._allocation else _name
         return (
             _note(voice, press, name_of(self.parts[voice], press))
             for voice, press in self._presses[first:stop]
         )
 
     def instruments(self) -> dict[str, str]:
-        if self._casting:
-            return self._casting.presets_used
+        if self._allocation:
+            return self._allocation.presets_used
 
         def kind(timbre: Timbre) -> str:
             if timbre.drum_key is not None:
@@ -118,13 +118,13 @@ class MidiEngine(Engine):
         }
 
     def perform(self, synthesis: Synthesis) -> Performance:
-        if self._casting:
+        if self._allocation:
             from chiptune.engines.midi.sampler.performance import SamplerPerformance
 
-            return SamplerPerformance(self.parts, self._casting, self.end_s, synthesis.rate)
+            return SamplerPerformance(self.parts, self._allocation, self.end_s, synthesis.rate)
         return ChipPerformance(self.parts, self.end_s, synthesis)
 
-    def sketch(self, loops: int) -> Sketch:
+    def transcription(self, loops: int) -> Transcription:
         """Each note lasts until its release, at the highest level that its channel gives it."""
         levels = [loudness(part, _CONTROL_RATE) for part in self.parts]
         notes, bent, swelling = [], 0, 0
@@ -143,7 +143,7 @@ class MidiEngine(Engine):
         losses += [f"volume changes are left out of {counted(swelling, 'note')}"] * bool(swelling)
         if any((pans != 0.5).any() for _, _, pans in levels):
             losses.append("pan is left out")
-        return Sketch(notes, self._timbres(), self.end_s, self._tempos, self._meters, losses)
+        return Transcription(notes, self._timbres(), self.end_s, self._tempos, self._meters, losses)
 
 
 def _is_bent(channel: Channel, start_s: float, end_s: float) -> bool:

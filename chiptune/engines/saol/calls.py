@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from chiptune.engines.saol import library
-from chiptune.engines.saol.places import Activation
+from chiptune.engines.saol.addressing import Activation
 from chiptune.engines.saol.tables import WRITERS
 from chiptune.engines.saol.values import Values
 from chiptune.native.ir import BYTES

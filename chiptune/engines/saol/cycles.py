@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from chiptune.engines.saol.addressing import Module
 from chiptune.engines.saol.ir import IS_X86, Function
 from chiptune.engines.saol.memory import NoteHead
-from chiptune.engines.saol.places import Module
 from chiptune.native.ir import literal
 from formats import limits
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-from chiptune.engines.base import Engine, Note, Sketch, Synthesis
+from chiptune.engines.base import Engine, Note, Synthesis, Transcription
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.log import written_course
@@ -98,7 +98,7 @@ class SaolEngine(Engine):
     document: model.Document
     format = "saol"
     monophonic = False
-    idle_options = ("compat", "smooth")
+    inapplicable_options = ("compat", "smooth")
     # The orchestra and then its scores, if they came as text.
     texts: Sequence[Source] = ()
 
@@ -162,13 +162,15 @@ class SaolEngine(Engine):
     def pitches_above(self, limit_hz: float) -> Iterator[tuple[int | None, float]]:
         return iter(())
 
-    def sketch(self, loops: int) -> Sketch:
-        sketch = super().sketch(loops)
-        if not any(note.frequency for note in sketch.notes):
+    def transcription(self, loops: int) -> Transcription:
+        transcription = super().transcription(loops)
+        if not any(note.frequency for note in transcription.notes):
             raise OptionError(
                 "only an orchestra knows the pitch of a score's notes, so this cannot be converted"
             )
-        return sketch._replace(losses=["the orchestra's sounds are replaced by one plain sound"])
+        return transcription._replace(
+            losses=["the orchestra's sounds are replaced by one plain sound"]
+        )
 
     def instruments(self) -> dict[str, str]:
         effects = {send.instrument for send in self.program.orchestra.sends}

@@ -1,8 +1,8 @@
 """The few things that the opcode library cannot say in SAOL."""
 
+from chiptune.engines.saol.addressing import Addressing
 from chiptune.engines.saol.ir import IS_X86
 from chiptune.engines.saol.memory import Table
-from chiptune.engines.saol.places import Places
 from chiptune.native.ir import literal
 
 _OF_LLVM = (
@@ -22,7 +22,7 @@ _OF_LLVM = (
 _OF_THE_C_LIBRARY = ("asin", "acos", "atan")
 
 
-def lower(to: Places, name: str, arguments: list[str], text: str) -> str:
+def lower(to: Addressing, name: str, arguments: list[str], text: str) -> str:
     """A table argument is the address of the variable that points to its `Table`."""
     f, name = to.f, name.removeprefix("_")
     if name in _OF_LLVM or name == "abs":
@@ -47,7 +47,7 @@ def lower(to: Places, name: str, arguments: list[str], text: str) -> str:
     return "0.0"
 
 
-def table_at(to: Places, variable: str) -> str:
+def table_at(to: Addressing, variable: str) -> str:
     """A table that has not been made yet reads as an empty one."""
     f = to.f
     table = f.load("ptr", variable)
@@ -55,12 +55,12 @@ def table_at(to: Places, variable: str) -> str:
     return f.value(f"select i1 {is_missing}, ptr {f.field('world.empty_table')}, ptr {table}")
 
 
-def as_double(to: Places, table: str) -> str:
+def as_double(to: Addressing, table: str) -> str:
     """A table goes to the scheduler as its address, which a double holds exactly."""
     return to.f.value(f"uitofp i64 {to.f.value(f'ptrtoint ptr {table} to i64')} to double")
 
 
-def _on_table(to: Places, name: str, table: str, arguments: list[str]) -> str:
+def _on_table(to: Addressing, name: str, table: str, arguments: list[str]) -> str:
     f = to.f
     if name in ("header", "set_header"):
         which = f.value(f"fptosi double {arguments[0]} to i64")
@@ -82,7 +82,7 @@ def _on_table(to: Places, name: str, table: str, arguments: list[str]) -> str:
     return arguments[1]
 
 
-def _truncated(to: Places, value: str) -> str:
+def _truncated(to: Addressing, value: str) -> str:
     """As an integer, which is negative for a NaN and for a number too large to hold."""
     f = to.f
     if IS_X86:
@@ -96,7 +96,7 @@ def _truncated(to: Places, value: str) -> str:
     return f.value(f"select i1 {fits}, i64 {f.value(f'fptosi double {value} to i64')}, i64 -1")
 
 
-def _random(to: Places) -> str:
+def _random(to: Addressing) -> str:
     """The top 53 bits of a 64-bit linear congruential generator, with Knuth's constants."""
     f = to.f
     product = f.value(f"mul i64 {f.get('world.random')}, 6364136223846793005")

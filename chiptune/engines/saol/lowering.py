@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from chiptune.engines.saol import intrinsics
+from chiptune.engines.saol.addressing import Module
 from chiptune.engines.saol.calls import Calls
 from chiptune.engines.saol.memory import Storage
-from chiptune.engines.saol.places import Module
 from chiptune.native.ir import literal
 from formats import limits
 from formats.saol import tree

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from chiptune.engines.saol import cycles, lowering
+from chiptune.engines.saol.addressing import Module
 from chiptune.engines.saol.ir import REGION_METADATA
 from chiptune.engines.saol.memory import NoteHead, Storage, World, with_offsets
-from chiptune.engines.saol.places import Module
 from chiptune.native.jit import llvm, native_engine
 from formats import limits
 from formats.diagnostics import quote, refusal

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from chiptune.engines.saol import intrinsics
-from chiptune.engines.saol.places import Places
+from chiptune.engines.saol.addressing import Addressing
 from chiptune.native.ir import literal
 from formats.diagnostics import quote
 from formats.saol import tree
@@ -18,7 +18,7 @@ _COMPARISONS = {"==": "oeq", "!=": "une", "<": "olt", ">": "ogt", "<=": "ole", "
 Lanes = Callable[[object, int], str]
 
 
-class Values(Places, ABC):
+class Values(Addressing, ABC):
     @abstractmethod
     def call(self, call: tree.Call) -> str:
         """The address of its result, which has the caller's type."""

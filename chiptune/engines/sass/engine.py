@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from chiptune.engines.base import Engine, Loop, Note, Performance, Sketch, Synthesis, Timbre
+from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, Timbre, Transcription
 from chiptune.engines.sass import describing, generator, lynx, standard
 from chiptune.engines.sass.driver import Cue, Driver, MuteChannel, Plan
 from chiptune.engines.sass.ending import LONGEST_TAIL_S, Ending
@@ -65,7 +65,7 @@ class SassEngine(Engine):
         self._handymusic, self._tick_rate = piece.program.handymusic, piece.tick_rate
         self._instruments, self._effects = piece.program.instruments, piece.program.effects
         self.format, self.channels = ("handymusic", 2) if self._handymusic else ("sass", 1)
-        self.idle_options = ("compat", "smooth") if self._handymusic else ("compat",)
+        self.inapplicable_options = ("compat", "smooth") if self._handymusic else ("compat",)
         cues = (self._cue(*effect) for effect in options.effects)
         self._cues = sorted(cues, key=lambda cue: cue.tick)
         # An effect with no time is heard alone.
@@ -187,10 +187,10 @@ class SassEngine(Engine):
         # The Lynx's generator is averaged over each frame, and its drums run far above any rate.
         return iter(()) if self._handymusic else super().pitches_above(limit_hz)
 
-    def sketch(self, loops: int) -> Sketch:
+    def transcription(self, loops: int) -> Transcription:
         losses = ["macros are replaced by the nearest General MIDI sound"]
         losses += ["effects and samples are left out"] * bool(self._cues or self._samples)
-        return super().sketch(loops)._replace(losses=losses)
+        return super().transcription(loops)._replace(losses=losses)
 
     def timbre(self, instrument: str) -> Timbre:
         events = (event for track in self._tracks for event in track.events)

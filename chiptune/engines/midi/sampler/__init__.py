@@ -1,5 +1,5 @@
 """Plays MIDI through sample banks.
 
-`casting` finds the zones of each note, and `settings` turns a zone into numbers. `ticks` and
+`allocation` finds the zones of each note, and `settings` turns a zone into numbers. `ticks` and
 `kernel` are the compiled code that makes the sound of one zone, and `performance` runs it.
 """

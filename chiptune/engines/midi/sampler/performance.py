@@ -9,7 +9,7 @@ import numpy as np
 from chiptune.engines.base import VoiceByVoice, VoiceWriter
 from chiptune.engines.midi.controls import on_one_grid
 from chiptune.engines.midi.sampler import modulators
-from chiptune.engines.midi.sampler.casting import Casting, Voice
+from chiptune.engines.midi.sampler.allocation import Voice, VoiceAllocation
 from chiptune.engines.midi.sampler.kernel import kernel
 from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, STATE, TICK_FRAMES
 from chiptune.engines.midi.sampler.settings import LIVE
@@ -88,12 +88,12 @@ class SamplerPerformance(VoiceByVoice):
     channels = 2
 
     def __init__(
-        self, channels: Sequence[Channel], casting: Casting, end_s: float, rate: int
+        self, channels: Sequence[Channel], allocation: VoiceAllocation, end_s: float, rate: int
     ) -> None:
         self._rate, self._end_frame = rate, nearest_frame(end_s, rate)
-        self._parts = [_Part(*pair, rate) for pair in zip(channels, casting.voices, strict=True)]
+        self._parts = [_Part(*pair, rate) for pair in zip(channels, allocation.voices, strict=True)]
         # No copy is made of points that are already in this machine's byte order.
-        self._points = [bank.points.astype(np.int16, copy=False) for bank in casting.banks]
+        self._points = [bank.points.astype(np.int16, copy=False) for bank in allocation.banks]
         self._point_addresses = [points.ctypes.data for points in self._points]
 
     def frames(self, loops: int) -> int:

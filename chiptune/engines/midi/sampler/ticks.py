@@ -5,7 +5,7 @@ Ticks are counted from the voice's own start. Each sets the step, filter and gai
 
 import math
 
-from chiptune.engines.midi.sampler.casting import CUT_S
+from chiptune.engines.midi.sampler.allocation import CUT_S
 from chiptune.engines.midi.sampler.record import CONTROL_ROW, POINT, RECORD, TICK_FRAMES
 from chiptune.engines.midi.sampler.settings import (
     LIVE,

@@ -52,7 +52,7 @@ def _wanted(channel: Channel, press: KeyPress) -> tuple[int, int]:
     return DRUM_BANK if channel.number == DRUM_CHANNEL else press.bank, press.program
 
 
-class Casting:
+class VoiceAllocation:
     """Of several banks, the first that has a preset plays it."""
 
     def __init__(self, parts: Sequence[Channel], banks: Sequence[Bank], report: Report) -> None:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from chiptune.errors import MissingExtraError, OptionError, PlaybackError, import_extra
-from chiptune.output.deck import Deck
+from chiptune.playback.transport import Transport
 from formats.diagnostics import quote
 
 _NO_DEVICE = "no sound device was found; write a file instead, with -o tune.wav or export()"
@@ -24,7 +24,7 @@ _stderr_lock = threading.Lock()
 
 
 class Device(ABC):
-    """Plays what a deck gives it. One thread makes it, polls it and closes it."""
+    """Plays what a transport gives it. One thread makes it, polls it and closes it."""
 
     # Whether it takes sound a moment before it is heard, so that changes can act on it.
     streams: bool
@@ -32,11 +32,11 @@ class Device(ABC):
 
     @abstractmethod
     def heard_frames(self) -> int:
-        """How many of the deck's frames have been heard. Any thread may ask."""
+        """How many of the transport's frames have been heard. Any thread may ask."""
 
     @abstractmethod
     def poll(self) -> bool:
-        """Do what is due. False once the deck has ended and all of it has been heard."""
+        """Do what is due. False once the transport has ended and all of it has been heard."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -104,9 +104,11 @@ class Miniaudio(Device):
     _TAIL_S, _STOP_TAIL_S = 0.3, 0.15
     _STALL_POLLS = 500
 
-    def __init__(self, deck: Deck, rate: int, channels: int, wanted: str | int | None) -> None:
+    def __init__(
+        self, transport: Transport, rate: int, channels: int, wanted: str | int | None
+    ) -> None:
         miniaudio, systems = _miniaudio()
-        self._deck, self._rate = deck, rate
+        self._transport, self._rate = transport, rate
         self._last_pull = 0, 0, time.monotonic()
         self._idle_polls, self._polled_frames = 0, 0
         device_id = None if wanted is None else _device_id(wanted)
@@ -142,20 +144,20 @@ class Miniaudio(Device):
         while True:
             frames = yield data
             try:
-                before, data = self._deck.delivered, self._deck.pull(frames)
+                before, data = self._transport.delivered, self._transport.pull(frames)
             except BaseException as error:
                 # Raised here it would only be printed, by cffi. The player raises it instead.
                 self.error, data = error, b""
             else:
-                self._last_pull = before, self._deck.delivered, time.monotonic()
+                self._last_pull = before, self._transport.delivered, time.monotonic()
             if self._drained() or self.error:
                 # A device that is not paced, such as a file, would take silence without end.
                 time.sleep(_PERIOD_MS / 2000)
 
     def _drained(self) -> bool:
-        ended_at = self._deck.ended_at
-        tail_s = self._STOP_TAIL_S if self._deck.stopping else self._TAIL_S
-        return ended_at is not None and self._deck.delivered - ended_at >= tail_s * self._rate
+        ended_at = self._transport.ended_at
+        tail_s = self._STOP_TAIL_S if self._transport.stopping else self._TAIL_S
+        return ended_at is not None and self._transport.delivered - ended_at >= tail_s * self._rate
 
     def heard_frames(self) -> int:
         before, after, pulled_at = self._last_pull
@@ -164,10 +166,12 @@ class Miniaudio(Device):
 
     def poll(self) -> bool:
         # Polls are counted, not timed, so that a suspended process is not taken for a dead device.
-        moved = self._deck.delivered != self._polled_frames or not self._deck.feed.ready
+        moved = (
+            self._transport.delivered != self._polled_frames or not self._transport.read_ahead.ready
+        )
         self._idle_polls = 0 if moved else self._idle_polls + 1
-        self._polled_frames = self._deck.delivered
-        if self._deck.stopping and self._idle_polls > self._STALL_POLLS / 20:
+        self._polled_frames = self._transport.delivered
+        if self._transport.stopping and self._idle_polls > self._STALL_POLLS / 20:
             return False
         if not self._device.running or self._idle_polls > self._STALL_POLLS:
             raise PlaybackError("the sound device has stopped; was it unplugged?")
@@ -183,26 +187,28 @@ class Simpleaudio(Device):
     streams = False
     _BUFFER_S, _ENDLESS_BUFFER_S = 1800, 120
 
-    def __init__(self, deck: Deck, rate: int, channels: int, wanted: str | int | None) -> None:
+    def __init__(
+        self, transport: Transport, rate: int, channels: int, wanted: str | int | None
+    ) -> None:
         if wanted is not None:
             raise PlaybackError("simpleaudio plays on the default device only; use miniaudio")
         try:
             self._module = import_extra("simpleaudio", extra="simpleaudio", purpose="this back end")
         except MissingExtraError as error:
             raise PlaybackError(str(error)) from None
-        self._deck, self._rate, self._channels = deck, rate, channels
+        self._transport, self._rate, self._channels = transport, rate, channels
         self._playing: Any = None
         self._span = 0, 0, time.monotonic()
         self._waiting = self._pull()
         self.poll()
 
     def _pull(self) -> bytes:
-        endless = self._deck.feed.rendering.end_frame is None
+        endless = self._transport.read_ahead.rendering.end_frame is None
         seconds = range(self._ENDLESS_BUFFER_S if endless else self._BUFFER_S)
         pieces = []
         for _ in seconds:
-            if self._deck.ended_at is None:
-                pieces.append(self._deck.pull(self._rate, pad=False))
+            if self._transport.ended_at is None:
+                pieces.append(self._transport.pull(self._rate, pad=False))
         return b"".join(pieces)
 
     def heard_frames(self) -> int:
@@ -210,7 +216,7 @@ class Simpleaudio(Device):
         return min(stop, first + int((time.monotonic() - started_at) * self._rate))
 
     def poll(self) -> bool:
-        if self._deck.stopping:
+        if self._transport.stopping:
             return False
         if self._playing and self._playing.is_playing():
             self._waiting = self._waiting or self._pull()

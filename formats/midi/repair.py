@@ -8,7 +8,7 @@ from formats import limits
 from formats.diagnostics import Report, counted, refusal
 from formats.foreign import foreign_binary
 from formats.midi.channels import check_lengths
-from formats.midi.model import MendedTrack
+from formats.midi.model import RepairedTrack
 from formats.midi.writer import quantity
 
 _TRACK_NAME, _END_OF_TRACK, _TEMPO, _TIME_SIGNATURE, _KEY_SIGNATURE = 0x03, 0x2F, 0x51, 0x58, 0x59
@@ -30,7 +30,7 @@ _QUICKLY_READ_EVENTS = 30_000
 _CHUNK_NAME = re.compile(rb"[A-Za-z][ -~]{3}")
 
 
-def mended(data: bytes, report: Report) -> bytes:
+def repaired(data: bytes, report: Report) -> bytes:
     """Only the events that we use are kept. Warnings give offsets into `data`."""
     if len(data) > limits.MIDI_BYTES:
         message = f"the file is larger than the limit of {limits.MIDI_BYTES // 2**20} MB for MIDI"
@@ -96,8 +96,8 @@ class _Walker:
         found = self._data.find(b"MTrk", at, end - 4)
         return end if found < 0 else found
 
-    def tracks(self, at: int, end: int) -> list[MendedTrack]:
-        tracks: list[MendedTrack] = []
+    def tracks(self, at: int, end: int) -> list[RepairedTrack]:
+        tracks: list[RepairedTrack] = []
         while at < end:
             self._count(1, at)
             if not self._is_chunk(at, end):
@@ -139,7 +139,7 @@ class _Walker:
         message = "a time or length runs on for more than four bytes"
         raise refusal("bad-midi", message, self._report.path, offset=start + at)
 
-    def _track(self, start: int, bound: int) -> tuple[MendedTrack, int]:
+    def _track(self, start: int, bound: int) -> tuple[RepairedTrack, int]:
         """The track's events, and the offset at which they were found to end."""
         track, out = self._data[start:bound], bytearray()
         at = tick = kept_tick = running = count = 0
@@ -193,7 +193,7 @@ class _Walker:
             at = len(track)
         self._count(count, start + at)
         out += quantity(tick - kept_tick) + b"\xff\x2f\0"
-        return MendedTrack(bytes(out), kept_ticks, offsets, tick), start + at
+        return RepairedTrack(bytes(out), kept_ticks, offsets, tick), start + at
 
     def _system_event(self, track: bytes, at: int, start: int) -> tuple[bytes | None, int]:
         """What to keep of the event, or None for the end of the track; and where it ends."""

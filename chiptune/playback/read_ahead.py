@@ -26,7 +26,7 @@ class Chunk(NamedTuple):
     voices: Audio  # (voices, frames, channels)
 
 
-class Headroom:
+class Normalizer:
     """What playback divides by: the tune's own divisor if that can be found in time.
 
     Otherwise it starts from the peak of the opening, and rises when a higher one comes.
@@ -59,23 +59,23 @@ class Headroom:
             )
 
 
-class Feed:
+class ReadAhead:
     """The chunks of one rendering from one frame on. All its state is guarded by `changed`."""
 
     def __init__(
         self,
         rendering: Rendering,
-        headroom: Headroom,
+        normalizer: Normalizer,
         start_frame: int,
         changed: threading.Condition,
     ) -> None:
-        self.rendering, self.headroom = rendering, headroom
+        self.rendering, self.normalizer = rendering, normalizer
         self.next_frame = start_frame
         self.error: BaseException | None = None
         self._chunks: deque[Chunk] = deque()
         self._changed = changed
         self._filled = self._closed = False
-        self._thread = threading.Thread(target=self._fill, name="ctplay feed", daemon=True)
+        self._thread = threading.Thread(target=self._fill, name="ctplay read-ahead", daemon=True)
         self._thread.start()
 
     @property
@@ -105,7 +105,7 @@ class Feed:
         most_chunks = max(2, _AHEAD_S * rendering.rate / _CHUNK_FRAMES)
         try:
             blocks = rendering.raw_blocks(frame, _CHUNK_FRAMES, apart=True)
-            for voices, divisor in self.headroom.paired(blocks):
+            for voices, divisor in self.normalizer.paired(blocks):
                 # Summed one by one, as the engine does, so playback equals export to the bit.
                 mix = np.zeros(voices.shape[1:], np.float32)
                 for voice in voices if rendering.is_additive else voices[-1:]:

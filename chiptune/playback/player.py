@@ -12,9 +12,9 @@ import numpy as np
 from chiptune.engines.base import Note
 from chiptune.errors import OptionError, PlaybackError
 from chiptune.options import RenderOptions, amount, whole
-from chiptune.output.deck import Deck
-from chiptune.output.devices import Device, backend_named
-from chiptune.output.feed import Headroom
+from chiptune.playback.devices import Device, backend_named
+from chiptune.playback.read_ahead import Normalizer
+from chiptune.playback.transport import Transport
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
 from formats.diagnostics import counted, printable
@@ -94,10 +94,10 @@ class Player:
         on_print: Callable[[str], object] = print,
     ) -> None:
         self._device_type = backend_named(backend)
-        self._deck = Deck(rendering, amount("volume", volume))
+        self._transport = Transport(rendering, amount("volume", volume))
         self._rate = rendering.rate
         self._on_end, self._on_print = on_end, on_print
-        self._printed_until = self._deck.feed, rendering.start_frame
+        self._printed_until = self._transport.read_ahead, rendering.start_frame
         self._device: Device | None = None
         self._error: BaseException | None = None
         self._last_heard = 0
@@ -118,47 +118,49 @@ class Player:
     @property
     def position(self) -> float:
         """Seconds into the tune of what is being heard. It counts on through loops."""
-        with self._deck.changed:
-            return self._deck.heard(self._heard_frames())[0] / self._rate
+        with self._transport.changed:
+            return self._transport.heard(self._heard_frames())[0] / self._rate
 
     @property
     def playing(self) -> bool:
         """False while paused, and once stopped or ended."""
-        return not (self._deck.paused or self._deck.stopping or self._closed.is_set())
+        return not (self._transport.paused or self._transport.stopping or self._closed.is_set())
 
     @property
     def volume(self) -> float:
         """A linear factor. Above 1, loud parts clip."""
-        return self._deck.volume
+        return self._transport.volume
 
     @volume.setter
     def volume(self, volume: float) -> None:
         with self._control("change the volume while playing"):
-            self._deck.volume = amount("volume", volume)
+            self._transport.volume = amount("volume", volume)
 
     def pause(self) -> None:
         with self._control("pause"):
-            self._deck.paused = True
+            self._transport.paused = True
 
     def resume(self) -> None:
         with self._control("pause"):
-            self._deck.paused = False
+            self._transport.paused = False
 
     def seek(self, seconds: float) -> None:
         """Go to that time, kept inside the range being played. A paused player stays paused."""
         frame = nearest_frame(amount("the time to seek", max(seconds, 0)), self._rate)
         with self._control("seek"):
-            self._cue(self._deck.feed.rendering, self._deck.feed.headroom, frame)
+            self._cue(
+                self._transport.read_ahead.rendering, self._transport.read_ahead.normalizer, frame
+            )
 
     def mute(self, voice: int) -> None:
         """Voices count from 0."""
         with self._control("mute a voice while playing"):
-            self._deck.muted.add(self._voice(voice))
+            self._transport.muted.add(self._voice(voice))
             self._follow_mutes()
 
     def unmute(self, voice: int) -> None:
         with self._control("mute a voice while playing"):
-            self._deck.muted.discard(self._voice(voice))
+            self._transport.muted.discard(self._voice(voice))
             self._follow_mutes()
 
     def stop(self) -> None:
@@ -193,16 +195,16 @@ class Player:
 
     @contextmanager
     def _control(self, action: str) -> Iterator[None]:
-        """Lock the deck for a change, then wake a pull that is waiting for a slow feed."""
+        """Lock the transport for a change, then wake a pull that waits for a slow read-ahead."""
         self._raise_error()
         if not self._device_type.streams:
             raise PlaybackError(f"simpleaudio cannot {action}; use the miniaudio back end")
-        with self._deck.changed:
+        with self._transport.changed:
             yield
-            self._deck.changed.notify_all()
+            self._transport.changed.notify_all()
 
     def _voice(self, voice: int) -> int:
-        voices = self._deck.feed.rendering.engine.voices
+        voices = self._transport.read_ahead.rendering.engine.voices
         if whole("a voice", voice, lowest=0) >= voices:
             has = f"the tune has {counted(voices, 'voice')}, counted from 0"
             raise OptionError(f"there is no voice {voice}: {has}")
@@ -210,42 +212,42 @@ class Player:
 
     def _follow_mutes(self) -> None:
         """Where voices do not add up to the mix, muting one means rendering again without it."""
-        feed = self._deck.feed
-        if not feed.rendering.is_additive and self._heard_voices(feed.rendering) != tuple(
-            feed.rendering.voices
-        ):
-            self._cue(feed.rendering, feed.headroom, feed.next_frame)
+        read_ahead = self._transport.read_ahead
+        if not read_ahead.rendering.is_additive and self._heard_voices(
+            read_ahead.rendering
+        ) != tuple(read_ahead.rendering.voices):
+            self._cue(read_ahead.rendering, read_ahead.normalizer, read_ahead.next_frame)
 
     def _heard_voices(self, rendering: Rendering) -> tuple[int, ...]:
-        return tuple(v for v in range(rendering.engine.voices) if v not in self._deck.muted)
+        return tuple(v for v in range(rendering.engine.voices) if v not in self._transport.muted)
 
-    def _cue(self, rendering: Rendering, headroom: Headroom, frame: int) -> None:
-        if not self._deck.stopping:
+    def _cue(self, rendering: Rendering, normalizer: Normalizer, frame: int) -> None:
+        if not self._transport.stopping:
             frame = max(frame, rendering.start_frame)
             frame = frame if rendering.end_frame is None else min(frame, rendering.end_frame)
             if not rendering.is_additive:
                 voices = self._heard_voices(rendering)
                 rendering = rendering.with_options(rendering.options._replace(voices=voices))
-            self._deck.cue(rendering, headroom, frame)
-            self._printed_until = self._deck.feed, frame
+            self._transport.cue(rendering, normalizer, frame)
+            self._printed_until = self._transport.read_ahead, frame
 
     def _switch(self, rendering: Rendering, frame_for: Callable[[int], int]) -> None:
         """Play on in another rendering of the same rate and channels, from the matching frame."""
-        feed = self._deck.feed
+        read_ahead = self._transport.read_ahead
         # The same tune keeps its level, and needs no new search.
-        is_same_tune = rendering.engine is feed.rendering.engine
-        headroom = feed.headroom if is_same_tune else Headroom(rendering)
+        is_same_tune = rendering.engine is read_ahead.rendering.engine
+        normalizer = read_ahead.normalizer if is_same_tune else Normalizer(rendering)
         with self._control("change tunes while playing"):
-            self._cue(rendering, headroom, frame_for(self._deck.feed.next_frame))
+            self._cue(rendering, normalizer, frame_for(self._transport.read_ahead.next_frame))
 
     def _muted(self) -> frozenset[int]:
-        with self._deck.changed:
-            return frozenset(self._deck.muted)
+        with self._transport.changed:
+            return frozenset(self._transport.muted)
 
     def _levels(self) -> list[float]:
         """The peak of each voice in what is being heard, muted or not."""
-        with self._deck.changed:
-            voices = self._deck.heard(self._heard_frames())[1]
+        with self._transport.changed:
+            voices = self._transport.heard(self._heard_frames())[1]
         return [] if voices is None else list(np.abs(voices).max(axis=(1, 2)).tolist())
 
     def _heard_frames(self) -> int:
@@ -254,9 +256,9 @@ class Player:
         return self._last_heard
 
     def _ask_to_stop(self) -> None:
-        with self._deck.changed:
-            self._deck.stopping = True
-            self._deck.changed.notify_all()
+        with self._transport.changed:
+            self._transport.stopping = True
+            self._transport.changed.notify_all()
 
     def _raise_error(self) -> None:
         error, self._error = self._error, None
@@ -269,8 +271,8 @@ class Player:
         except BaseException as error:
             self._error, played_out = error, False
         self._ask_to_stop()
-        with self._deck.changed:
-            self._deck.feed.close()
+        with self._transport.changed:
+            self._transport.read_ahead.close()
         if self._device:
             with suppress(Exception):
                 self._device.close()
@@ -286,29 +288,29 @@ class Player:
 
     def _play(self, wanted_device: str | int | None) -> bool:
         """True if the tune played to its end."""
-        deck = self._deck
-        with deck.changed:
-            deck.changed.wait_for(lambda: deck.feed.ready or deck.stopping)
-        channels = deck.feed.rendering.channels
-        device = self._device = self._device_type(deck, self._rate, channels, wanted_device)
+        transport = self._transport
+        with transport.changed:
+            transport.changed.wait_for(lambda: transport.read_ahead.ready or transport.stopping)
+        channels = transport.read_ahead.rendering.channels
+        device = self._device = self._device_type(transport, self._rate, channels, wanted_device)
         self._opened.set()
         while device.poll() and not device.error:
             self._print_notes()
             self._closed.wait(_POLL_S)
-        if error := device.error or deck.feed.error:
+        if error := device.error or transport.read_ahead.error:
             raise error
-        if deck.stopping:
+        if transport.stopping:
             return False
-        self._last_heard = deck.delivered
+        self._last_heard = transport.delivered
         self._print_notes()
         return True
 
     def _print_notes(self) -> None:
-        with self._deck.changed:
-            feed, first = self._printed_until
-            stop = max(first, self._deck.heard(self._heard_frames())[0])
-            self._printed_until = feed, stop
-        rendering = feed.rendering
+        with self._transport.changed:
+            read_ahead, first = self._printed_until
+            stop = max(first, self._transport.heard(self._heard_frames())[0])
+            self._printed_until = read_ahead, stop
+        rendering = read_ahead.rendering
         # Half a frame early, as that is where a note's time starts to round to the frame.
         span_s = (first - 0.5) / self._rate, (stop - 0.5) / self._rate
         for note in rendering.engine.printed_notes(rendering.loops, *span_s):

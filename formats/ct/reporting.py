@@ -7,7 +7,7 @@ from formats.diagnostics import Report
 from formats.source import Source
 
 
-class Places:
+class StatementReport:
     """Adds findings to a report, at the column where a word stands in the source."""
 
     def __init__(self, source: Source, report: Report) -> None:

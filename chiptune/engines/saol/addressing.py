@@ -71,7 +71,7 @@ class Activation:
         return "double" if self.scope.is_library else "float"
 
 
-class Places:
+class Addressing:
     def __init__(self, module: Module, unit: Unit, storage: Storage, head: str) -> None:
         self.module, self.unit, self.orchestra = module, unit, module.orchestra
         self.f = Function(head)

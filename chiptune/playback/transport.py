@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chiptune.output import pcm
-from chiptune.output.feed import Chunk, Feed, Headroom
+from chiptune.playback.read_ahead import Chunk, Normalizer, ReadAhead
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import Audio
 
@@ -23,23 +23,23 @@ class Delivery(NamedTuple):
     start_frame: int
     frames: int
     voices: Audio
-    feed: Feed
+    read_ahead: ReadAhead
 
 
-class Deck:
+class Transport:
     """Hold `changed` to touch any attribute, and notify it after a change."""
 
     def __init__(self, rendering: Rendering, volume: float) -> None:
-        headroom = Headroom(rendering)
+        normalizer = Normalizer(rendering)
         self.changed = threading.Condition()
-        self.feed = Feed(rendering, headroom, rendering.start_frame, self.changed)
+        self.read_ahead = ReadAhead(rendering, normalizer, rendering.start_frame, self.changed)
         self.volume = volume
         self.muted = set(range(rendering.engine.voices)) - set(rendering.voices)
         self.paused = self.stopping = False
         # How many frames the device had been given when the last sound went out.
         self.ended_at: int | None = None
         self.delivered = 0
-        self._outgoing: Feed | None = None
+        self._outgoing: ReadAhead | None = None
         self._deliveries: deque[Delivery] = deque()
         self._channels = rendering.channels
         self._ramp_frames = _RAMP_S * rendering.rate
@@ -48,11 +48,11 @@ class Deck:
         self._decay: Audio = np.zeros((0, rendering.channels), np.float32)
         self._voice_levels = self._voice_targets(rendering.engine.voices)
 
-    def cue(self, rendering: Rendering, headroom: Headroom, start_frame: int) -> None:
+    def cue(self, rendering: Rendering, normalizer: Normalizer, start_frame: int) -> None:
         """Fade out what is playing, then fade in from `start_frame`."""
-        self.feed.close()
-        self._outgoing = self._outgoing or self.feed
-        self.feed = Feed(rendering, headroom, start_frame, self.changed)
+        self.read_ahead.close()
+        self._outgoing = self._outgoing or self.read_ahead
+        self.read_ahead = ReadAhead(rendering, normalizer, start_frame, self.changed)
         self.ended_at = None
         self.changed.notify_all()
 
@@ -62,9 +62,9 @@ class Deck:
         while len(deliveries) > 1 and deliveries[1].device_frame <= device_frame:
             deliveries.popleft()
         # After a seek, what is still to be heard of the old place does not count.
-        current = next((found for found in deliveries if found.feed is self.feed), None)
+        current = next((found for found in deliveries if found.read_ahead is self.read_ahead), None)
         if current is None:
-            return self.feed.next_frame, None
+            return self.read_ahead.next_frame, None
         into = device_frame - current.device_frame
         frame = current.start_frame + min(max(into, 0), current.frames)
         return frame, current.voices if 0 <= into <= current.frames else None
@@ -86,25 +86,27 @@ class Deck:
     def _next_piece(self, most_frames: int) -> Audio | None:
         while self.ended_at is None:
             halting = self.paused or self.stopping or self._outgoing is not None
-            feed = self._outgoing or self.feed
+            read_ahead = self._outgoing or self.read_ahead
             if len(self._decay):
                 piece, self._decay = self._decay[:most_frames], self._decay[most_frames:]
                 return piece
-            if halting and self._level and not feed.ready:
+            if halting and self._level and not read_ahead.ready:
                 self._decay_last_frame()
             elif halting and not self._level:
                 self._outgoing = None
                 if self.stopping:
                     break
-                if self.paused or not self.feed.ready:
+                if self.paused or not self.read_ahead.ready:
                     return None
-            elif not feed.ready:
+            elif not read_ahead.ready:
                 if not self._level:
                     return None
                 # Waiting loses no frame, whereas silence here would shift all that follows.
                 self.changed.wait()
-            elif chunk := feed.take(self._ramp_out_frames(most_frames) if halting else most_frames):
-                if feed is self.feed:
+            elif chunk := read_ahead.take(
+                self._ramp_out_frames(most_frames) if halting else most_frames
+            ):
+                if read_ahead is self.read_ahead:
                     self._note_delivery(chunk)
                 return self._with_levels(chunk, 0.0 if halting else self.volume)
             elif halting:
@@ -117,7 +119,7 @@ class Deck:
         return None
 
     def _decay_last_frame(self) -> None:
-        """The feed has run dry with nothing to fade out, and a drop to zero would click."""
+        """The read-ahead has run dry with nothing to fade out, and a drop to zero would click."""
         ramp = np.linspace(1, 0, math.ceil(self._ramp_frames), dtype=np.float32)
         self._decay, self._level = ramp[:, None] * self._last_frame, 0.0
 
@@ -127,7 +129,7 @@ class Deck:
             # A device that takes minutes of sound at once would keep every voice of it in memory.
             voices = np.abs(voices).max(axis=1, keepdims=True)
         self._deliveries.append(
-            Delivery(self.delivered, chunk.start_frame, len(chunk.mix), voices, self.feed)
+            Delivery(self.delivered, chunk.start_frame, len(chunk.mix), voices, self.read_ahead)
         )
 
     def _slope(self) -> float:
@@ -145,7 +147,7 @@ class Deck:
         if len(self._voice_levels) != len(targets):
             self._voice_levels = targets
         is_mixed_here = self.muted or self._voice_levels.min(initial=1) < 1
-        if is_mixed_here and self.feed.rendering.is_additive:
+        if is_mixed_here and self.read_ahead.rendering.is_additive:
             reach, before = elapsed / np.float32(self._ramp_frames), self._voice_levels[:, None]
             levels = np.clip(targets[:, None], before - reach, before + reach)
             mix = np.einsum("vf,vfc->fc", levels, chunk.voices)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from formats.diagnostics import Diagnostic, TuneError, in_file_order
 
 
-class Places:
+class OffsetMap:
     """SAOL knows only lines, so each token and score line of a stream is given one to itself."""
 
     def __init__(self, path: str | None) -> None:
