@@ -14,7 +14,6 @@ import measure
 BACH = Path("/usr/share/doc/sfront/examples/bach/bach.saol")
 FLAGS = {".saol": "-orc", ".sasl": "-sco", ".mid": "-midi"}
 ROUNDS = 9
-TARGET = 0.9
 
 
 def main() -> None:
@@ -32,7 +31,7 @@ def main() -> None:
             lambda: measure.run("./sa").seconds,
         )
     times = " | ".join(f"{seconds:.2f} s" for seconds in (ours_s, *steps_s))
-    print(f"| Piece | ctplay | sfront | gcc -O3 | Its run | Ratio (target {TARGET}) |")
+    print("| Piece | ctplay | sfront | gcc -O3 | Its run | Ratio |")
     print("|---|---|---|---|---|---|")
     print(f"| {orchestra.stem} | {times} | {ours_s / sum(steps_s):.2f} |")
 

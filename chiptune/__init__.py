@@ -51,6 +51,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name in __all__:
+        import_module("chiptune.shadowing").refuse_shadowing()
     if name == "ct":
         return import_module("chiptune.ct")
     for module, names in _HOMES.items():

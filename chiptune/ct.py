@@ -1,6 +1,10 @@
 """The dataclasses of a .ct document. See `chiptune.from_document` and `chiptune.dumps`."""
 
-from formats.ct.model import (
+from chiptune.shadowing import refuse_shadowing
+
+refuse_shadowing()
+
+from formats.ct.model import (  # noqa: E402
     Adsr,
     Cell,
     Coda,

@@ -7,9 +7,10 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from chiptune.convert import own_text
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
-from chiptune.options import InapplicableOptionError, LoadOptions
+from chiptune.options import InapplicableOptionError, LoadOptions, checked_effects
 from chiptune.tune import Tune
 from formats import bitstream, midi, saol, sass
 from formats.diagnostics import TuneError, TuneWarning, counted
@@ -60,7 +61,7 @@ def load(
     second, everyday decimal fractions, and `(name, seconds)` of effects to fire.
     """
     sources = [Source.read(name) for name in (path, *companions)]
-    options = LoadOptions(format, strict, tick_rate, gfloat, tuple(effects or ()))
+    options = LoadOptions(format, strict, tick_rate, gfloat, checked_effects(effects or ()))
     return _warned(load_engine(sources, options))
 
 
@@ -75,7 +76,7 @@ def loads(
 ) -> Tune:
     """Like `load`, from the contents of the files."""
     sources = [Source.of_content(content) for content in (text, *companions)]
-    options = LoadOptions(format, strict, tick_rate, gfloat, tuple(effects or ()))
+    options = LoadOptions(format, strict, tick_rate, gfloat, checked_effects(effects or ()))
     return _warned(load_engine(sources, options))
 
 
@@ -88,7 +89,7 @@ def from_document(document: object, *, strict: bool = False) -> Tune:
 def dumps(tune: object) -> str:
     """The text of a `Tune`, or of a document, which is checked first."""
     if isinstance(tune, Tune):
-        return tune._engine.text()
+        return own_text(tune._engine)
     format, text = _written(tune)
     _loaded(format, [Source.of_text(text)], LoadOptions())
     return text
@@ -118,7 +119,7 @@ def _loaded(format: str, sources: Sequence[Source], options: LoadOptions) -> Eng
 
 
 def checked_format(format: str) -> str:
-    if format not in FORMATS:
+    if not isinstance(format, str) or format not in FORMATS:
         raise OptionError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
     return format
 
@@ -139,12 +140,7 @@ def _written(document: object) -> tuple[str, str]:
 
 
 def _warned(engine: Engine) -> Tune:
-    found_warnings = [found for found in engine.diagnostics if found.severity == "warning"]
-    if found_warnings:
-        more = (
-            f" (and {counted(len(found_warnings) - 1, 'more warning')})"
-            if found_warnings[1:]
-            else ""
-        )
-        warnings.warn(f"{found_warnings[0]}{more}", TuneWarning, stacklevel=3)
+    if found := [each for each in engine.diagnostics if each.severity == "warning"]:
+        more = f" (and {counted(len(found) - 1, 'more warning')})" if found[1:] else ""
+        warnings.warn(f"{found[0]}{more}", TuneWarning, stacklevel=3)
     return Tune(engine)

@@ -1,12 +1,13 @@
-"""The options that `render`, `stream`, `export`, `play` and `plot` share."""
+"""The keywords of the public functions, and the one place where their values are checked."""
 
 import math
 import numbers
 from collections.abc import Iterable
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict, cast
 
 from chiptune.errors import OptionError
 from formats import limits
+from formats.diagnostics import counted
 
 
 class InapplicableOptionError(OptionError):
@@ -93,21 +94,25 @@ class LoadOptions(NamedTuple):
     effects: tuple[tuple[str, float | None], ...] = ()
 
     def checked(self) -> "LoadOptions":
-        if (
-            self.tick_rate is not None
-            and not 1 <= amount("tick_rate", self.tick_rate) <= limits.HIGHEST_TICK_RATE
-        ):
+        tick_rate = None if self.tick_rate is None else amount("tick_rate", self.tick_rate)
+        if tick_rate is not None and not 1 <= tick_rate <= limits.HIGHEST_TICK_RATE:
             limit = f"the limit of {limits.HIGHEST_TICK_RATE:,}"
             raise OptionError(f"tick_rate must be from 1 to {limit}, not {self.tick_rate}")
-        for effect in self.effects:
-            if (
-                not isinstance(effect, tuple | list)
-                or len(effect) != 2
-                or not isinstance(effect[0], str)
-            ):
+        return self._replace(tick_rate=tick_rate, effects=checked_effects(self.effects))
+
+
+def checked_effects(effects: object) -> tuple[tuple[str, float | None], ...]:
+    checked: list[tuple[str, float | None]] = []
+    for effect in effects if isinstance(effects, Iterable) else [effects]:
+        match effect:
+            case (str(name), None):
+                checked.append((name, None))
+            case (str(name), time_s):
+                latest_s = limits.LATEST_EFFECT_SECONDS
+                checked.append((name, amount("an effect's time in seconds", time_s, latest_s)))
+            case _:
                 raise OptionError(f"an effect is a name and a time in seconds, not {effect!r}")
-            amount("an effect's time in seconds", effect[1] or 0, limits.LATEST_EFFECT_SECONDS)
-        return self
+    return tuple(checked)
 
 
 def checked_loops(loops: object) -> int | None:
@@ -119,14 +124,25 @@ def checked_loops(loops: object) -> int | None:
     return count
 
 
+def checked_voice(voice: object, voices: int) -> int:
+    number = whole("a voice", voice, lowest=0)
+    if number >= voices:
+        has = f"the tune has {counted(voices, 'voice')}, counted from 0"
+        raise OptionError(f"there is no voice {number}: {has}")
+    return number
+
+
 def whole(name: str, value: object, *, lowest: float = -math.inf) -> int:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if not isinstance(value, numbers.Integral):
+    if not isinstance(value, numbers.Real) or value % 1 != 0:
         raise OptionError(f"{name} must be a whole number, not {value!r}")
-    if int(value) < lowest:
+    if (number := int(cast(float, value))) < lowest:
         raise OptionError(f"{name} must be {lowest} or more, not {value}")
-    return int(value)
+    return number
+
+
+def seconds_or_zero(name: str, value: object) -> float:
+    """A time that counts as 0 if it is negative."""
+    return 0.0 if isinstance(value, numbers.Real) and value < 0 else amount(name, value)
 
 
 def amount(name: str, value: object, highest: float = limits.MAGNITUDE) -> float:

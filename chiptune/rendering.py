@@ -7,12 +7,12 @@ from itertools import count
 
 import numpy as np
 
-from chiptune.engines.base import Engine, Synthesis
+from chiptune.engines.base import Block, Engine, Synthesis
 from chiptune.errors import OptionError
-from chiptune.options import InapplicableOptionError, Options
+from chiptune.options import InapplicableOptionError, Options, checked_voice
 from chiptune.synth.arrays import Audio, nearest_frame, peak
 from formats import limits
-from formats.diagnostics import counted, refusal
+from formats.diagnostics import refusal
 
 # Large enough to hide Python's cost for each block, and small enough for the CPU's cache.
 BLOCK_FRAMES = 2**16
@@ -39,15 +39,14 @@ class Rendering:
         self.rate = options.sample_rate or engine.sample_rate
         self.channels = engine.channels
         self.voices = range(engine.voices) if options.voices is None else options.voices
-        if self.voices and self.voices[-1] >= engine.voices:
-            has = f"the tune has {counted(engine.voices, 'voice')}, counted from 0"
-            raise OptionError(f"there is no voice {self.voices[-1]}: {has}")
-        for name in engine.inapplicable_options:
+        for voice in self.voices[-1:]:
+            checked_voice(voice, engine.voices)
+        for name, tune in engine.inapplicable_options.items():
             if getattr(options, name):
-                raise InapplicableOptionError(name, engine.description)
+                raise InapplicableOptionError(name, tune)
         self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
         self._performance = engine.perform(self._synthesis)
-        self.is_additive = self._performance.is_additive
+        self.has_stems = self._performance.has_stems
         self.endless = engine.loop is not None and options.loops is None
         if self.endless and options.fade and options.end is None:
             raise OptionError("a fade needs an end: give a number of loops, or an end time")
@@ -92,13 +91,17 @@ class Rendering:
             raise OptionError("this tune never ends: give a number of loops, or an end time")
         return self.end_frame - self.start_frame
 
-    def raw_blocks(
-        self, start_frame: int, block_frames: int = BLOCK_FRAMES, *, apart: bool = False
-    ) -> Iterator[Audio]:
-        """The engine's own sum, from `start_frame` on. `apart` gives all voices, unmixed."""
+    def raw_blocks(self, start_frame: int, block_frames: int = BLOCK_FRAMES) -> Iterator[Audio]:
+        """The engine's own sum, from `start_frame` on."""
         cuts = _cuts(start_frame, self.end_frame, block_frames)
-        voices = range(self.engine.voices) if apart and self.is_additive else self.voices
-        return self._performance.blocks(self.loops, cuts, voices, apart=apart)
+        blocks = self._performance.blocks(self.loops, cuts, self.voices, by_voice=False)
+        return (block.mix for block in blocks)
+
+    def raw_voices(self, start_frame: int, block_frames: int) -> Iterator[Block]:
+        """The same for a player. Where there are stems, it gets every voice and mutes by itself."""
+        cuts = _cuts(start_frame, self.end_frame, block_frames)
+        voices = range(self.engine.voices) if self.has_stems else self.voices
+        return self._performance.blocks(self.loops, cuts, voices, by_voice=True)
 
     def finish(self, block: Audio, start_frame: int, divisor: float | Audio) -> Audio:
         """Apply the level and the fade to raw frames, in place."""
@@ -139,9 +142,9 @@ class Rendering:
         loops, frames = self._peak_scope
         cuts, voices = _cuts(0, frames, block_frames), range(self.engine.voices)
         highest = 0.0
-        for block in self._performance.blocks(loops, cuts, voices, apart=False):
-            highest = max(highest, peak(block))
-            yield block, highest
+        for block in self._performance.blocks(loops, cuts, voices, by_voice=False):
+            highest = max(highest, peak(block.mix))
+            yield block.mix, highest
         self._peaks[self._synthesis, loops, frames] = highest
 
     def peak(self) -> float:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from chiptune.engines.base import Engine, Note, Synthesis
+from chiptune.engines.base import Engine, Note, Synthesis, listed_notes
 from chiptune.errors import OptionError
-from chiptune.options import Options, RenderOptions, checked_loops
+from chiptune.options import Options, RenderOptions
 from chiptune.rendering import Peaks, Rendering, public_shape
 from chiptune.synth.arrays import Audio
 from formats.diagnostics import Diagnostic, TuneWarning
@@ -20,19 +20,10 @@ if TYPE_CHECKING:
 
 
 class Tune:
-    """A tune that `load`, `loads` or `from_document` made. It never changes, and it pickles.
+    """A tune that `load`, `loads` or `from_document` made.
 
-    `render`, `stream`, `export`, `play` and `plot` take the same keyword options:
-
-    sample_rate  in Hz; the tune's own by default
-    loops        times that the endless part plays in all (1); None is for ever
-    fade         seconds to fade out (0), playing on into the loop for them
-    start, end   in seconds: exactly that slice of the full render
-    voices       only these, counted from 0, at the level that they have in the full mix
-    normalize    bring a peak above full scale down to it (True)
-    seed         for noise (0)
-    compat       copy 8Beat's low-pass and convolution (False)
-    smooth       band-limit the oscillators and ramp the ends of notes (False)
+    It never changes, so threads may share it, and it pickles for passing to another process.
+    `render` lists the options that it shares with `stream`, `export`, `play` and `plot`.
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -46,10 +37,12 @@ class Tune:
 
     @property
     def channels(self) -> int:
+        """Of the output: 1 for mono, 2 for stereo."""
         return self._engine.channels
 
     @property
     def voices(self) -> int:
+        """How many parts can be muted or rendered alone: columns, channels or instruments."""
         return self._engine.voices
 
     @cached_property
@@ -59,7 +52,7 @@ class Tune:
 
     @property
     def loop(self) -> tuple[float, float] | None:
-        """The start and end of the first pass that all later ones repeat; None if it ends."""
+        """Seconds: the start and end of the first pass that all later ones repeat, or None."""
         loop = self._engine.loop
         return loop and (loop.start_s, loop.end_s)
 
@@ -74,17 +67,34 @@ class Tune:
         return self._engine.document
 
     def notes(self, loops: int = 1) -> list[Note]:
-        """Every note, in playing order."""
-        if checked_loops(loops) is None and self._engine.loop:
+        """Every note, in playing order. The endless part plays `loops` times in all."""
+        options = Options.checked({"loops": loops})
+        if options.loops is None and self._engine.loop:
             raise OptionError("this tune never ends: give a number of loops")
-        return self._engine.listed_notes(loops)
+        return listed_notes(self._engine, options.loops)
 
     def render(self, **options: Unpack[RenderOptions]) -> Audio:
-        """The samples as float32: (frames,) if mono, else (frames, channels)."""
+        """The samples as float32, with full scale at 1: (frames,) if mono, else (frames, channels).
+
+        sample_rate  in Hz; the tune's own by default
+        loops        times that the endless part plays in all (1); None is for ever, and needs `end`
+        fade         seconds to fade out (0), playing on into the loop for them
+        start, end   in seconds: exactly that slice of the full render
+        voices       only these, counted from 0, at the level that they have in the full mix
+        normalize    bring a peak above full scale down to it (True)
+        seed         a whole number, for noise (0)
+        compat       copy 8Beat's low-pass and convolution (False); only for .ct
+        smooth       band-limit the oscillators and ramp the ends of notes (False)
+
+        Raises a ChiptuneError for an option that is out of range, or has no meaning for the format.
+
+        >>> chiptune.loads("instrument S SINE\\nTAB | A4 500 S |").render(sample_rate=8000).shape
+        (4000,)
+        """
         return public_shape(self._rendering(options).array())
 
     def stream(self, **options: Unpack[RenderOptions]) -> Iterator[Audio]:
-        """The samples of `render` in blocks, in bounded memory; endless with `loops=None`."""
+        """The samples of `render`, with its options, in blocks and in bounded memory."""
         return (public_shape(block) for block in self._rendering(options).blocks())
 
     def export(
@@ -99,7 +109,8 @@ class Tune:
 
         `bits` is 16 (the default), 24, or 32 for float. `seamless` lays an endless tune out so
         that jumping from its loop's end to its start is exactly the tune playing on. What a
-        conversion to another language moves or leaves out is told in a TuneWarning.
+        conversion to another language moves or leaves out is told in a TuneWarning. The other
+        options are those of `render`.
         """
         from chiptune.output.export import export
 
@@ -121,7 +132,8 @@ class Tune:
 
         `device` is a number or part of a name from `ctplay --list-devices`. `backend` is
         "miniaudio" or "simpleaudio". `on_end` is called, on another thread, if the tune plays to
-        its end. Raises PlaybackError if there is no device.
+        its end. Raises PlaybackError if there is no device. `volume` is a linear factor, and the
+        other options are those of `render`.
         """
         from chiptune.playback.player import Player, for_playing
 
@@ -133,7 +145,7 @@ class Tune:
         return player
 
     def plot(self, **options: Unpack[RenderOptions]) -> "Figure":
-        """A matplotlib figure: the piano roll above the waveform."""
+        """A matplotlib figure: the piano roll above the waveform. See `render` for options."""
         from chiptune.output.plots import figure
 
         return figure(self._rendering(options))

@@ -40,7 +40,15 @@ def did_you_mean(word: str, names: Iterable[str]) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Diagnostic:
-    """One finding. Lines and columns count from 1; binary files have `offset` instead."""
+    """One finding about a file. `str()` gives it as the command prints it.
+
+    severity      "error", "warning" or "note"
+    code          a name for the kind of finding, such as "unknown-name"
+    message       the cause, in words
+    path          the file; None for text that came from a program
+    line, column  from 1; None in a binary file
+    offset        in bytes from 0; None in a text file
+    """
 
     severity: Severity
     code: str

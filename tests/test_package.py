@@ -1,13 +1,18 @@
 """The shape of the package: its public names, its layers, and what it imports when."""
 
 import ast
+import doctest
+import inspect
+import re
 import subprocess
 import sys
+from functools import cached_property
 
 import pytest
 from support import EXAMPLES, ROOT, ctplay
 
 import chiptune
+from chiptune.options import Options
 
 HEAVY = {"rich", "mido", "miniaudio", "scipy", "matplotlib", "soundfile", "llvmlite", "soxr"}
 FORMATS = ("ct", "sass", "midi", "saol", "soundbank", "bitstream")
@@ -18,7 +23,7 @@ LANGUAGES = tuple(
 
 def imports_of(folder):
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
             elif isinstance(node, ast.Import):
@@ -34,6 +39,7 @@ def imports_of(folder):
         ("chiptune/engines", ("chiptune.output", "chiptune.cli", "chiptune.tune")),
         ("chiptune/engines", ("chiptune.convert",)),
         ("chiptune/output", (*LANGUAGES, "chiptune.cli")),
+        ("chiptune/playback", (*LANGUAGES, "chiptune.cli")),
         ("chiptune/native", (*LANGUAGES, "chiptune.engines", "chiptune.output", "chiptune.cli")),
         ("chiptune/convert", ("chiptune.output", "chiptune.cli", "chiptune.tune")),
     ],
@@ -45,6 +51,42 @@ def test_imports_go_one_way(folder, forbidden):
 def test_every_public_name_resolves():
     assert all(getattr(chiptune, name) for name in chiptune.__all__)
     assert all(getattr(chiptune.ct, name) for name in chiptune.ct.__all__)
+
+
+def public_things():
+    for module in (chiptune, chiptune.ct):
+        for name in module.__all__:
+            yield name, (thing := getattr(module, name))
+            for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+                is_code = inspect.isfunction(value) or isinstance(value, property | cached_property)
+                if is_code and not member.startswith("_"):
+                    yield f"{name}.{member}", value
+
+
+def test_every_public_name_has_a_docstring():
+    # A dataclass with none is given its signature.
+    docs = {name: thing.__doc__ or f"{name}(" for name, thing in public_things()}
+    assert not [name for name, doc in docs.items() if doc.startswith(f"{name}(")]
+
+
+def test_the_help_of_render_lists_every_option_and_its_example_runs():
+    render = chiptune.Tune.render
+    assert {*Options._fields} <= {*re.findall(r"\w+", render.__doc__)}
+    (example,) = doctest.DocTestFinder().find(render, globs={"chiptune": chiptune})
+    assert doctest.DocTestRunner().run(example) == (0, 1)
+
+
+def test_the_command_uses_no_private_name_of_another_object():
+    for path in (ROOT / "chiptune/cli").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                is_own = ast.unparse(node.value) in ("self", "cls")
+                assert is_own or node.attr in ("_replace", "_asdict"), (path.name, node.attr)
+
+
+def test_no_caller_names_the_class_of_an_engine_to_test_for_it():
+    text = "".join(path.read_text("utf-8") for path in (ROOT / "chiptune").rglob("*.py"))
+    assert not re.findall(r"isinstance\([\w.]+, \w+Engine\)|engine\.format ==", text)
 
 
 def run_command(prelude, *arguments):
@@ -60,7 +102,7 @@ def test_exporting_a_ct_tune_imports_nothing_heavy(tmp_path):
     modules = set(result.stdout.split())
     assert not HEAVY & modules
     engines = {name.split(".")[2] for name in modules if name.startswith("chiptune.engines.")}
-    assert engines == {"base", "ct"}
+    assert engines == {"base", "transcription", "ct"}
 
 
 @pytest.mark.parametrize(

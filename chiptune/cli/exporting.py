@@ -14,7 +14,6 @@ from chiptune.cli.progress import ProgressBar
 from chiptune.convert import Settings
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
-from chiptune.options import InapplicableOptionError
 from chiptune.output import export as files
 from chiptune.output.atomic import STDOUT
 from chiptune.rendering import Progress, Rendering
@@ -124,8 +123,6 @@ def run_job(job: Job, progress: Progress) -> Outcome:
     try:
         engine = inputs.engine_of(inputs.read_sources(job.path, args), args)
         warnings = inputs.warnings_to_show(engine, args)
-        if files.type_of(job.target) == engine.text_suffix:
-            _refuse_what_text_drops(engine, args)
         whole = inputs.rendering_of(engine, render_options(args))
         outputs = _outputs(whole, job)
         for rendering, target in outputs:
@@ -152,13 +149,6 @@ def run_job(job: Job, progress: Progress) -> Outcome:
     return Outcome(
         warnings, report=tuple(f"{job.target}: {line}" for line in report if not args.quiet)
     )
-
-
-def _refuse_what_text_drops(engine: Engine, args: argparse.Namespace) -> None:
-    """A tune in its own language is written as it was read, not as it is played."""
-    for name in ("tick_rate", "effect"):
-        if getattr(args, name):
-            raise InapplicableOptionError(name, f"this {engine.text_suffix} file")
 
 
 def _outputs(rendering: Rendering, job: Job) -> list[tuple[Rendering, str]]:

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
 
 from chiptune.cli.arguments import load_options
 from chiptune.engines.base import Engine
@@ -12,6 +13,12 @@ from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
 from formats.diagnostics import Diagnostic, counted
 from formats.source import Source
+
+
+@runtime_checkable
+class Auditionable(Protocol):
+    def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
+        """A tune of one note of one instrument."""
 
 
 def paths(args: argparse.Namespace) -> Sequence[str | None]:
@@ -28,14 +35,14 @@ def engine_of(
 ) -> Engine:
     """`strict=False` overrides the flag, for a check that wants to list warnings as such."""
     if not sources:
-        from chiptune.engines.ct.audition import audition
+        from chiptune.engines.ct.engine import audition
 
         return audition(None, args.instrument, args.note, args.length_ms)
     engine = load_engine(sources, load_options(args)._replace(strict=strict and args.strict))
     if not args.instrument:
         return engine
-    if one_note := engine.audition(args.instrument, args.note, args.length_ms):
-        return one_note
+    if isinstance(engine, Auditionable):
+        return engine.audition(args.instrument, args.note, args.length_ms)
     raise OptionError(f"--instrument does not work with the {engine.format} format")
 
 

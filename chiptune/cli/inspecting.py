@@ -8,24 +8,38 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from itertools import groupby
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
+from chiptune.checking import findings
 from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import load_options, render_options
-from chiptune.cli.clock import clock
+from chiptune.clock import clock
 from chiptune.engines.base import Engine
+from chiptune.engines.saol.worker import with_deep_stack
 from chiptune.errors import OptionError
 from chiptune.loading import load_engine
+from chiptune.options import Options
 from chiptune.output.atomic import STDOUT, write_bytes
 from formats.diagnostics import (
     ChiptuneError,
     Diagnostic,
     TuneError,
     counted,
-    in_file_order,
     printable,
 )
 from formats.source import STDIN_NAME, Source
+
+
+@runtime_checkable
+class HasEffects(Protocol):
+    def effects(self) -> dict[str, str]:
+        """Like `Engine.instruments`, for the sound effects that a game could fire."""
+
+
+@runtime_checkable
+class Tidyable(Protocol):
+    def tidied(self) -> list[tuple[Source, list[str]]]:
+        """Each text file of the piece, with its lines laid out evenly."""
 
 
 def check(args: argparse.Namespace) -> int:
@@ -36,9 +50,7 @@ def check(args: argparse.Namespace) -> int:
             sources = inputs.read_sources(path, args)
             engine = inputs.engine_of(sources, args, strict=False)
             sources = [*engine.sources]
-            remarks = engine.remarks(compat=args.compat)
-            heard = _sound_notes(engine, args)
-            found = in_file_order([*engine.diagnostics, *remarks, *heard])
+            found = findings(engine, Options.checked(render_options(args)))
         except TuneError as error:
             found = error.diagnostics
         except ChiptuneError as error:
@@ -65,35 +77,6 @@ def _fails(diagnostic: Diagnostic, args: argparse.Namespace) -> bool:
     return diagnostic.severity == "error" or (args.strict and diagnostic.severity == "warning")
 
 
-def _sound_notes(engine: Engine, args: argparse.Namespace) -> Iterator[Diagnostic]:
-    """What only the sample rate or the sound itself can show."""
-    if args.compat or args.rate:
-        # This refuses a flag that the tune could not be played with.
-        inputs.rendering_of(engine, render_options(args))
-    rate = args.rate or engine.sample_rate
-
-    def note(code: str, message: str, line: int | None) -> Diagnostic:
-        return Diagnostic("note", code, message, engine.path, line, line and 1)
-
-    for line, frequency_hz in engine.pitches_above(rate / 2):
-        message = f"a pitch of {frequency_hz:.0f} Hz is above half the sample rate of {rate} Hz"
-        yield note("above-nyquist", f"{message}, so another pitch is heard", line)
-    if engine.clipped_by is None:
-        return
-    highest, loudest_s, position = 0.0, 0.0, 0
-    for block, so_far in inputs.rendering_of(engine, render_options(args)).search_peak():
-        if so_far > highest:
-            highest, loudest_s = so_far, (position + abs(block).max(axis=1).argmax()) / rate
-        position += len(block)
-    # An exact full-scale sum can round to a hair above it.
-    if highest > 1.0001:
-        lines = [found.line for found in engine.notes(1, loudest_s - 10, loudest_s + 1 / rate)]
-        peak = f"the mix peaks at {highest:.2f} at {clock(loudest_s, decimals=1)}"
-        fix = f"scale the gains by {math.floor(1000 / highest) / 1000}"
-        message = f"{peak}, which {engine.clipped_by} would clip; {fix}"
-        yield note("clipping", message, lines[-1] if lines else 1)
-
-
 def _for_each(args: argparse.Namespace, act: Callable[[Engine], int]) -> int:
     status = 0
     for path in args.files:
@@ -112,6 +95,7 @@ def info(args: argparse.Namespace) -> int:
     def show(engine: Engine) -> int:
         messages.show_briefly(inputs.warnings_to_show(engine, args), "warning")
         rendering = inputs.rendering_of(engine, render_options(args))
+        effects = engine.effects() if isinstance(engine, HasEffects) else {}
         facts: dict[str, Any] = {
             "path": engine.path,
             "format": engine.format,
@@ -123,7 +107,7 @@ def info(args: argparse.Namespace) -> int:
             "channels": engine.channels,
             "peak": rendering.peak(),
             "instruments": [{"name": n, "kind": kind} for n, kind in engine.instruments().items()],
-            "effects": [{"name": n, "kind": kind} for n, kind in engine.effects().items()],
+            "effects": [{"name": n, "kind": kind} for n, kind in effects.items()],
         }
         print(json.dumps(facts) if args.json else "\n".join(map(printable, _info_lines(facts))))
         return 0
@@ -158,13 +142,14 @@ def _table(rows: Sequence[tuple[str, str]], indent: str = "") -> Iterator[str]:
 
 def tidy(args: argparse.Namespace) -> int:
     def rewrite(engine: Engine) -> int:
-        tidied = engine.tidied()
+        tidied = engine.tidied() if isinstance(engine, Tidyable) else []
         if not tidied:
             raise OptionError(f"--tidy does not work with the {engine.format} format")
         new_data = {source.path: source.with_lines(lines) for source, lines in tidied}
         sources = [Source(new_data.get(old.path, old.data), old.path) for old in engine.sources]
         # This is the one place that overwrites an input, so it makes sure first.
-        if load_engine(sources, load_options(args)).document != engine.document:
+        document = load_engine(sources, load_options(args)).document
+        if with_deep_stack(lambda: document != engine.document):
             raise OptionError("tidying would change what the file says, so it is left alone")
         changed = [(source, lines) for source, lines in tidied if lines != source.lines]
         for source, lines in changed if args.diff else tidied:

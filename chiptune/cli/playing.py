@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 
 from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import render_options
-from chiptune.cli.clock import clock
 from chiptune.cli.screen import Screen
 from chiptune.cli.watching import Watcher
+from chiptune.clock import clock
 from chiptune.engines.base import Engine
 from chiptune.errors import PlaybackError
 from chiptune.playback.devices import backend_named
-from chiptune.playback.player import Player, for_playing
+from chiptune.playback.player import MonitoredPlayer, for_playing
 from chiptune.rendering import Rendering
 from formats.diagnostics import TuneError
 
@@ -42,7 +42,7 @@ def play(args: argparse.Namespace) -> int:
         while index < len(paths):
             try:
                 if index not in failed:
-                    place = f" ({index + 1}/{len(paths)})" * (len(paths) > 1)
+                    place = f" ({index + 1}/{len(paths)})" if len(paths) > 1 else ""
                     session = _Session(paths[index], place, args, screen, volume)
                     step, volume = session.run(), session.player.volume
             except (PlaybackError, BrokenPipeError):
@@ -92,9 +92,9 @@ class _Session:
         if self._watcher:
             self._watcher.follow([source.path for source in engine.sources if source.path])
 
-    def _start(self, volume: float) -> Player:
+    def _start(self, volume: float) -> MonitoredPlayer:
         device, backend = self._args.device, self._args.backend
-        return Player(
+        return MonitoredPlayer(
             self._rendering,
             volume=volume,
             device=device,
@@ -103,7 +103,7 @@ class _Session:
         )
 
     def _restart(self) -> None:
-        muted = self.player._muted()
+        muted = self.player.muted
         self.player.stop()
         self.player = self._start(self.player.volume)
         if self._streams:
@@ -172,7 +172,7 @@ class _Session:
         elif key == "0":
             self._set_muted(frozenset())
         elif key in tuple("123456789")[:voices]:
-            self._set_muted(player._muted() ^ {int(key) - 1})
+            self._set_muted(player.muted ^ {int(key) - 1})
         elif key.lower() == "l":
             self._toggle_loop()
         elif key in ("?", "h"):
@@ -192,7 +192,7 @@ class _Session:
         options["loops"] = None if endless else engine.loop.passes_until(self.player.position + 0.2)
         options["fade"] = 0 if endless else self._args.fade or 0
         rendering = inputs.rendering_of(engine, options)
-        self.player._switch(rendering, lambda frame: frame)
+        self.player.switch(rendering, lambda frame: frame)
         self._rendering, self._options = rendering, options
 
     def _reload(self) -> None:
@@ -215,7 +215,7 @@ class _Session:
         ):
             self._restart()
         else:
-            self.player._switch(new, lambda frame: _same_place(old, new, frame))
+            self.player.switch(new, lambda frame: _same_place(old, new, frame))
         self._tell(f"reloaded {self._title}")
         self._show_warnings(engine, reloaded=True)
 
@@ -273,10 +273,13 @@ class _Session:
         if loop and rendering.end_frame is None:
             bar_s, length_s = loop.folded_s(position_s), loop.end_s
             flags.append(f"loop {loop.passes_until(position_s)}")
-        flags += ["repeat"] * self._repeats + ["watching"] * bool(self._watcher)
+        if self._repeats:
+            flags.append("repeat")
+        if self._watcher:
+            flags.append("watching")
         if player.volume != 1:
             flags.append(f"volume {player.volume:.0%}")
-        heard = player._levels()
+        heard = player.levels()
         fallen = [round(level * _METER_FALL - 0.0005, 3) for level in self._levels]
         self._levels = [
             max([0.0, *heard[voice : voice + 1], *fallen[voice : voice + 1]])
@@ -291,7 +294,7 @@ class _Session:
             length_s,
             tuple(flags),
             tuple(self._levels),
-            player._muted(),
+            player.muted,
             tuple(self._messages),
             self._shows_keys,
             messages.is_our_terminal(sys.stdin),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rich.cells import chop_cells
 from rich.text import Text
 
-from chiptune.cli.clock import clock
+from chiptune.clock import clock
 from chiptune.engines.base import Engine, Note
 from formats.diagnostics import printable
 from formats.pitch import hz_to_name

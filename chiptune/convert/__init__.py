@@ -5,9 +5,30 @@ A target takes any `Transcription`. A package keeps a whole piece, so only some 
 
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
-from chiptune.engines.base import Engine, Transcription
+from chiptune.engines.base import Engine
+from chiptune.engines.transcription import Transcription
+from chiptune.errors import OptionError
+
+
+@runtime_checkable
+class HasText(Protocol):
+    text_suffix: str
+
+    def text(self) -> str:
+        """The tune in its own language. Raises OptionError if that would play differently."""
+
+
+@runtime_checkable
+class HasUnwrittenOptions(Protocol):
+    # Keywords of `load` that shape the sound, and that a file of its text would lose.
+    unwritten_options: list[str]
+
+
+@runtime_checkable
+class Transcribable(Protocol):
+    def transcription(self, loops: int) -> Transcription: ...
 
 
 class Settings(NamedTuple):
@@ -54,14 +75,20 @@ def pack(engine: Engine, file_type: str, path: Path) -> Packed:
     return packed
 
 
+def own_text(engine: Engine) -> str:
+    if not isinstance(engine, HasText):
+        raise OptionError(f"the {engine.format} format is not text; export the tune as .ct instead")
+    return engine.text()
+
+
+def is_own_language(engine: Engine, file_type: str) -> bool:
+    return isinstance(engine, HasText) and engine.text_suffix == file_type
+
+
 def transcription_of(engine: Engine, loops: int) -> Transcription:
-    """No target can hold a sample bank."""
-    transcription = engine.transcription(loops)
-    if getattr(engine, "banks", ()):
-        return transcription._replace(
-            losses=[*transcription.losses, "the sample bank's sounds are left out"]
-        )
-    return transcription
+    if not isinstance(engine, Transcribable):
+        raise OptionError(f"the {engine.format} format cannot be converted")
+    return engine.transcription(loops)
 
 
 def convert(transcription: Transcription, file_type: str, settings: Settings) -> Converted:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from chiptune.engines.base import Note, Timbre
+from chiptune.engines.base import Note
+from chiptune.engines.transcription import Timbre
 from formats.ct import model
 from instruments_lib import general_midi
 from instruments_lib.patches import DRUM_PATCHES, PATCHES, Layer, Patch

@@ -1,24 +1,20 @@
 """A Structured Audio piece or a MIDI song as one self-contained stream."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
 
 from chiptune.convert import Packed
+from chiptune.convert.pieces import HasBanks, HasMidiFiles, HasOrchestra, HasStream
 from chiptune.engines.base import Engine
-from chiptune.engines.midi.engine import MidiEngine
+from chiptune.engines.saol.worker import with_deep_stack
 from chiptune.errors import OptionError
-from formats import limits, midi
+from formats import limits
 from formats.bitstream import model
 from formats.bitstream.reader import read
 from formats.bitstream.writer import write
-from formats.diagnostics import Fault, Report, TuneError
-from formats.midi.repair import repaired
-from formats.source import Source
-
-if TYPE_CHECKING:
-    from chiptune.engines.saol.engine import SaolEngine
+from formats.diagnostics import Fault, TuneError
+from formats.midi.writer import standard_bytes
 
 
 def pack(engine: Engine, path: Path) -> Packed:
@@ -38,29 +34,22 @@ def pack(engine: Engine, path: Path) -> Packed:
 
 
 def _stream(engine: Engine) -> model.Stream:
-    if engine.format == "saol":
-        return model.Stream(tuple(_piece_chunks(cast("SaolEngine", engine))))
-    if engine.format == "bitstream":
-        stream = read(engine.sources[0].data)
-    elif engine.format == "midi":
-        stream = model.Stream((_midi_file(engine.sources[0]),))
+    if isinstance(engine, HasStream):
+        stream = engine.stream
+    elif isinstance(engine, HasMidiFiles):
+        songs = tuple(model.MidiFile(standard_bytes(file)) for file in engine.midi_files)
+        if isinstance(engine, HasOrchestra):
+            return model.Stream(with_deep_stack(lambda: tuple(_piece_chunks(engine, songs))))
+        stream = model.Stream(songs)
     else:
         raise OptionError(
             f"a .mp4 stream holds SAOL or MIDI, not the {engine.format} format;"
             " export the tune as .mid first, or as .wav for its sound"
         )
-    if not isinstance(engine, MidiEngine) or not engine.banks:
+    if not isinstance(engine, HasBanks) or not engine.banks:
         return stream
     others = (chunk for chunk in stream.chunks if not isinstance(chunk, model.Bank))
     return replace(stream, chunks=(*others, *(_bank(bytes(bank.data)) for bank in engine.banks)))
-
-
-def _midi_file(source: Source) -> model.MidiFile:
-    """Other decoders expect a sound file with no wrapper, so any other is repaired."""
-    report = Report(source.path)
-    clean = repaired(source.data, report)
-    is_sound = source.data.startswith(b"MThd") and not report.diagnostics
-    return model.MidiFile(source.data if is_sound else clean)
 
 
 def _bank(data: bytes) -> model.Bank:
@@ -73,7 +62,7 @@ def _bank(data: bytes) -> model.Bank:
     return model.Bank(data[:size].ljust(size, b"\0"))
 
 
-def _piece_chunks(engine: "SaolEngine") -> Iterator[model.Chunk]:
+def _piece_chunks(engine: HasOrchestra, songs: Sequence[model.MidiFile]) -> Iterator[model.Chunk]:
     from formats.bitstream.samples import packed
     from formats.bitstream.tokenise import Tokeniser
 
@@ -83,7 +72,7 @@ def _piece_chunks(engine: "SaolEngine") -> Iterator[model.Chunk]:
     yield tokeniser.orchestra(engine.document.orchestra)
     if engine.document.score:
         yield tokeniser.score(engine.document.score)
-    yield from map(_midi_file, filter(midi.claims, engine.sources))
+    yield from songs
     yield tokeniser.names()
     for file_name, symbol in tokeniser.sample_symbols.items():
         table = engine.program.samples[file_name]

@@ -11,8 +11,9 @@ from chiptune.convert import Converted, Settings
 from chiptune.convert.beats import Beats
 from chiptune.convert.columns import Column, Placed, spread
 from chiptune.convert.ct_instruments import Orchestra
-from chiptune.engines.base import Note, Transcription
+from chiptune.engines.base import Note
 from chiptune.engines.ct.engine import CtEngine
+from chiptune.engines.transcription import Transcription
 from chiptune.errors import OptionError
 from chiptune.options import Options
 from chiptune.rendering import Rendering
@@ -169,6 +170,6 @@ def _steps_ms(times_s: list[float]) -> Iterator[float]:
         wanted_ms, drift_ms = (end_s - start_s) * 1000, written_ms - start_s * 1000
         has_drifted = abs(drift_ms) > _MOST_DRIFT_MS
         if has_drifted or not step_ms or abs(step_ms - wanted_ms) > 1e-3:
-            step_ms = max(1e-4, round(wanted_ms - drift_ms * has_drifted, 4))
+            step_ms = max(1e-4, round(wanted_ms - drift_ms if has_drifted else wanted_ms, 4))
         written_ms += step_ms
         yield step_ms

@@ -7,7 +7,8 @@ import numpy as np
 
 from chiptune.convert import Converted, Settings
 from chiptune.convert.beats import Beats
-from chiptune.engines.base import Note, Transcription
+from chiptune.engines.base import Note
+from chiptune.engines.transcription import Transcription
 from formats.diagnostics import counted, printable
 from formats.midi.model import DRUM_CHANNEL, Event, Track
 from formats.midi.writer import write

@@ -6,22 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from chiptune.convert import Packed
+from chiptune.convert.pieces import HasMidiFiles, HasOrchestra, HasStream
 from chiptune.engines.base import Engine
 from chiptune.engines.bitstream.arrivals import dispatched
-from chiptune.engines.saol.engine import SaolEngine
 from chiptune.engines.saol.generators import Wavetable
+from chiptune.engines.saol.worker import with_deep_stack
 from chiptune.errors import OptionError
-from formats import limits, midi, wav
+from formats import limits, wav
 from formats.bitstream import model as stream_model
 from formats.bitstream.bits import shortest_float
-from formats.bitstream.reader import read
 from formats.bitstream.samples import packed, with_sample_arguments
 from formats.diagnostics import counted, quote
 from formats.midi.model import Event
 from formats.midi.writer import file_of, message_of
 from formats.pitch import hz_to_key, key_to_hz
 from formats.saol import model
-from formats.saol.checker.orchestra import allow_deep_trees
 from formats.saol.writer import orchestra_text, score_text
 
 _TICKS_PER_BEAT = 2**15 - 1
@@ -32,11 +31,14 @@ _LATEST_MIDI_BEAT = 1e8
 
 
 def pack(engine: Engine, path: Path) -> Packed:
-    if not isinstance(engine, SaolEngine):
+    if not isinstance(engine, HasOrchestra):
         raise OptionError("this tune has no SAOL orchestra to write; export it as .mid or .ct")
     if engine.program.inputs:
         raise OptionError("this cannot be written as .saol: no text can name an input sound")
-    allow_deep_trees()
+    return with_deep_stack(lambda: _packed(engine, path))
+
+
+def _packed(engine: HasOrchestra, path: Path) -> Packed:
     # A backslash in a sample's name would be read as a folder.
     stem = "".join(c if c.isprintable() and c != "\\" else "_" for c in path.stem)
     samples = engine.program.samples
@@ -77,17 +79,18 @@ def _refuse_stray_song(path: Path) -> None:
             )
 
 
-def _score_and_song(engine: SaolEngine) -> tuple[list[model.ScoreLine], bytes, list[str]]:
+def _score_and_song(engine: HasOrchestra) -> tuple[list[model.ScoreLine], bytes, list[str]]:
     """Text counts in beats, so what a stream delivers at a second gets the beat of its cycle."""
     cues, orchestra = engine.program.cues, engine.program.orchestra
-    if engine.format == "bitstream":
-        stream = read(engine.sources[0].data)
+    songs, is_streamed = [], False
+    if isinstance(engine, HasStream):
+        stream = engine.stream
         songs = [chunk.data for chunk in stream.of_type(stream_model.MidiFile)]
         deliveries = [event for _, event in stream.deliveries()]
         is_streamed = any(getattr(event, "beat", 0) is None for event in deliveries)
         is_streamed |= stream_model.MidiMessage in map(type, deliveries)
-    else:
-        songs, is_streamed = [s.data for s in engine.sources if midi.claims(s)], False
+    elif isinstance(engine, HasMidiFiles):
+        songs = [file.data for file in engine.midi_files]
     if not is_streamed and len(songs) <= 1:
         return [*engine.document.score], b"".join(songs), []
 
@@ -143,6 +146,7 @@ def _wav(table: Wavetable) -> bytes:
     if key is not None:
         has_loop = bool(table.loop_start or table.loop_end)
         sampler = struct.pack("<9I", 0, 0, round(1e9 / rate), key, 0, 0, 0, has_loop, 0)
-        loop = struct.pack("<6I", 0, 0, int(table.loop_start), int(table.loop_end), 0, 0) * has_loop
-        body += struct.pack("<4sI", b"smpl", len(sampler + loop)) + sampler + loop
+        if has_loop:
+            sampler += struct.pack("<6I", 0, 0, int(table.loop_start), int(table.loop_end), 0, 0)
+        body += struct.pack("<4sI", b"smpl", len(sampler)) + sampler
     return struct.pack("<4sI", b"RIFF", len(body)) + body

@@ -10,7 +10,8 @@ from chiptune.convert import Converted, Settings
 from chiptune.convert.columns import Column, Placed, spread
 from chiptune.convert.ct_instruments import identifier, patch_of
 from chiptune.convert.repeats import Call, Item, Repeat, fold
-from chiptune.engines.base import Note, Timbre, Transcription
+from chiptune.engines.base import Note
+from chiptune.engines.transcription import Timbre, Transcription
 from formats.diagnostics import counted
 from formats.pitch import hz_to_key, name_to_key
 from formats.sass import model, writer
@@ -135,7 +136,7 @@ def _beats(
 ) -> list[_Beat]:
     notes = [placed for placed in column.notes if span.start <= placed.start < span.stop]
     starts = [*(int(placed.start) for placed in notes), span.stop]
-    beats = [_Beat("", "", 0, starts[0] - span.start)] * (starts[0] > span.start)
+    beats = [_Beat("", "", 0, starts[0] - span.start)] if starts[0] > span.start else []
     for placed, start, following in zip(notes, starts, starts[1:], strict=False):
         # A drum ends by itself, so it needs no rest.
         end = following if placed.is_drum else min(int(placed.end), following)
@@ -181,7 +182,8 @@ class _Starters:
             self._names[instrument, dynamic] = name
             level = 255 * median(played) / self._loudest / math.sqrt(max(1, tracks))
             channel = _macro(timbres[instrument], level)
-            self.macros[name] = model.Macro(name, None, (channel,), above=("",) * bool(self.macros))
+            above = ("",) if self.macros else ()
+            self.macros[name] = model.Macro(name, None, (channel,), above=above)
 
     def name_for(self, note: Note) -> str:
         return self._names[note.instrument, self._dynamic(note)]
@@ -200,7 +202,7 @@ def _macro(timbre: Timbre, level: float) -> model.MacroChannel:
 
     if timbre.drum_key is not None:
         wave = "noise" if patch_name in _NOISY_DRUMS else "triangle"
-        drop = [_command("frequency", 0, -8)] * (patch_name in ("kick", "tom"))
+        drop = [_command("frequency", 0, -8)] if patch_name in ("kick", "tom") else []
         body = (*slide(volume, 0, _drum_ticks(timbre.drum_key)), _command("end"))
         return model.MacroChannel((_command("waveform", wave), *drop), body)
     adsr = patch.envelope

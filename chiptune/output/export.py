@@ -4,7 +4,17 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from chiptune.convert import PACKAGES, TARGETS, Settings, convert, pack, transcription_of
+from chiptune.convert import (
+    PACKAGES,
+    TARGETS,
+    HasUnwrittenOptions,
+    Settings,
+    convert,
+    is_own_language,
+    own_text,
+    pack,
+    transcription_of,
+)
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options
 from chiptune.output import compressed, loops, pcm
@@ -76,9 +86,11 @@ def export(
                 check_beside(beside)
         _write_together(files)
         return report
-    elif file_type == engine.text_suffix:
+    elif is_own_language(engine, file_type):
         allow_only()
-        write_bytes(path, engine.text().encode("utf-8", "replace"))
+        if isinstance(engine, HasUnwrittenOptions) and engine.unwritten_options:
+            raise InapplicableOptionError(engine.unwritten_options[0], f"this {file_type} file")
+        write_bytes(path, own_text(engine).encode("utf-8", "replace"))
     else:
         allow_only("loops", "voices", *TARGETS[file_type].settings)
         if rendering.endless:

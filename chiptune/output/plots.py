@@ -1,17 +1,18 @@
-"""Pictures: a tune's piano roll and waveform, or the portrait of one note."""
+"""Pictures: a tune's piano roll and waveform, or one note's envelope, wave and spectrum."""
 
 import io
 import math
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
-from chiptune.engines.base import Loop, Note, NoteEnvelope
+from chiptune.engines.base import Loop, Note
 from chiptune.errors import import_extra
 from chiptune.rendering import Progress, Rendering, ignore_progress
 from chiptune.synth.arrays import Audio
+from chiptune.synth.envelope import NoteEnvelope
 from formats.diagnostics import printable
 from formats.pitch import hz_to_key, key_to_name
 
@@ -26,6 +27,13 @@ _MOST_LEGEND_VOICES = 16
 _MOST_VECTOR_NOTES = 20_000
 
 
+@runtime_checkable
+class SingleNote(Protocol):
+    """A tune of one note, which is drawn as such."""
+
+    def envelope(self, rate: int) -> NoteEnvelope: ...
+
+
 def picture(rendering: Rendering, file_type: str, progress: Progress) -> bytes:
     drawing, file = figure(rendering, progress), io.BytesIO()
     with warnings.catch_warnings():
@@ -38,9 +46,10 @@ def figure(rendering: Rendering, progress: Progress = ignore_progress) -> "Figur
     # pyplot is never imported, so no window opens and no figure outlives its last reference.
     module = import_extra("matplotlib.figure", extra="plot", purpose="drawing a picture")
     drawing: Figure = module.Figure(figsize=(11, 6), dpi=110, layout="constrained")
-    if portrait := rendering.engine.portrait(rendering.rate):
-        title = portrait.title
-        _draw_note(drawing, portrait, rendering)
+    if isinstance(rendering.engine, SingleNote):
+        note = rendering.engine.envelope(rendering.rate)
+        title = note.title
+        _draw_note(drawing, note, rendering)
     else:
         title = Path(rendering.engine.path or "tune").name
         _draw_tune(drawing, rendering, progress)
@@ -125,7 +134,7 @@ def _label_pitches(
     axes.set_yticks([*ticks], [*ticks.values()], parse_math=False)
     is_all_lanes = bool(lanes) and not keys
     axes.set(
-        ylim=(lowest - spacing * bool(lanes), highest),
+        ylim=(lowest - spacing if lanes else lowest, highest),
         ylabel="instrument" if is_all_lanes else "pitch",
         axisbelow=True,
     )
@@ -152,16 +161,16 @@ def _draw_waveform(axes: "Axes", rendering: Rendering, progress: Progress) -> No
     axes.set_ylim(-reach, reach)
 
 
-def _draw_note(drawing: "Figure", portrait: NoteEnvelope, rendering: Rendering) -> None:
+def _draw_note(drawing: "Figure", note: NoteEnvelope, rendering: Rendering) -> None:
     panels = drawing.subplot_mosaic([["envelope", "envelope"], ["cycles", "spectrum"]])
     envelope, rate = panels["envelope"], rendering.rate
     _draw_waveform(envelope, rendering, ignore_progress)
     envelope.collections[0].set(alpha=0.35)
-    stride = max(1, len(portrait.envelope) // _WAVEFORM_COLUMNS)
-    times_s = np.arange(0, len(portrait.envelope), stride) / rate
-    envelope.plot(times_s, portrait.envelope[::stride], color="tab:red", linewidth=2)
-    length_s = max(1, len(portrait.envelope)) / rate
-    named = [stage for stage in portrait.stages if stage[2] > stage[1]]
+    stride = max(1, len(note.levels) // _WAVEFORM_COLUMNS)
+    times_s = np.arange(0, len(note.levels), stride) / rate
+    envelope.plot(times_s, note.levels[::stride], color="tab:red", linewidth=2)
+    length_s = max(1, len(note.levels)) / rate
+    named = [stage for stage in note.stages if stage[2] > stage[1]]
     for index, (name, begin_s, end_s) in enumerate(named):
         envelope.axvspan(begin_s, end_s, color=f"C{index}", alpha=0.1, lw=0, zorder=0)
         # Alternate heights keep the names of two short stages apart.
@@ -175,7 +184,7 @@ def _draw_note(drawing: "Figure", portrait: NoteEnvelope, rendering: Rendering) 
     envelope.set(xlim=(0, length_s), xlabel="time (s)", ylabel="envelope and level")
     audio = rendering.array()[:, 0]
     if len(audio) > 1:
-        _draw_cycles(panels["cycles"], audio, portrait.frequency_hz, rate)
+        _draw_cycles(panels["cycles"], audio, note.frequency_hz, rate)
         _draw_spectrum(panels["spectrum"], audio, rate)
 
 

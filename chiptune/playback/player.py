@@ -5,23 +5,27 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Self
-
-import numpy as np
+from typing import Protocol, Self, runtime_checkable
 
 from chiptune.engines.base import Note
-from chiptune.errors import OptionError, PlaybackError
-from chiptune.options import RenderOptions, amount, whole
+from chiptune.errors import PlaybackError
+from chiptune.options import RenderOptions, amount, checked_voice, seconds_or_zero
 from chiptune.playback.devices import Device, backend_named
 from chiptune.playback.read_ahead import Normalizer
 from chiptune.playback.transport import Transport
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
-from formats.diagnostics import counted, printable
+from formats.diagnostics import printable
 from formats.pitch import hz_to_name
 
 _POLL_S = 0.01
 _SWITCH_INTERVAL_S = 0.0002
+
+
+@runtime_checkable
+class PrintsNotes(Protocol):
+    def printed_notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
+        """Those of its notes that the tune itself asks to have printed as they play."""
 
 
 def for_playing(options: RenderOptions) -> RenderOptions:
@@ -48,7 +52,7 @@ class _Sounding:
     def __init__(self) -> None:
         self._players: set[Player] = set()
         self._lock = threading.Lock()
-        self._usual_interval_s = 0.0
+        self._usual_interval_s = self._our_interval_s = 0.0
         atexit.register(self._stop_all)
 
     def add(self, player: "Player") -> None:
@@ -56,12 +60,14 @@ class _Sounding:
             if not self._players:
                 self._usual_interval_s = sys.getswitchinterval()
                 sys.setswitchinterval(min(_SWITCH_INTERVAL_S, self._usual_interval_s))
+                self._our_interval_s = sys.getswitchinterval()
             self._players.add(player)
 
     def remove(self, player: "Player") -> None:
         with self._lock:
             self._players.remove(player)
-            if not self._players:
+            # If the host has set an interval of its own meanwhile, that stays.
+            if not self._players and sys.getswitchinterval() == self._our_interval_s:
                 sys.setswitchinterval(self._usual_interval_s)
 
     def _stop_all(self) -> None:
@@ -137,28 +143,31 @@ class Player:
             self._transport.volume = amount("volume", volume)
 
     def pause(self) -> None:
+        """Fade out in 10 ms, and keep the place."""
         with self._control("pause"):
             self._transport.paused = True
 
     def resume(self) -> None:
+        """Play on from where `pause` stopped."""
         with self._control("pause"):
             self._transport.paused = False
 
     def seek(self, seconds: float) -> None:
         """Go to that time, kept inside the range being played. A paused player stays paused."""
-        frame = nearest_frame(amount("the time to seek", max(seconds, 0)), self._rate)
+        frame = nearest_frame(seconds_or_zero("the time to seek", seconds), self._rate)
         with self._control("seek"):
             self._cue(
                 self._transport.read_ahead.rendering, self._transport.read_ahead.normalizer, frame
             )
 
     def mute(self, voice: int) -> None:
-        """Voices count from 0."""
+        """Silence one voice, counted from 0. The others keep their level."""
         with self._control("mute a voice while playing"):
             self._transport.muted.add(self._voice(voice))
             self._follow_mutes()
 
     def unmute(self, voice: int) -> None:
+        """Undo `mute`, or let in a voice that the `voices` option left out."""
         with self._control("mute a voice while playing"):
             self._transport.muted.discard(self._voice(voice))
             self._follow_mutes()
@@ -204,19 +213,14 @@ class Player:
             self._transport.changed.notify_all()
 
     def _voice(self, voice: int) -> int:
-        voices = self._transport.read_ahead.rendering.engine.voices
-        if whole("a voice", voice, lowest=0) >= voices:
-            has = f"the tune has {counted(voices, 'voice')}, counted from 0"
-            raise OptionError(f"there is no voice {voice}: {has}")
-        return int(voice)
+        return checked_voice(voice, self._transport.read_ahead.rendering.engine.voices)
 
     def _follow_mutes(self) -> None:
-        """Where voices do not add up to the mix, muting one means rendering again without it."""
+        """With no stems, muting a voice means rendering again without it."""
         read_ahead = self._transport.read_ahead
-        if not read_ahead.rendering.is_additive and self._heard_voices(
-            read_ahead.rendering
-        ) != tuple(read_ahead.rendering.voices):
-            self._cue(read_ahead.rendering, read_ahead.normalizer, read_ahead.next_frame)
+        rendering = read_ahead.rendering
+        if not rendering.has_stems and self._heard_voices(rendering) != tuple(rendering.voices):
+            self._cue(rendering, read_ahead.normalizer, read_ahead.next_frame)
 
     def _heard_voices(self, rendering: Rendering) -> tuple[int, ...]:
         return tuple(v for v in range(rendering.engine.voices) if v not in self._transport.muted)
@@ -225,30 +229,11 @@ class Player:
         if not self._transport.stopping:
             frame = max(frame, rendering.start_frame)
             frame = frame if rendering.end_frame is None else min(frame, rendering.end_frame)
-            if not rendering.is_additive:
+            if not rendering.has_stems:
                 voices = self._heard_voices(rendering)
                 rendering = rendering.with_options(rendering.options._replace(voices=voices))
             self._transport.cue(rendering, normalizer, frame)
             self._printed_until = self._transport.read_ahead, frame
-
-    def _switch(self, rendering: Rendering, frame_for: Callable[[int], int]) -> None:
-        """Play on in another rendering of the same rate and channels, from the matching frame."""
-        read_ahead = self._transport.read_ahead
-        # The same tune keeps its level, and needs no new search.
-        is_same_tune = rendering.engine is read_ahead.rendering.engine
-        normalizer = read_ahead.normalizer if is_same_tune else Normalizer(rendering)
-        with self._control("change tunes while playing"):
-            self._cue(rendering, normalizer, frame_for(self._transport.read_ahead.next_frame))
-
-    def _muted(self) -> frozenset[int]:
-        with self._transport.changed:
-            return frozenset(self._transport.muted)
-
-    def _levels(self) -> list[float]:
-        """The peak of each voice in what is being heard, muted or not."""
-        with self._transport.changed:
-            voices = self._transport.heard(self._heard_frames())[1]
-        return [] if voices is None else list(np.abs(voices).max(axis=(1, 2)).tolist())
 
     def _heard_frames(self) -> int:
         if self._device and not self._closed.is_set():
@@ -311,7 +296,33 @@ class Player:
             stop = max(first, self._transport.heard(self._heard_frames())[0])
             self._printed_until = read_ahead, stop
         rendering = read_ahead.rendering
+        if not isinstance(rendering.engine, PrintsNotes):
+            return
         # Half a frame early, as that is where a note's time starts to round to the frame.
         span_s = (first - 0.5) / self._rate, (stop - 0.5) / self._rate
         for note in rendering.engine.printed_notes(rendering.loops, *span_s):
             self._on_print(printed_line(note))
+
+
+class MonitoredPlayer(Player):
+    """A player with what a live view needs besides: meters, and a change of tune in mid-play."""
+
+    @property
+    def muted(self) -> frozenset[int]:
+        with self._transport.changed:
+            return frozenset(self._transport.muted)
+
+    def levels(self) -> list[float]:
+        """The peak of each voice in what is being heard, muted or not."""
+        with self._transport.changed:
+            levels = self._transport.heard(self._heard_frames())[1]
+        return [] if levels is None else list(levels.tolist())
+
+    def switch(self, rendering: Rendering, frame_for: Callable[[int], int]) -> None:
+        """Play on in another rendering of the same rate and channels, from the matching frame."""
+        read_ahead = self._transport.read_ahead
+        # The same tune keeps its level, and needs no new search.
+        is_same_tune = rendering.engine is read_ahead.rendering.engine
+        normalizer = read_ahead.normalizer if is_same_tune else Normalizer(rendering)
+        with self._control("change tunes while playing"):
+            self._cue(rendering, normalizer, frame_for(self._transport.read_ahead.next_frame))

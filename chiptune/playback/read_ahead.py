@@ -5,25 +5,17 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from itertools import chain, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
+from chiptune.engines.base import Block
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import Audio, peak
 
-_CHUNK_FRAMES = 4096
+_BLOCK_FRAMES = 4096
 _AHEAD_S = 2.0
 _PEAK_SEARCH_S = 0.3
 _PEAK_SEARCH_FRAMES = 16384
-
-
-class Chunk(NamedTuple):
-    """Finished sound. The voices are kept too, so that muting one need not wait for new chunks."""
-
-    start_frame: int
-    mix: Audio  # (frames, channels)
-    voices: Audio  # (voices, frames, channels)
 
 
 class Normalizer:
@@ -42,25 +34,23 @@ class Normalizer:
         self.is_final = rendering.divisor is not None
         self.divisor = rendering.divisor or max(1.0, opening_peak)
 
-    def paired(self, blocks: Iterator[Audio]) -> Iterator[tuple[Audio, float | Audio]]:
-        """Each block of raw voices, with its divisor."""
+    def paired(self, blocks: Iterator[Block]) -> Iterator[tuple[Block, float | Audio]]:
+        """Each raw block, with its divisor."""
         if self.is_final:
             yield from ((block, self.divisor) for block in blocks)
             return
-        peaks = ((block, peak(block.sum(axis=0))) for block in blocks)
+        peaks = ((block, peak(block.mix)) for block in blocks)
         # One block of look-ahead lets the gain ease down before the peak that needs it.
         for (block, own_peak), (_, next_peak) in pairwise(chain(peaks, [(None, 0.0)])):
             assert block is not None
             before = max(self.divisor, own_peak)
             self.divisor = max(before, next_peak)
-            yield (
-                block,
-                np.linspace(before, self.divisor, block.shape[1], dtype=np.float32)[:, None],
-            )
+            ramp = np.linspace(before, self.divisor, len(block.mix), dtype=np.float32)
+            yield block, ramp[:, None]
 
 
 class ReadAhead:
-    """The chunks of one rendering from one frame on. All its state is guarded by `changed`."""
+    """The blocks of one rendering from one frame on. All its state is guarded by `changed`."""
 
     def __init__(
         self,
@@ -72,7 +62,7 @@ class ReadAhead:
         self.rendering, self.normalizer = rendering, normalizer
         self.next_frame = start_frame
         self.error: BaseException | None = None
-        self._chunks: deque[Chunk] = deque()
+        self._blocks: deque[Block] = deque()
         self._changed = changed
         self._filled = self._closed = False
         self._thread = threading.Thread(target=self._fill, name="ctplay read-ahead", daemon=True)
@@ -81,20 +71,20 @@ class ReadAhead:
     @property
     def ready(self) -> bool:
         """Whether `take` has an answer."""
-        return bool(self._chunks) or self._filled
+        return bool(self._blocks) or self._filled
 
-    def take(self, most_frames: int) -> Chunk | None:
-        """Up to that many frames, or None at the end."""
-        if not self._chunks:
+    def take(self, most_frames: int) -> Block | None:
+        """Up to that many frames from `next_frame` on, or None at the end."""
+        if not self._blocks:
             return None
-        start_frame, mix, voices = self._chunks[0]
-        first = self.next_frame - start_frame
-        cut = slice(first, min(len(mix), first + most_frames))
-        if cut.stop == len(mix):
-            self._chunks.popleft()
+        block = self._blocks.popleft()
+        if len(block.mix) > most_frames:
+            self._blocks.appendleft(block.cut(slice(most_frames, None)))
+            block = block.cut(slice(most_frames))
+        else:
             self._changed.notify_all()
-        self.next_frame = start_frame + cut.stop
-        return Chunk(start_frame + first, mix[cut], voices[:, cut])
+        self.next_frame += len(block.mix)
+        return block
 
     def close(self) -> None:
         self._closed = True
@@ -102,20 +92,15 @@ class ReadAhead:
 
     def _fill(self) -> None:
         rendering, frame = self.rendering, self.next_frame
-        most_chunks = max(2, _AHEAD_S * rendering.rate / _CHUNK_FRAMES)
+        most_blocks = max(2, _AHEAD_S * rendering.rate / _BLOCK_FRAMES)
         try:
-            blocks = rendering.raw_blocks(frame, _CHUNK_FRAMES, apart=True)
-            for voices, divisor in self.normalizer.paired(blocks):
-                # Summed one by one, as the engine does, so playback equals export to the bit.
-                mix = np.zeros(voices.shape[1:], np.float32)
-                for voice in voices if rendering.is_additive else voices[-1:]:
-                    mix += voice
-                voices = voices[: rendering.engine.voices]
-                mix, voices = (rendering.finish(part, frame, divisor) for part in (mix, voices))
+            blocks = rendering.raw_voices(frame, _BLOCK_FRAMES)
+            for (mix, stems, levels), divisor in self.normalizer.paired(blocks):
+                mix, stems = (rendering.finish(part, frame, divisor) for part in (mix, stems))
                 with self._changed:
-                    self._chunks.append(Chunk(frame, mix, voices))
+                    self._blocks.append(Block(mix, stems, levels / self.normalizer.divisor))
                     self._changed.notify_all()
-                    self._changed.wait_for(lambda: self._closed or len(self._chunks) < most_chunks)
+                    self._changed.wait_for(lambda: self._closed or len(self._blocks) < most_blocks)
                     if self._closed:
                         return
                 frame += len(mix)

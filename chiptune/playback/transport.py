@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chiptune.engines.base import Block
 from chiptune.output import pcm
-from chiptune.playback.read_ahead import Chunk, Normalizer, ReadAhead
+from chiptune.playback.read_ahead import Normalizer, ReadAhead
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import Audio
 
 _RAMP_S = 0.01
-_MOST_KEPT_CHUNKS = 32
 
 
 class Delivery(NamedTuple):
-    """A chunk that has gone to the device, and where in all that the device was given."""
+    """A block that has gone to the device, and where in all that the device was given."""
 
     device_frame: int
     start_frame: int
     frames: int
-    voices: Audio
+    levels: Audio
     read_ahead: ReadAhead
 
 
@@ -57,7 +57,7 @@ class Transport:
         self.changed.notify_all()
 
     def heard(self, device_frame: int) -> tuple[int, Audio | None]:
-        """The tune's frame at that frame of the device, and the voices' sound about there."""
+        """The tune's frame at that frame of the device, and the voices' levels about there."""
         deliveries = self._deliveries
         while len(deliveries) > 1 and deliveries[1].device_frame <= device_frame:
             deliveries.popleft()
@@ -67,7 +67,7 @@ class Transport:
             return self.read_ahead.next_frame, None
         into = device_frame - current.device_frame
         frame = current.start_frame + min(max(into, 0), current.frames)
-        return frame, current.voices if 0 <= into <= current.frames else None
+        return frame, current.levels if 0 <= into <= current.frames else None
 
     def pull(self, frames: int, *, pad: bool = True) -> bytes:
         """16-bit frames. What is not sound is silence, or without `pad` is left off."""
@@ -103,12 +103,14 @@ class Transport:
                     return None
                 # Waiting loses no frame, whereas silence here would shift all that follows.
                 self.changed.wait()
-            elif chunk := read_ahead.take(
+            elif block := read_ahead.take(
                 self._ramp_out_frames(most_frames) if halting else most_frames
             ):
                 if read_ahead is self.read_ahead:
-                    self._note_delivery(chunk)
-                return self._with_levels(chunk, 0.0 if halting else self.volume)
+                    frames = len(block.mix)
+                    span = self.delivered, read_ahead.next_frame - frames, frames
+                    self._deliveries.append(Delivery(*span, block.levels, read_ahead))
+                return self._with_levels(block, 0.0 if halting else self.volume)
             elif halting:
                 self._decay_last_frame()
             else:
@@ -123,15 +125,6 @@ class Transport:
         ramp = np.linspace(1, 0, math.ceil(self._ramp_frames), dtype=np.float32)
         self._decay, self._level = ramp[:, None] * self._last_frame, 0.0
 
-    def _note_delivery(self, chunk: Chunk) -> None:
-        voices = chunk.voices
-        if len(self._deliveries) > _MOST_KEPT_CHUNKS:
-            # A device that takes minutes of sound at once would keep every voice of it in memory.
-            voices = np.abs(voices).max(axis=1, keepdims=True)
-        self._deliveries.append(
-            Delivery(self.delivered, chunk.start_frame, len(chunk.mix), voices, self.read_ahead)
-        )
-
     def _slope(self) -> float:
         return max(1.0, self.volume, self._level) / self._ramp_frames
 
@@ -141,16 +134,16 @@ class Transport:
     def _voice_targets(self, voices: int) -> Audio:
         return np.array([voice not in self.muted for voice in range(voices)], np.float32)
 
-    def _with_levels(self, chunk: Chunk, target: float) -> Audio:
-        mix, elapsed = chunk.mix, np.arange(1, len(chunk.mix) + 1, dtype=np.float32)
-        targets = self._voice_targets(len(chunk.voices))
+    def _with_levels(self, block: Block, target: float) -> Audio:
+        mix, elapsed = block.mix, np.arange(1, len(block.mix) + 1, dtype=np.float32)
+        targets = self._voice_targets(len(block.stems))
         if len(self._voice_levels) != len(targets):
             self._voice_levels = targets
         is_mixed_here = self.muted or self._voice_levels.min(initial=1) < 1
-        if is_mixed_here and self.read_ahead.rendering.is_additive:
+        if is_mixed_here and len(block.stems):
             reach, before = elapsed / np.float32(self._ramp_frames), self._voice_levels[:, None]
             levels = np.clip(targets[:, None], before - reach, before + reach)
-            mix = np.einsum("vf,vfc->fc", levels, chunk.voices)
+            mix = np.einsum("vf,vfc->fc", levels, block.stems)
             self._voice_levels = levels[:, -1]
         if self._level == target:
             return mix * target

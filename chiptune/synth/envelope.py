@@ -121,3 +121,12 @@ def boundaries_of(adsr: Adsr, duration_s: float, *, tail_scale: float = 1.0) -> 
         sustain_max_s=None if adsr.sustain_max_ms is None else adsr.sustain_max_ms / 1000,
         duration_s=duration_s,
     )
+
+
+class NoteEnvelope(NamedTuple):
+    """The envelope of one note of one instrument, for a picture."""
+
+    title: str
+    frequency_hz: float
+    levels: Audio
+    stages: tuple[tuple[str, float, float], ...]  # name, start and end in seconds

@@ -7,7 +7,7 @@ from formats.bitstream import model
 from formats.bitstream.offsets import shifted
 from formats.diagnostics import Report, TuneError, refusal
 from formats.midi.model import Event, Song
-from formats.midi.reader import read
+from formats.midi.reader import read_file
 from formats.midi.writer import file_of, quantity
 
 # 30 frames a second of 255 ticks. In SMPTE time, no tempo can stretch a file past its limits.
@@ -24,11 +24,11 @@ def songs(stream: model.Stream, report: Report) -> list[Song]:
     for chunk in stream.of_type(model.MidiFile):
         own = Report(report.path)
         try:
-            found.append(read(chunk.data, own))
+            found.append(read_file(chunk.data, own).song)
         except TuneError as error:
             raise TuneError(shifted(error.diagnostics, chunk.offset)) from None
-        for found in shifted(own.diagnostics, chunk.offset):
-            report.add(found.code, found.message, offset=found.offset)
+        for finding in shifted(own.diagnostics, chunk.offset):
+            report.add(finding.code, finding.message, offset=finding.offset)
         events += sum(len(track.events) + 1 for track in found[-1].tracks)
         if events > limits.MIDI_EVENTS:
             message = f"the MIDI files have more than the limit of {limits.MIDI_EVENTS:,} events"
@@ -53,7 +53,7 @@ def streamed(stream: model.Stream, report: Report) -> list[Delivery]:
     # Each message has a tick to itself, so an event's tick says which it was.
     track = [(tick, data) for tick, (_, data) in enumerate(messages)]
     try:
-        song = read(file_of([track], _FINEST_SMPTE_DIVISION), Report(report.path))
+        song = read_file(file_of([track], _FINEST_SMPTE_DIVISION), Report(report.path)).song
     except TuneError as error:
         first = error.diagnostics[0]
         raise refusal(

@@ -1,7 +1,7 @@
 """Standard MIDI Files, as the MIDI Manufacturers Association defines them.
 
-`repair` makes a real file fit for mido, `reader` turns it into a `model.Song`, and `channels` works
-out what each channel plays, in seconds.
+`reader` and `events` turn a file into a `model.Song`, and `channels` works out what each channel
+plays, in seconds.
 """
 
 from formats.source import Source

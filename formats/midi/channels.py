@@ -209,11 +209,11 @@ def channels_in_use(timing: Timing, report: Report, last_offset: int) -> list[Ch
         report.add("no-notes", "the song has no note to play", offset=last_offset)
     presses = (press for channel in used for press in channel.presses)
     notes_s = sum(press.release_s - press.start_s for press in presses)
-    check_lengths(timing.end_s, notes_s, report.path, last_offset)
+    _check_lengths(timing.end_s, notes_s, report.path, last_offset)
     return used
 
 
-def check_lengths(song_s: float, notes_s: float, path: str | None, offset: int) -> None:
+def _check_lengths(song_s: float, notes_s: float, path: str | None, offset: int) -> None:
     if song_s > limits.TUNE_SECONDS:
         message = f"the song plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
         raise refusal("limit", message, path, offset=offset)

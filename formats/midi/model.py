@@ -1,8 +1,8 @@
 """A MIDI file as frozen dataclasses, with only the events that bear on its sound."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from enum import IntEnum
+from typing import Literal
 
 DRUM_CHANNEL = 9
 CENTRED_BEND = 8192
@@ -19,6 +19,25 @@ EventType = Literal[
     "time_signature",  # number over value
     "reset",  # a GM, GS or XG reset
 ]
+# By the high half of the status byte.
+CHANNEL_TYPES: dict[int, EventType] = {
+    0x8: "note_off",
+    0x9: "note_on",
+    0xA: "polytouch",
+    0xB: "control_change",
+    0xC: "program_change",
+    0xD: "aftertouch",
+    0xE: "pitchwheel",
+}
+
+
+class Meta(IntEnum):
+    TRACK_NAME = 0x03
+    MARKER = 0x06
+    END_OF_TRACK = 0x2F
+    TEMPO = 0x51
+    TIME_SIGNATURE = 0x58
+    KEY_SIGNATURE = 0x59
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,12 +64,3 @@ class Song:
     ticks_per_beat: int | None
     ticks_per_second: float | None
     tracks: tuple[Track, ...]
-
-
-class RepairedTrack(NamedTuple):
-    """A track's bytes on their way to mido, with the tick and the offset of each message."""
-
-    body: bytes
-    ticks: Sequence[int]
-    offsets: Sequence[int]
-    end_tick: int

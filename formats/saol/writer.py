@@ -168,7 +168,7 @@ def _expression(node: model.Expression, loosest: int = SWITCH_PRECEDENCE) -> str
                 text = f"({text})"
         case model.Unary(operator, operand):
             text = _expression(operand, precedence)
-            text = operator + " " * (operator == text[0] == "-") + text
+            text = f"{operator} {text}" if operator == text[0] == "-" else operator + text
         case model.Chain(operands, operators):
             precedence = PRECEDENCE[operators[0]]
             first, *rest = [_expression(operand, precedence + 1) for operand in operands]

@@ -123,7 +123,9 @@ class FlowChecker:
             if command.name != "loop":
                 continue
             count = numbers.value(command.operands[0], decimal_point=True)
-            if (numbers.signed(count, 16) if self._program.handymusic else count) >= 128:
+            if self._program.target.dialect.has_byte_loops:
+                count = numbers.signed(count, 16)
+            if count >= 128:
                 message = f"a real driver keeps the count in a signed byte, so {count:g} is endless"
                 yield definition.file, "driver-count", message, command.line
         runs = [

@@ -1,4 +1,4 @@
-"""A `Document` to a `Program`, by the rules of the standard or of HandyMusic's compiler."""
+"""A `Document` to a `Program`, by the rules of one target's compiler."""
 
 import math
 import re
@@ -8,14 +8,14 @@ from typing import TypeVar
 from formats.diagnostics import Fault, Report, did_you_mean, quote
 from formats.names import Names, case_message
 from formats.pitch import SEMITONES
-from formats.sass import model, numbers, vocabulary
+from formats.sass import model, numbers, targets, vocabulary
 from formats.sass.program import Program, Routine, Sound, Step, Voice
+from formats.sass.targets import Target
 from formats.source import Source
 
 _Definition = TypeVar("_Definition", model.Macro, model.Block)
 _ACCIDENTALS = {".": 0, "s": 1, "b": -1}
 _WORD = 0xFFFF
-_NOT_IN_HANDYMUSIC = "HandyMusic has no {}"
 
 
 def all_commands(document: model.Document) -> Iterator[tuple[model.Definition, model.Command]]:
@@ -29,12 +29,14 @@ def all_commands(document: model.Document) -> Iterator[tuple[model.Definition, m
         yield from ((definition, command) for run in runs for command in run)
 
 
-def is_for_handymusic(document: model.Document) -> bool:
-    return any(
+def target_of(document: model.Document) -> Target:
+    """The one that its commands are for."""
+    is_for_handymusic = any(
         command.name in vocabulary.HANDYMUSIC_COMMANDS
         or (command.name == "waveform" and not command.operands[0][0].isalpha())
         for _, command in all_commands(document)
     )
+    return targets.HANDYMUSIC if is_for_handymusic else targets.STANDARD
 
 
 class Compiler:
@@ -45,11 +47,11 @@ class Compiler:
         sources: Sequence[Source],
         reports: Sequence[Report],
         *,
-        handymusic: bool,
+        target: Target,
         gfloat: bool,
     ) -> None:
         self._sources, self._reports = sources, reports
-        self._handymusic, self._gfloat = handymusic, gfloat
+        self._target, self._dialect, self._gfloat = target, target.dialect, gfloat
         # Effects are compiled apart from the song, so one may share an instrument's name.
         self._instruments: Names[model.Macro] = Names()
         self._effects: Names[model.Macro] = Names()
@@ -57,7 +59,7 @@ class Compiler:
         self._file = 0
         # The operand being read, which a fault is pinned to.
         self._blamed = ""
-        # HandyMusic settles these two in text order: for a file, and for a block.
+        # Where these two are settled in text order: for a file, and for a block.
         self._using = ""
         self._after_note = False
 
@@ -74,10 +76,10 @@ class Compiler:
         self._file = -1
         routines = {name: self._routine(block) for name, block in self._blocks.exact.items()}
         tracks = [routine for routine in routines.values() if routine.priority is not None]
-        program = Program(self._handymusic, instruments, effects, routines, tracks)
-        for routine in tracks[program.channels :][:1]:
+        program = Program(self._target, instruments, effects, routines, tracks)
+        for routine in tracks[self._target.channels :][:1]:
             self._file = routine.file
-            message = f"this track is past the limit of {program.channels} channels"
+            message = f"this track is past the limit of {self._target.channels} channels"
             self._add("limit", message, self._blocks[routine.name].line)
         return program
 
@@ -109,26 +111,22 @@ class Compiler:
 
     def _sound(self, macro: model.Macro) -> Sound:
         self._file = macro.file
-        if len(macro.channels) > 1 and (self._handymusic or macro.priority is None):
+        lacks, title = self._dialect.lacks, self._target.title
+        if len(macro.channels) > 1 and targets.MULTI_CHANNEL in lacks:
+            self._add("unsupported", f"{title} has no {targets.MULTI_CHANNEL}", macro.line)
+        elif len(macro.channels) > 1 and macro.priority is None:
             problem = "only a sound effect, which has a priority, can have several channels"
-            self._add(
-                "unsupported",
-                _NOT_IN_HANDYMUSIC.format("multi-channel macros") if self._handymusic else problem,
-                macro.line,
-            )
+            self._add("unsupported", problem, macro.line)
         voices = []
         for channel in macro.channels:
             body = self._steps(channel.body, in_macro=True)
             releases = [index for index, step in enumerate(body) if step.name == "noteoff"]
-            # With no 'noteoff', HandyMusic's key-off starts the body again.
-            release = max(releases, default=0 if self._handymusic else None)
+            release = max(releases, default=0 if self._dialect.key_off_restarts else None)
             header = self._steps(channel.header, in_macro=True)
             voices.append(Voice(header, body, release).condensed())
             for step in body:
-                if step.name == "tuning" and self._handymusic:
-                    self._add(
-                        "unsupported", "HandyMusic takes 'tuning' only in a header", step.line
-                    )
+                if step.name == "tuning" and targets.TUNING_IN_BODY in lacks:
+                    self._add("unsupported", f"{title} takes 'tuning' only in a header", step.line)
         return Sound(macro.name, self._priority(macro), tuple(voices))
 
     def _routine(self, block: model.Block) -> Routine:
@@ -161,9 +159,9 @@ class Compiler:
 
     def _number(self, text: str, what: str, lowest: float, highest: float) -> float:
         self._blamed = text
-        if self._handymusic and numbers.is_float(text):
-            raise Fault("unsupported", _NOT_IN_HANDYMUSIC.format("'f' floats"))
-        is_decimal = self._gfloat or (self._handymusic and what == "tuning")
+        if targets.FLOATS in self._dialect.lacks and numbers.is_float(text):
+            raise Fault("unsupported", f"{self._target.title} has no {targets.FLOATS}")
+        is_decimal = self._gfloat or (self._dialect.has_shift_register and what == "tuning")
         value = numbers.value(text, decimal_point=is_decimal)
         if not lowest <= value < highest + 1:
             raise Fault("bad-value", f"{what} must be {lowest:g} to {highest:g}, not {quote(text)}")
@@ -179,10 +177,9 @@ class Compiler:
         return numbers.signed(self._number(text, what, -0x8000, _WORD), 16)
 
     def _passes(self, text: str) -> float:
-        if not self._handymusic:
+        if not self._dialect.has_byte_loops:
             count = self._whole(text, "a loop count", -0x8000, _WORD)
             return math.inf if count < 0 else max(1, count)
-        # The driver keeps the count in a signed byte, and has no way to skip a loop.
         is_negative_word = self._number(text, "a loop count", -128, _WORD) >= _WORD - 127
         count = -1 if is_negative_word else self._whole(text, "a loop count", -128, 255)
         return count if 0 < count < 128 else math.inf
@@ -190,7 +187,7 @@ class Compiler:
     def _macro_step(self, command: model.Command) -> Step:
         name, (first, second, *_) = command.name, (*command.operands, "0", "0")
         match name:
-            case "rest" if self._handymusic:
+            case "rest" if self._dialect.has_byte_rests:
                 ticks = self._whole(first, "a macro's rest", 0, 255)
                 return Step(name, second=ticks and ticks + 1)
             case "rest":
@@ -198,17 +195,17 @@ class Compiler:
             case "loop":
                 return Step(name, self._passes(first))
             case "volume":
-                level = self._number(first, "a volume", -128 if self._handymusic else 0, 255)
+                level = self._number(first, "a volume", self._dialect.lowest_volume, 255)
                 return Step(name, level, self._signed(second, "a slide"))
             case "frequency":
                 return Step(name, self._signed(first, "an offset"), self._signed(second, "a slide"))
-            case "tuning" if self._handymusic:
+            case "tuning" if self._dialect.has_shift_register:
                 if steps := self._number(first, "tuning", 0, _WORD):
                     return Step(name, steps)
                 raise Fault("bad-value", "tuning must be above 0")
             case "tuning":
                 return Step(name, self._number(first, "tuning, in cents,", -4800, 4800))
-            case "waveform" if self._handymusic:
+            case "waveform" if self._dialect.has_shift_register:
                 feedback = self._whole(first, "a HandyMusic waveform", 0, _WORD)
                 return Step(name, feedback, self._whole(second, "a seed", 0, _WORD))
             case "waveform":
@@ -226,12 +223,12 @@ class Compiler:
 
     def _track_step(self, command: model.Command) -> Step:
         name, (first, second, *_) = command.name, (*command.operands, "0", "0")
-        if name in vocabulary.HANDYMUSIC_COMMANDS and not self._handymusic:
+        if name in self._dialect.lacks and name in vocabulary.HANDYMUSIC_COMMANDS:
             raise Fault("unsupported", f"{quote(name)} is HandyMusic's own; use that format")
+        if name in self._dialect.lacks:
+            raise Fault("unsupported", f"{self._target.title} has no {quote(name)}")
         match name:
-            case "frest" if self._handymusic:
-                raise Fault("unsupported", _NOT_IN_HANDYMUSIC.format("'frest'"))
-            case "rest" if self._handymusic:
+            case "rest" if self._dialect.binds_in_text_order:
                 name, self._after_note = "frest" if self._after_note else "wait", False
                 return Step(name, second=self._ticks(first))
             case "rest" | "frest" | "wait":
@@ -265,7 +262,7 @@ class Compiler:
         return self._whole(text, "a duration", 0, _WORD)
 
     def _instrument(self) -> str:
-        if not self._handymusic:
+        if not self._dialect.binds_in_text_order:
             return ""
         if not self._using:
             self._blamed = ""

@@ -36,3 +36,8 @@ def signed(number: float, bits: int) -> float:
     """Two's complement: with 16 bits, $FFF8 is -8."""
     half = 1 << bits - 1
     return (number + half) % (2 * half) - half
+
+
+def as_float(text: str) -> str:
+    """A word as it must be written to mean, without `gfloat`, what it means with it."""
+    return f"f{text}" if "." in text and _FLOAT.fullmatch(text) else text

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 
 from formats.diagnostics import Diagnostic, Report, TuneError, counted
 from formats.sass.checks import FlowChecker
-from formats.sass.compiler import Compiler, is_for_handymusic
+from formats.sass.compiler import Compiler, target_of
 from formats.sass.reader import read
 from formats.sass.sequencer import LONGEST_COMMON_PERIOD_S, TrackFault, sequence
+from formats.sass.targets import Target
 from formats.source import Source
 
 
 class Piece:
-    """Raises TuneError with every file's faults. If `handymusic` is None, the content decides."""
+    """Raises TuneError with every file's faults. If `target` is None, the content decides."""
 
     def __init__(
         self,
         sources: Sequence[Source],
         *,
-        handymusic: bool | None,
+        target: Target | None,
         tick_rate: float,
         gfloat: bool,
         samples: int,
@@ -25,11 +26,10 @@ class Piece:
         self.sources, self.tick_rate = sources, tick_rate
         self.reports = [Report(source.path) for source in sources]
         self.document, self.depths = read(sources, self.reports)
-        if handymusic is None:
-            handymusic = is_for_handymusic(self.document)
+        self.target = target or target_of(self.document)
         # A definition that could not be read would make each use of it a fault too.
         if not any(found.code == "syntax" for found in self.diagnostics):
-            compiler = Compiler(sources, self.reports, handymusic=handymusic, gfloat=gfloat)
+            compiler = Compiler(sources, self.reports, target=self.target, gfloat=gfloat)
             self.program = compiler.program(self.document)
         self._raise_errors()
         self._checker = FlowChecker(self.document, self.program, self.reports)

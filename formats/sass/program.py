@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from formats.sass.model import Macro
+from formats.sass.targets import Target
 from formats.sass.vocabulary import HEADER_COMMANDS
 
 
@@ -93,15 +94,11 @@ class Routine(NamedTuple):
 
 
 class Program(NamedTuple):
-    handymusic: bool
+    target: Target
     instruments: dict[str, Sound]
     effects: dict[str, Sound]
     routines: dict[str, Routine]
     tracks: list[Routine]
-
-    @property
-    def channels(self) -> int:
-        return 4 if self.handymusic else 16
 
     def sound_of(self, macro: Macro) -> Sound:
         return (self.instruments if macro.priority is None else self.effects)[macro.name]

@@ -66,7 +66,7 @@ class _File:
                 self._fault("syntax", "this '}' closes nothing", label)
             else:
                 may_be_title = False
-                above += [label.comment] * bool(label.comment)
+                above += [label.comment] if label.comment else []
                 if definition := self._definition(label, tuple(above), played):
                     found.append(definition)
                 above.clear()
@@ -143,7 +143,7 @@ class _File:
             self._at += 1
             if phrase.first in ("{", "}"):
                 # A comment beside a brace is kept as a line of its own.
-                beside = [phrase._replace(words=())] * bool(phrase.comment)
+                beside = [phrase._replace(words=())] if phrase.comment else []
                 return [*self._phrases[start : self._at - 1], *beside], phrase
         return self._phrases[start:], None
 

@@ -68,7 +68,7 @@ class _Sequencer:
     def __init__(self, program: Program, tick_rate: float) -> None:
         self._program, self._tick_rate = program, tick_rate
         self._tracks = [_Track(main) for main in program.tracks]
-        self._order = self._tracks[::-1] if program.handymusic else self._tracks
+        self._order = self._tracks[::-1] if program.target.serves_tracks_last else self._tracks
         self._budget = limits.SASS_STEPS
         self._latest_tick = limits.TUNE_SECONDS * tick_rate
         self._came_round = False
@@ -183,7 +183,8 @@ class _Sequencer:
         elif name == "sample":
             track.events.append(Event(tick, name, track.priority, step))
         elif name == "using":
-            track.instrument = "" if self._program.handymusic else step.target
+            if not self._program.target.dialect.binds_in_text_order:
+                track.instrument = step.target
         elif name == "pitch":
             track.slide = step.first
         elif name == "pan":

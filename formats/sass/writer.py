@@ -1,8 +1,9 @@
 """A SASS piece as text: written anew as one file, or tidied in place."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from formats.sass import model
+from formats.sass import model, numbers
 
 _INDENT = "    "
 
@@ -20,6 +21,26 @@ def dumps(document: model.Document) -> str:
             inner += [*_commands(channel.body, 2), _INDENT + "}"]
         lines += ["{", *inner, "}"] if len(definition.channels) > 1 else inner
     return "".join(f"{line}\n" for line in (*lines, *document.below))
+
+
+def with_float_prefixes(document: model.Document) -> model.Document:
+    """The same piece, for reading without `gfloat`."""
+
+    def prefixed(commands: Sequence[model.Command]) -> tuple[model.Command, ...]:
+        return tuple(
+            command
+            if command.name in ("using", "call")
+            else replace(command, operands=tuple(map(numbers.as_float, command.operands)))
+            for command in commands
+        )
+
+    def rewritten(old: model.Macro | model.Block) -> model.Macro | model.Block:
+        if isinstance(old, model.Block):
+            return replace(old, body=prefixed(old.body))
+        channels = (model.MacroChannel(prefixed(c.header), prefixed(c.body)) for c in old.channels)
+        return replace(old, channels=tuple(channels))
+
+    return replace(document, definitions=tuple(map(rewritten, document.definitions)))
 
 
 def _commands(commands: Sequence[model.Command], depth: int) -> Iterator[str]:

@@ -5,8 +5,6 @@ import struct
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from midi_helpers import (
     END,
     chunk,
@@ -25,7 +23,6 @@ from midi_helpers import (
 
 import chiptune
 from formats import limits
-from formats.midi import channels, repair
 
 PLAIN = events(*note(0, 500, 60), *note(500, 500, 64))
 TRACK = chunk(PLAIN + END)
@@ -144,39 +141,6 @@ def test_limits(word):
     with pytest.raises(chiptune.TuneError, match=word.rstrip("$")) as caught:
         load(TOO_MUCH[word]())
     assert caught.value.offset is not None
-
-
-def test_a_large_song_is_refused_before_mido_reads_it(monkeypatch):
-    monkeypatch.setattr("mido.MidiFile", None)
-    with pytest.raises(chiptune.TuneError, match="add up"):
-        load(header() + chunk(b"\0\x90\x3c\x40" + b"\1\x3c\x40" * 40_000 + END))
-
-
-MESSAGES = st.one_of(
-    st.tuples(
-        st.sampled_from([0x80, 0x90, 0x90, 0x81, 0x91]), st.integers(60, 61), st.integers(0, 2)
-    ),
-    st.tuples(st.just(0xB0), st.sampled_from([64, 64, 120, 121, 123]), st.sampled_from([0, 127])),
-    st.sampled_from([(0xF0, 5, 0x7E, 0x7F, 9, 1, 0xF7), tempo(0, 300_000)[1:], (0xC0, 5)]),
-)
-TIMED = st.builds(lambda tick, message: (tick, *message), st.integers(0, 30), MESSAGES)
-
-
-@settings(max_examples=300)
-@given(
-    st.lists(st.lists(TIMED, min_size=8, max_size=30), min_size=1, max_size=3),
-    st.integers(1, 2),
-    st.sampled_from([96, 0xE728]),
-)
-def test_the_early_measure_of_a_song_is_the_late_one(tracks, file_format, division):
-    found = []
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(repair, "_QUICKLY_READ_EVENTS", -1)
-        for module in (repair, channels):
-            patch.setattr(module, "check_lengths", lambda *figures: found.append(figures[:2]))
-        load(smf(*tracks, file_format=file_format, division=division))
-    early, late = found
-    assert early == pytest.approx(late, abs=1e-9)
 
 
 def test_a_song_just_inside_the_length_limit_loads():

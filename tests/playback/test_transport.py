@@ -10,6 +10,7 @@ from playback_rig import DRONE, SMOOTH_STEP, steepest_step, until
 from support import RATE
 
 import chiptune
+from chiptune.engines.base import Block
 from chiptune.output import pcm
 from chiptune.playback import read_ahead
 from chiptune.playback.transport import Transport
@@ -70,7 +71,7 @@ def test_a_slow_seek_is_silent_and_can_be_stopped(monkeypatch):
     rendering = chiptune.loads(DRONE)._rendering({"normalize": False})
     transport, arrived = Transport(rendering, 1.0), threading.Event()
     pulled(transport, 1000)
-    monkeypatch.setattr(rendering, "raw_blocks", lambda *_, **__: arrived.wait(30) and iter(()))
+    monkeypatch.setattr(rendering, "raw_voices", lambda *_, **__: arrived.wait(30) and iter(()))
     seek(transport, 7 * RATE)
     assert not any(transport.pull(2000)[1000:])
     assert transport.heard(transport.delivered)[0] == 7 * RATE
@@ -84,10 +85,10 @@ def test_a_pause_does_not_click_when_the_read_ahead_has_run_dry(monkeypatch):
     rendering, finished = chiptune.loads(DRONE)._rendering({"normalize": False}), threading.Event()
 
     def stalling(*_, **__):
-        yield np.full((2, 1000, 1), 0.4, np.float32)
+        yield Block.of_stems(np.full((2, 1000, 1), 0.4, np.float32))
         finished.wait(30)
 
-    monkeypatch.setattr(rendering, "raw_blocks", stalling)
+    monkeypatch.setattr(rendering, "raw_voices", stalling)
     transport = Transport(rendering, 1.0)
     before = pulled(transport, 1000)
     transport.paused = True

@@ -7,9 +7,9 @@ from rich.cells import cell_len
 from support import EXAMPLES
 
 import chiptune
-from chiptune.cli.clock import clock
 from chiptune.cli.view import Status, frame
 from chiptune.cli.watching import Watcher
+from chiptune.clock import clock
 from chiptune.engines.base import Note
 
 ENGINE = chiptune.load(EXAMPLES / "game-loop.ct")._engine

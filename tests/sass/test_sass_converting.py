@@ -10,7 +10,8 @@ from support import EXAMPLES
 import chiptune
 from chiptune.convert import Settings, convert
 from chiptune.convert.repeats import Call, Repeat, fold
-from chiptune.engines.base import Note, Timbre, Transcription
+from chiptune.engines.base import Note
+from chiptune.engines.transcription import Timbre, Transcription
 
 
 def assert_same_notes(tune, other, within_s):
@@ -36,7 +37,7 @@ def test_ct_examples_convert_to_clean_scripts_with_their_loops(path, tmp_path):
     tune = chiptune.load(path)
     tune.export(tmp_path / "tune.sass")
     converted = chiptune.load(tmp_path / "tune.sass", strict=True)
-    assert not converted._engine.remarks(compat=False)
+    assert not converted._engine.checks(compat=False)
     assert {round(note.start * 60 + 1e-6) for note in tune.notes()} == {
         tick for voice in range(converted.voices) for tick in starts(converted, voice)
     }

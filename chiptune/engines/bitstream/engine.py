@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from chiptune.engines.base import Engine
+from chiptune.engines.saol.worker import with_deep_stack
 from chiptune.options import LoadOptions
 from formats.bitstream import model
 from formats.bitstream.reader import read
@@ -14,7 +15,7 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     if any(chunk.tokens for chunk in stream.of_type(model.Orchestra)):
         from chiptune.engines.bitstream.orchestra import load_orchestra
 
-        return load_orchestra(stream, sources)
+        return with_deep_stack(lambda: load_orchestra(stream, sources))
     from chiptune.engines.bitstream.song import load_song
 
     return load_song(stream, sources)

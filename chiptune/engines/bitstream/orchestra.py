@@ -3,20 +3,19 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from chiptune.engines.base import Note, Performance, Synthesis
+from chiptune.engines.base import Block, Note, Performance, Synthesis
 from chiptune.engines.bitstream.arrivals import end_beat
 from chiptune.engines.saol.engine import SaolEngine
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.performance import SaolPerformance
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.timetable import Cue, cues_of_song
-from chiptune.synth.arrays import Audio
 from formats.bitstream import midi, model
 from formats.bitstream.detokenise import Detokeniser
 from formats.bitstream.offsets import OffsetMap
 from formats.bitstream.samples import points_of
 from formats.diagnostics import Fault, Report, refusal
-from formats.saol.checker.orchestra import Orchestra, allow_deep_trees
+from formats.saol.checker.orchestra import Orchestra
 from formats.saol.model import Document, ScoreLine
 from formats.source import Source
 
@@ -27,7 +26,6 @@ def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "Orchestr
         raise refusal("not-a-tune", message, sources[1].path)
     path = sources[0].path
     offsets, report = OffsetMap(path), Report(path)
-    allow_deep_trees()
     with offsets.errors_in_bytes():
         detokeniser = Detokeniser(stream, offsets, report)
         elements, score = detokeniser.orchestra(), detokeniser.score()
@@ -45,7 +43,8 @@ def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "Orchestr
             report.add("unused", message, offset=bank.offset)
         program = Program(orchestra, cues, samples, (), [path])
         engine = OrchestraStream(program, document, sources, [report])
-    engine.offsets, engine.diagnostics = offsets, offsets.in_bytes(engine.diagnostics)
+    engine.stream, engine.offsets = stream, offsets
+    engine.diagnostics = offsets.in_bytes(engine.diagnostics)
     return engine
 
 
@@ -90,24 +89,22 @@ def _cues(
 
 class OrchestraStream(SaolEngine):
     format = "bitstream"
+    stream: model.Stream
     offsets: OffsetMap
 
     def perform(self, synthesis: Synthesis) -> Performance:  # type: ignore[override]
         with self.offsets.errors_in_bytes():
-            return _PlacedPerformance(super().perform(synthesis), self.offsets)
+            return _StreamPerformance(super().perform(synthesis), self.offsets)
 
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         with self.offsets.errors_in_bytes():
             return (replace(note, line=None) for note in super().notes(loops, start_s, end_s))
 
-    def tidied(self) -> list[tuple[Source, list[str]]]:
-        return []
 
-
-class _PlacedPerformance(Performance):
+class _StreamPerformance(Performance):
     def __init__(self, performance: SaolPerformance, offsets: OffsetMap) -> None:
         self._performance, self._offsets = performance, offsets
-        self.is_additive, self.is_limited = performance.is_additive, performance.is_limited
+        self.has_stems, self.is_limited = performance.has_stems, performance.is_limited
         self.survey = performance.survey
 
     def frames(self, loops: int) -> int:
@@ -115,7 +112,7 @@ class _PlacedPerformance(Performance):
             return self._performance.frames(loops)
 
     def blocks(
-        self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, apart: bool
-    ) -> Iterator[Audio]:
+        self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, by_voice: bool
+    ) -> Iterator[Block]:
         with self._offsets.errors_in_bytes():
-            yield from self._performance.blocks(loops, cuts, voices, apart=apart)
+            yield from self._performance.blocks(loops, cuts, voices, by_voice=by_voice)

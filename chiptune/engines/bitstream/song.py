@@ -21,6 +21,7 @@ _TICKS_PER_SECOND = 10**9
 
 class SongStream(MidiEngine):
     format = "bitstream"
+    stream: model.Stream
 
 
 def load_song(stream: model.Stream, sources: Sequence[Source]) -> SongStream:
@@ -36,7 +37,9 @@ def load_song(stream: model.Stream, sources: Sequence[Source]) -> SongStream:
     song = _joined(midi.songs(stream, report), midi.streamed(stream, report))
     banks = [read_bank(source) for source in sources[1:]]
     banks += (_own_bank(chunk, path) for chunk in stream.of_type(model.Bank))
-    return SongStream(song, report, sources, banks)
+    engine = SongStream(song, report, sources, banks)
+    engine.stream = stream
+    return engine
 
 
 def _own_bank(chunk: model.Bank, path: str | None) -> "Bank":

@@ -1,11 +1,10 @@
-"""A tune of one note, to hear or see what an instrument does."""
+"""A score of one note, to hear or see what an instrument does."""
 
 import numpy as np
 
-from chiptune.engines.base import NoteEnvelope
-from chiptune.engines.ct.engine import CtEngine
 from chiptune.errors import OptionError
 from chiptune.synth import envelope
+from chiptune.synth.envelope import NoteEnvelope
 from formats import limits
 from formats.ct import model, values, vocabulary, writer
 from formats.ct.score import Score
@@ -29,7 +28,7 @@ def checked_note(pitch: str, length_ms: float) -> str:
         raise OptionError(fault.message) from None
 
 
-def audition(score: Score | None, name: str, pitch: str, length_ms: float) -> CtEngine:
+def score_of_note(score: Score | None, name: str, pitch: str, length_ms: float) -> Score:
     """One note of the score's instrument `name`; failing that, of the library's."""
     path = score.source.path if score else None
     statements: list[model.Statement] = []
@@ -47,27 +46,24 @@ def audition(score: Score | None, name: str, pitch: str, length_ms: float) -> Ct
         raise refusal("unknown-name", message, path or "--instrument")
     statements += model.TimeStep(length_ms), model.Row((model.Cell(pitch, length_ms, name),))
     text = writer.dumps(model.Document(tuple(statements)))
-    return Audition(Score(Source.of_text(text, path or name)))
+    return Score(Source.of_text(text, path or name))
 
 
-class Audition(CtEngine):
-    def portrait(self, rate: int) -> NoteEnvelope:
-        """The levels are those of all its envelopes together; the stages, of the outermost."""
-        definitions, (cell,) = self.score.definitions, self.score.cells
-        instrument = definitions.instruments[cell.instrument]
-        frames = int(self.cells.frames(rate)[0])
-        scaled_adsrs = []
-        if isinstance(instrument.source, model.Library):
-            recipe = RECIPES[instrument.source.name]
-            scaled_adsrs.append((recipe.envelope, recipe.tail_scale(cell.duration_ms)))
-        if instrument.adsr in definitions.adsrs:
-            scaled_adsrs.append((spelled_out(definitions.adsrs[instrument.adsr]), 1.0))
-        levels = np.ones(frames, np.float32)
-        stages: tuple[tuple[str, float, float], ...] = ()
-        for adsr, tail_scale in scaled_adsrs:
-            times = envelope.boundaries_of(adsr, frames / rate, tail_scale=tail_scale)
-            levels *= envelope.levels(times, envelope.ramps_of(adsr), frames=frames, rate=rate)
-            stages = tuple(zip(envelope.Ramps._fields, times, times[1:], strict=False))
-        kind = self.instruments()[instrument.name]
-        title = f"{instrument.name} ({kind}): {cell.pitch} for {cell.duration_ms:g} ms"
-        return NoteEnvelope(title, cell.frequency_hz, levels, stages)
+def envelope_of_note(score: Score, kind: str, frames: int, rate: int) -> NoteEnvelope:
+    """The levels are those of all its envelopes together; the stages, of the outermost."""
+    definitions, (cell,) = score.definitions, score.cells
+    instrument = definitions.instruments[cell.instrument]
+    scaled_adsrs = []
+    if isinstance(instrument.source, model.Library):
+        recipe = RECIPES[instrument.source.name]
+        scaled_adsrs.append((recipe.envelope, recipe.tail_scale(cell.duration_ms)))
+    if instrument.adsr in definitions.adsrs:
+        scaled_adsrs.append((spelled_out(definitions.adsrs[instrument.adsr]), 1.0))
+    levels = np.ones(frames, np.float32)
+    stages: tuple[tuple[str, float, float], ...] = ()
+    for adsr, tail_scale in scaled_adsrs:
+        times = envelope.boundaries_of(adsr, frames / rate, tail_scale=tail_scale)
+        levels *= envelope.levels(times, envelope.ramps_of(adsr), frames=frames, rate=rate)
+        stages = tuple(zip(envelope.Ramps._fields, times, times[1:], strict=False))
+    title = f"{instrument.name} ({kind}): {cell.pitch} for {cell.duration_ms:g} ms"
+    return NoteEnvelope(title, cell.frequency_hz, levels, stages)

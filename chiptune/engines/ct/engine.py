@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, Timbre
+from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, listed_notes
 from chiptune.engines.ct.sounds import Cells
 from chiptune.engines.ct.timeline import Timeline, Track
 from chiptune.engines.ct.voices import CtPerformance
+from chiptune.engines.transcription import Timbre, Transcription, transcribe
 from chiptune.options import LoadOptions
+from chiptune.synth.envelope import NoteEnvelope
 from formats import limits
 from formats.ct import advice, model
 from formats.ct.program import Passage
@@ -35,8 +38,8 @@ def write(document: object) -> str | None:
 class CtEngine(Engine):
     format = "ct"
     text_suffix = ".ct"
-    clipped_by = "8Beat"
-    inapplicable_options = ()
+    clipping_player = "8Beat"
+    aliases = True
 
     def __init__(self, score: Score) -> None:
         advice.note_the_unused(score)
@@ -64,7 +67,9 @@ class CtEngine(Engine):
             starts_s, written, _ = track.played
             first = int(np.searchsorted(starts_s, start_s))
             in_loop = first < len(starts_s)
-            ringing = [(first - 1, 0.0)] * (first > 0) + [(-1, period_s)] * in_loop
+            ringing = [(first - 1, 0.0)] if first else []
+            if in_loop:
+                ringing.append((-1, period_s))
             for index, earlier_s in ringing:
                 cell = timeline.note_cells[written[index]]
                 length_s = self.cells.stretches[cell] * self.cells.durations_s[cell]
@@ -74,6 +79,18 @@ class CtEngine(Engine):
 
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         return self._notes(self._timeline.notes, loops, start_s, end_s)
+
+    def heard_notes(self, loops: int | None, end_s: float = math.inf) -> list[Note]:
+        """A voice's next note cuts off the one before it."""
+        notes = listed_notes(self, loops, end_s)
+        latest: dict[int, int] = {}
+        for index, note in enumerate(notes):
+            if note.voice in latest:
+                cut = notes[latest[note.voice]]
+                if cut.start + cut.duration > note.start:
+                    notes[latest[note.voice]] = replace(cut, duration=note.start - cut.start)
+            latest[note.voice] = index
+        return notes
 
     def printed_notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         if self._printed is None:
@@ -114,7 +131,7 @@ class CtEngine(Engine):
         defined = self.score.definitions.instruments.exact
         return {name: _kind(instrument.source) for name, instrument in defined.items()}
 
-    def timbre(self, instrument: str) -> Timbre:
+    def _timbre(self, instrument: str) -> Timbre:
         from instruments_lib import general_midi
 
         match source := self.score.definitions.instruments[instrument].source:
@@ -127,16 +144,15 @@ class CtEngine(Engine):
             case model.Convolution():
                 return Timbre(general_midi.CONVOLUTION_PROGRAM)
         # A sum keeps its pitch even if its heaviest part is a drum.
-        return Timbre(self.timbre(max(source.parts, key=lambda part: abs(part[0]))[1]).program)
+        return Timbre(self._timbre(max(source.parts, key=lambda part: abs(part[0]))[1]).program)
 
-    def tempos(self, end_s: float) -> list[tuple[float, float]]:
+    def transcription(self, loops: int) -> Transcription:
         """A beat is the power of two of rows that makes the commonest step nearest 120 a minute."""
-        timeline = self._timeline
-        changes = timeline.steps_until(end_s)
-        if not changes:
-            return super().tempos(end_s)
-        rows = 2.0 ** round(math.log2(0.5 / timeline.commonest_step_s))
-        return [(time_s, rows * step_s) for time_s, step_s in changes]
+        plain = transcribe(self, loops, self._timbre, [])
+        if not (changes := self._timeline.steps_until(plain.end_s)):
+            return plain
+        rows = 2.0 ** round(math.log2(0.5 / self._timeline.commonest_step_s))
+        return plain._replace(tempos=[(time_s, rows * step_s) for time_s, step_s in changes])
 
     def perform(self, synthesis: Synthesis) -> Performance:
         performance = CtPerformance(self._timeline, self.loop, self.cells, synthesis)
@@ -160,15 +176,28 @@ class CtEngine(Engine):
 
         return [(self.score.source, tidy(self.score.source.lines, self.score.document))]
 
-    def remarks(self, *, compat: bool) -> Sequence[Diagnostic]:
+    def checks(self, *, compat: bool) -> Sequence[Diagnostic]:
         from formats.ct.compat import differences
 
         return differences(self.score) if compat else ()
 
     def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
-        from chiptune.engines.ct.audition import audition
-
         return audition(self.score, instrument, pitch, length_ms)
+
+
+class _Audition(CtEngine):
+    def envelope(self, rate: int) -> NoteEnvelope:
+        from chiptune.engines.ct.audition import envelope_of_note
+
+        kind = self.instruments()[self.cells.sound(0).instrument]
+        return envelope_of_note(self.score, kind, int(self.cells.frames(rate)[0]), rate)
+
+
+def audition(score: Score | None, instrument: str, pitch: str, length_ms: float) -> Engine:
+    """One note of the score's instrument; failing that, of the library's."""
+    from chiptune.engines.ct.audition import score_of_note
+
+    return _Audition(score_of_note(score, instrument, pitch, length_ms))
 
 
 def _kind(source: model.InstrumentSource) -> str:

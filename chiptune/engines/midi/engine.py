@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chiptune.engines.base import Engine, Note, Performance, Synthesis, Timbre, Transcription
+from chiptune.engines.base import Engine, Note, Performance, Synthesis, inapplicable
 from chiptune.engines.midi.chip import ChipPerformance, release_s, velocity_gain
 from chiptune.engines.midi.controls import loudness
+from chiptune.engines.transcription import Timbre, Transcription
 from chiptune.options import LoadOptions
 from formats.diagnostics import Report, counted
 from formats.midi import channels
 from formats.midi.channels import Channel, KeyPress, channels_in_use
 from formats.midi.model import DRUM_CHANNEL, Song
-from formats.midi.reader import read
+from formats.midi.reader import MidiFile, read_file
 from formats.midi.timing import timed
 from formats.pitch import key_to_hz
 from formats.source import Source
@@ -30,8 +31,10 @@ _CONTROL_RATE = 1000
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     report = Report(sources[0].path)
-    song = read(sources[0].data, report)
-    return MidiEngine(song, report, sources, [read_bank(source) for source in sources[1:]])
+    file = read_file(sources[0].data, report)
+    engine = MidiEngine(file.song, report, sources, [read_bank(source) for source in sources[1:]])
+    engine.midi_files = [file]
+    return engine
 
 
 def read_bank(source: Source) -> "Bank":
@@ -58,7 +61,8 @@ def _timbre(channel: Channel, press: KeyPress) -> Timbre:
 class MidiEngine(Engine):
     format = "midi"
     channels = 2
-    monophonic = False
+    aliases = True
+    midi_files: Sequence[MidiFile] = ()
 
     def __init__(
         self, song: Song, report: Report, sources: Sequence[Source], banks: Sequence["Bank"] = ()
@@ -69,16 +73,14 @@ class MidiEngine(Engine):
         self.parts = channels_in_use(timing, report, max(0, len(sources[0].data) - 1))
         self.voices = len(self.parts)
         self._allocation = None
+        self.inapplicable_options = inapplicable(self.format, "compat")
         if banks:
             from chiptune.engines.midi.sampler.allocation import VoiceAllocation
 
             self._allocation = VoiceAllocation(self.parts, banks, report)
-            self.inapplicable_options = ("compat", "smooth")
+            detail = ", played through a sample bank"
+            self.inapplicable_options = inapplicable(self.format, "compat", "smooth", detail=detail)
         self.diagnostics = report.diagnostics
-
-    @property
-    def description(self) -> str:
-        return super().description + (", played through a sample bank" if self.banks else "")
 
     @cached_property
     def _presses(self) -> list[tuple[int, KeyPress]]:
@@ -139,10 +141,15 @@ class MidiEngine(Engine):
             notes.append(replace(note, duration=held_s, gain=note.gain * float(heard.max())))
             swelling += bool(heard.min() < heard.max())
             bent += part.number != DRUM_CHANNEL and _is_bent(part, press.start_s, held_to_s)
-        losses = [f"pitch bend or vibrato is left out of {counted(bent, 'note')}"] * bool(bent)
-        losses += [f"volume changes are left out of {counted(swelling, 'note')}"] * bool(swelling)
+        losses = []
+        if bent:
+            losses.append(f"pitch bend or vibrato is left out of {counted(bent, 'note')}")
+        if swelling:
+            losses.append(f"volume changes are left out of {counted(swelling, 'note')}")
         if any((pans != 0.5).any() for _, _, pans in levels):
             losses.append("pan is left out")
+        if self.banks:
+            losses.append("the sample bank's sounds are left out")
         return Transcription(notes, self._timbres(), self.end_s, self._tempos, self._meters, losses)
 
 

@@ -119,7 +119,7 @@ class Addressing:
         if name in _NOTE_NAMES:
             return f.field(f"note.{name}")
         if name in ("MIDIctrl", "MIDIbend"):
-            return f.offset(f.get("note.midi"), MIDI_BEND * (name == "MIDIbend"), "float")
+            return f.offset(f.get("note.midi"), MIDI_BEND if name == "MIDIbend" else 0, "float")
         if name == "params":
             return f.field("world.params")
         if name == "itime":

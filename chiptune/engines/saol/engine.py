@@ -1,11 +1,12 @@
 """A loaded Structured Audio piece. A voice is an instrument."""
 
+import pickle
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
-from chiptune.engines.base import Engine, Note, Synthesis, Transcription
+from chiptune.engines.base import Engine, Note, Synthesis, inapplicable
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.log import written_course
@@ -14,20 +15,25 @@ from chiptune.engines.saol.performance import SaolPerformance
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.running import TOO_LONG
 from chiptune.engines.saol.timetable import Cue, cues_of_song
-from chiptune.engines.saol.worker import interruptibly
+from chiptune.engines.saol.worker import interruptibly, with_deep_stack
+from chiptune.engines.transcription import Timbre, Transcription, transcribe
 from chiptune.errors import OptionError
 from chiptune.options import LoadOptions
 from formats import limits
 from formats.diagnostics import Fault, Report, TuneError, refusal
-from formats.midi.reader import read as read_song
+from formats.midi.reader import MidiFile, read_file
 from formats.saol import model
-from formats.saol.checker.orchestra import Orchestra, allow_deep_trees
+from formats.saol.checker.orchestra import Orchestra
 from formats.saol.reader import read_orchestra
 from formats.saol.score_reader import read_score
 from formats.source import Source
 
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
+    return with_deep_stack(lambda: _loaded(sources))
+
+
+def _loaded(sources: Sequence[Source]) -> Engine:
     files = Files(sources)
     reports = {
         source: Report(source.path) for source in (files.orchestra, *files.scores, *files.songs)
@@ -62,12 +68,10 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     orchestra = orchestra or Orchestra(elements, reports[files.orchestra], layout)
 
     cues: list[Cue] = []
+    songs = {source: read_file(source.data, reports[source]) for source in files.songs}
     for number, source in enumerate(reports):
-        if source in files.songs:
-            cues[:0] = (
-                cue._replace(file=number)
-                for cue in cues_of_song(read_song(source.data, reports[source]))
-            )
+        if source in songs:
+            cues[:0] = (cue._replace(file=number) for cue in cues_of_song(songs[source].song))
         elif source in scores:
             orchestra.check_score(scores[source], reports[source])
             cues += (Cue(line.beat, line, file=number) for line in scores[source])
@@ -80,6 +84,7 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     document = model.Document(elements, tuple(line for score in scores.values() for line in score))
     engine = SaolEngine(program, document, files.all, [*reports.values()])
     engine.texts = [files.orchestra, *files.scores]
+    engine.midi_files = [songs[source] for source in files.all if source in songs]
     return engine
 
 
@@ -97,10 +102,10 @@ def _sample_names(node: Any) -> Iterator[tuple[str, model.Node]]:
 class SaolEngine(Engine):
     document: model.Document
     format = "saol"
-    monophonic = False
-    inapplicable_options = ("compat", "smooth")
+    text_suffix = ".saol"
     # The orchestra and then its scores, if they came as text.
     texts: Sequence[Source] = ()
+    midi_files: Sequence[MidiFile] = ()
 
     def __init__(
         self,
@@ -111,6 +116,7 @@ class SaolEngine(Engine):
     ) -> None:
         self.program, self.document, self.sources = program, document, tuple(sources)
         self.diagnostics = tuple(found for report in reports for found in report.diagnostics)
+        self.inapplicable_options = inapplicable(self.format, "compat", "smooth")
         orchestra = program.orchestra
         self.sample_rate, self.channels = orchestra.sample_rate, orchestra.channels
         self.voices = len(orchestra.definitions.instruments)
@@ -127,8 +133,13 @@ class SaolEngine(Engine):
         units = [orchestra.setup, *orchestra.wiring.units.values()]
         self._is_foreseeable = bool(self._native_frames) and not any(unit.spawns for unit in units)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_machine"}
+    def __getstate__(self) -> bytes:
+        """Pickled here, because the caller's stack may be too shallow for the trees."""
+        state = {name: value for name, value in vars(self).items() if name != "_machine"}
+        return with_deep_stack(lambda: pickle.dumps(state, pickle.HIGHEST_PROTOCOL))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(with_deep_stack(lambda: pickle.loads(state)))
 
     @cached_property
     def _machine(self) -> Machine:
@@ -141,8 +152,8 @@ class SaolEngine(Engine):
         if any(cue.kind == "midi" for cue in program.cues):
             instruments = program.orchestra.definitions.instruments.values()
             played |= {i.name for i in instruments if i.presets or i.channel is not None}
-        allow_deep_trees()  # this may be another process than the one that checked it
-        return interruptibly(lambda: Machine(program.orchestra, sorted(played)))
+        compile = partial(Machine, program.orchestra, sorted(played))
+        return interruptibly(lambda: with_deep_stack(compile))
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:
         return SaolPerformance(self.program, lambda: self._machine, self._native_frames, synthesis)
@@ -159,18 +170,14 @@ class SaolEngine(Engine):
         )
         return iter(self._notes[first:stop])
 
-    def pitches_above(self, limit_hz: float) -> Iterator[tuple[int | None, float]]:
-        return iter(())
-
     def transcription(self, loops: int) -> Transcription:
-        transcription = super().transcription(loops)
+        losses = ["the orchestra's sounds are replaced by one plain sound"]
+        transcription = transcribe(self, loops, lambda instrument: Timbre(), losses)
         if not any(note.frequency for note in transcription.notes):
             raise OptionError(
                 "only an orchestra knows the pitch of a score's notes, so this cannot be converted"
             )
-        return transcription._replace(
-            losses=["the orchestra's sounds are replaced by one plain sound"]
-        )
+        return transcription
 
     def instruments(self) -> dict[str, str]:
         effects = {send.instrument for send in self.program.orchestra.sends}
@@ -190,7 +197,7 @@ class SaolEngine(Engine):
         """The orchestra alone: the language has no way to hold a score in the same file."""
         from formats.saol.writer import orchestra_text
 
-        return orchestra_text(self.document.orchestra)
+        return with_deep_stack(lambda: orchestra_text(self.document.orchestra))
 
     def tidied(self) -> list[tuple[Source, list[str]]]:
         from formats.saol.tidy import tidy_orchestra, tidy_score

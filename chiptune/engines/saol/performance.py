@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chiptune.engines.base import Note, Performance, Synthesis
+from chiptune.engines.base import Block, Note, Performance, Synthesis
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Machine
 from chiptune.engines.saol.program import Program
@@ -26,7 +26,7 @@ def _soxr(purpose: str) -> Any:
 class SaolPerformance(Performance):
     """`native_frames` holds the lengths found so far, by seed; under None, one for all seeds."""
 
-    is_additive = False
+    has_stems = False
     is_limited = True
 
     def __init__(
@@ -102,25 +102,21 @@ class SaolPerformance(Performance):
         return math.floor(native * self._rate / self._orchestra.sample_rate + 0.5)
 
     def blocks(
-        self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, apart: bool
-    ) -> Iterator[Audio]:
+        self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, by_voice: bool
+    ) -> Iterator[Block]:
+        """The levels are those of every instrument, heard or not."""
         is_kept = self._kept is not None and len(voices) == len(self._all_voices)
         batches = self._resampled(self._kept or () if is_kept else self._run(voices))
-        shape = (len(self._all_voices) + 1,) * apart + (self._orchestra.channels,)
-        return recut(self._pieces(batches, apart=apart), cuts, shape)
+        meters = len(self._all_voices) if by_voice else 0
 
-    def _pieces(self, batches: Iterator[Batch], *, apart: bool) -> Iterator[tuple[int, Audio]]:
-        start = 0
-        for sound, levels in batches:
-            piece = sound
-            if apart:
-                meters = np.broadcast_to(
-                    levels[: len(self._all_voices), None, None],
-                    (len(self._all_voices), *sound.shape),
-                )
-                piece = np.concatenate([meters, sound[None]])
-            yield start, piece
-            start += len(sound)
+        def pieces() -> Iterator[tuple[int, Block]]:
+            start = 0
+            for sound, levels in batches:
+                yield start, Block.of_mix(sound)._replace(levels=levels[:meters])
+                start += len(sound)
+
+        empty = Block.of_mix(np.zeros((0, self._orchestra.channels), np.float32))
+        return recut(pieces(), cuts, empty._replace(levels=np.zeros(meters, np.float32)))
 
     def _resampled(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         if self._rate == self._orchestra.sample_rate:

@@ -56,7 +56,8 @@ def cues_of_song(song: Song) -> Iterator[Cue]:
                 song.ticks_per_beat or event.type != "set_tempo"
             ):
                 yield Cue((start + event.tick) / ticks_per_beat, event, 16 * number)
-        start += track.end_tick * (song.format == 2)
+        if song.format == 2:
+            start += track.end_tick
 
 
 class Clock:

@@ -1,7 +1,9 @@
 """Runs the compiler and compiled code on a thread of their own."""
 
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
@@ -9,6 +11,10 @@ _Result = TypeVar("_Result")
 # Only the part that is used takes memory.
 _STACK_BYTES = 2**27
 _stack_size_lock = threading.Lock()
+# Enough to walk the deepest tree that the limits allow.
+_DEEP_FRAMES = 20_000
+_recursion_limit_lock = threading.Lock()
+_this_thread = threading.local()
 
 
 def interruptibly(
@@ -42,3 +48,29 @@ def interruptibly(
     if errors:
         raise errors[0]
     return results[0]
+
+
+def with_deep_stack(work: Callable[[], _Result]) -> _Result:
+    """For walking an orchestra's tree. `work` may be run twice, so it must change nothing.
+
+    The recursion limit is the whole process's, so it is raised only for a tree that proves too
+    deep, only meanwhile, and on a thread whose stack has room for it.
+    """
+
+    def deeply() -> _Result:
+        _this_thread.is_deep = True
+        with _recursion_limit_lock:
+            usual = sys.getrecursionlimit()
+            sys.setrecursionlimit(max(usual, _DEEP_FRAMES))
+            try:
+                return work()
+            finally:
+                sys.setrecursionlimit(usual)
+
+    if getattr(_this_thread, "is_deep", False):
+        return work()
+    with suppress(RecursionError):
+        # While another thread has the limit raised, this one's stack might overflow instead.
+        if not _recursion_limit_lock.locked():
+            return work()
+    return interruptibly(deeply)

@@ -2,8 +2,8 @@
 
 import math
 
-from chiptune.engines.base import Timbre
 from chiptune.engines.sass import generator, lynx, standard
+from chiptune.engines.transcription import Timbre
 from formats.pitch import key_to_hz
 from formats.sass.events import Event
 from formats.sass.numbers import signed
@@ -25,19 +25,25 @@ def frequency_hz(voice: Voice, key_on: Event) -> float:
     return 1e6 / generator.step_microseconds(divider) / lynx.tuning(voice)
 
 
-def gain(voice: Voice, *, handymusic: bool) -> float:
+def _volumes(voice: Voice) -> list[float]:
+    return [step.first for step in (*voice.header, *voice.body) if step.name == "volume"]
+
+
+def standard_gain(voice: Voice) -> float:
     """The highest level that the macro sets, as a part of the most there is."""
-    levels = [step.first for step in (*voice.header, *voice.body) if step.name == "volume"]
-    if handymusic:
-        return max((abs(signed(level, 8)) for level in levels), default=0) / 128
-    return max(levels, default=standard.DEFAULT_VOLUME) / standard.FULL_VOLUME
+    return max(_volumes(voice), default=standard.DEFAULT_VOLUME) / standard.FULL_VOLUME
 
 
-def kind(voice: Voice, *, handymusic: bool) -> str:
-    wave = _setting(voice, "waveform")
-    if handymusic:
-        return f"macro, feedback ${int(wave.first):X}"
-    return f"macro, {wave.target.lower() or 'square'}"
+def lynx_gain(voice: Voice) -> float:
+    return max((abs(signed(level, 8)) for level in _volumes(voice)), default=0) / 128
+
+
+def standard_kind(voice: Voice) -> str:
+    return f"macro, {_setting(voice, 'waveform').target.lower() or 'square'}"
+
+
+def lynx_kind(voice: Voice) -> str:
+    return f"macro, feedback ${int(_setting(voice, 'waveform').first):X}"
 
 
 def timbre(name: str, voice: Voice, *, has_pitch: bool) -> Timbre:

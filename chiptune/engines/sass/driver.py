@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from formats.sass.events import Event, TrackEvents
 from formats.sass.program import Sound, Step, Voice
+from formats.sass.targets import Target
 
 FADE_S = 0.05
 LONGEST_EFFECT_S = 10
@@ -114,6 +115,7 @@ _Channel = TypeVar("_Channel", bound=Channel)
 class Plan(NamedTuple):
     """What a driver plays. At `end_tick` the tracks stop, and the `held` ones fade."""
 
+    target: Target
     tracks: Sequence[TrackEvents]
     instruments: dict[str, Sound]
     cues: Sequence[Cue]
@@ -134,16 +136,12 @@ class Plan(NamedTuple):
 
 
 class Driver(Generic[_Channel]):
-    """`handymusic` chooses the order within a tick, and who wins a channel."""
-
-    def __init__(
-        self, plan: Plan, make_channel: Callable[[], _Channel], *, handymusic: bool
-    ) -> None:
-        self.channels = [make_channel() for _ in range(4 if handymusic else 16)]
+    def __init__(self, plan: Plan, make_channel: Callable[[], _Channel]) -> None:
+        self.channels = [make_channel() for _ in range(plan.target.channels)]
         self.tick = 0
         # The channels that anything has played on, which are the only ones worth stepping.
         self.used = set(range(len(plan.tracks)))
-        self._plan, self._handymusic = plan, handymusic
+        self._plan, self._target = plan, plan.target
         self._cues = deque(plan.cues)
         self._events = self._merged_events()
         self._next = next(self._events, None)
@@ -155,7 +153,7 @@ class Driver(Generic[_Channel]):
             stops = self._plan.end_tick if self._plan.tracks[index].period else math.inf
             return ((index, event) for event in events if event.tick < stops)
 
-        order = range(len(self._plan.tracks))[:: -1 if self._handymusic else 1]
+        order = range(len(self._plan.tracks))[:: -1 if self._target.serves_tracks_last else 1]
         return heapq.merge(*map(of, order), key=lambda pair: pair[1].tick)
 
     def step(self) -> None:
@@ -163,7 +161,7 @@ class Driver(Generic[_Channel]):
             for index in self._plan.held:
                 if not self.channels[index].has_effect:
                     self.channels[index].fade_tick = self.tick
-        if self._handymusic:
+        if self._target.serves_tracks_last:
             self._run_macros()
             self._start_effects()
             self._serve_tracks()
@@ -196,7 +194,7 @@ class Driver(Generic[_Channel]):
         while self._next and self._next[1].tick == self.tick:
             (index, event), self._next = self._next, next(self._events, None)
             channel = self.channels[index]
-            if self._handymusic:
+            if self._target.notes_have_priority:
                 wins, owns = event.priority >= channel.priority, event.priority == channel.priority
             else:
                 owns = not channel.has_effect
@@ -208,7 +206,7 @@ class Driver(Generic[_Channel]):
                     channel.fade_tick = self.tick
             elif event.kind == "off" and owns:
                 channel.key_off()
-            elif event.kind == "end" and owns and not self._handymusic:
+            elif event.kind == "end" and owns and not self._target.note_outlasts_track:
                 channel.end()
             elif event.kind == "sample":
                 self.channels[0].start_sample(int(event.step.first), self.tick)
@@ -223,13 +221,13 @@ class Driver(Generic[_Channel]):
                     if voice.ticks_from(0) == math.inf:
                         lasts = self._plan.effect_ticks(voice) - self._plan.fade_ticks
                         self.channels[index].fade_tick = self.tick + lasts
-            if self._handymusic:
+            if self._target.starts_one_effect_a_tick:
                 return
 
     def _channel_for(self, priority: int) -> int | None:
         """From the highest channel down. An effect that finds none is dropped."""
         channels = list(enumerate(self.channels))[::-1]
-        if self._handymusic:
+        if self._target.effects_win_ties:
             silent = [index for index, channel in channels if not channel.voice]
             yielding = [index for index, channel in channels if channel.priority <= priority]
         else:

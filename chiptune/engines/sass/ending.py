@@ -16,10 +16,9 @@ _LONGEST_WAIT_S = 2 * limits.LATEST_EFFECT_SECONDS
 
 
 class Ending:
-    def __init__(self, endless: Plan, samples: Sequence[Integers], *, handymusic: bool) -> None:
-        self._endless, self._samples, self._handymusic = endless, samples, handymusic
-        # HandyMusic runs its macros before its tracks, so what a track does is heard a tick later.
-        self._lag_ticks = int(handymusic)
+    def __init__(self, endless: Plan, samples: Sequence[Integers]) -> None:
+        self._endless, self._samples, self._target = endless, samples, endless.target
+        self._lag_ticks = 1 if endless.target.serves_tracks_last else 0
         self._lengths = {
             name: _held_and_release_ticks(sound.voices[0])
             for name, sound in endless.instruments.items()
@@ -62,8 +61,7 @@ class Ending:
     def _effects_end(self) -> int:
         end, start = 0, -1
         for tick, effect in self._endless.cues:
-            # HandyMusic starts one effect in a tick.
-            start = max(tick, start + 1) if self._handymusic else tick
+            start = max(tick, start + 1) if self._target.starts_one_effect_a_tick else tick
             ticks = max(map(self._endless.effect_ticks, effect.voices))
             end = max(end, start + self._lag_ticks + ticks)
         return end
@@ -79,20 +77,21 @@ class Ending:
         key_ons = [index for index, event in enumerate(events) if event.instrument]
         if not key_ons:
             return 0
-        # On the Lynx a note is lost under one of higher priority, even from its own track. So
-        # start from the last that is sure to be heard.
-        first = max(key_ons[::-1], key=lambda index: events[index].priority * self._handymusic)
+        first, by_priority = key_ons[-1], self._target.notes_have_priority
+        if by_priority:
+            # A note can be lost under one from its own track: start from the last that is not.
+            first = max(key_ons[::-1], key=lambda index: events[index].priority)
         end, release_ticks, priority = 0.0, 0.0, 0
         for event in events[first:]:
             is_sounding = event.tick < end
             if event.instrument and not (is_sounding and event.priority < priority):
                 held_ticks, release_ticks = self._lengths[event.instrument]
                 end, priority = event.tick + self._lag_ticks + held_ticks, event.priority
-            elif not is_sounding or (self._handymusic and event.priority != priority):
+            elif not is_sounding or (by_priority and event.priority != priority):
                 continue
             elif event.kind == "off":
                 end = event.tick + self._lag_ticks + release_ticks
-            elif event.kind == "end" and not self._handymusic:
+            elif event.kind == "end" and not self._target.note_outlasts_track:
                 end = event.tick
         return end
 

@@ -1,26 +1,37 @@
-"""A loaded SASS piece, for either target. A voice is a channel."""
+"""A loaded SASS piece, for any target. A voice is a channel."""
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, Timbre, Transcription
-from chiptune.engines.sass import describing, generator, lynx, standard
+from chiptune.engines.base import (
+    Engine,
+    Loop,
+    Note,
+    Performance,
+    Synthesis,
+    inapplicable,
+    listed_notes,
+)
+from chiptune.engines.sass import describing, generator, lynx
+from chiptune.engines.sass.chips import CHIPS
 from chiptune.engines.sass.driver import Cue, Driver, MuteChannel, Plan
 from chiptune.engines.sass.ending import LONGEST_TAIL_S, Ending
 from chiptune.engines.sass.performance import SassPerformance
-from chiptune.engines.sass.sounding import SoundingChannel
+from chiptune.engines.transcription import Timbre, Transcription, transcribe
 from chiptune.errors import OptionError
-from chiptune.options import LoadOptions
+from chiptune.options import InapplicableOptionError, LoadOptions
 from formats import limits, wav
 from formats.diagnostics import Diagnostic, did_you_mean, quote, refusal
 from formats.pitch import name_to_key
 from formats.sass import model, writer
+from formats.sass.compiler import target_of
 from formats.sass.events import Event
 from formats.sass.piece import Piece
 from formats.sass.program import Voice
+from formats.sass.targets import GFLOAT, TARGETS
 from formats.sass.vocabulary import note_name
 from formats.source import Source
 
@@ -32,15 +43,15 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     recordings = [source for source in sources if source not in scripts]
     piece = Piece(
         scripts,
-        handymusic=None if options.format is None else options.format == "handymusic",
+        target=TARGETS.get(options.format or ""),
         tick_rate=options.tick_rate or _TICK_RATE,
         gfloat=options.gfloat,
         samples=len(recordings),
     )
-    if recordings and not piece.program.handymusic:
+    if recordings and "sample" in piece.target.dialect.lacks:
         raise refusal("unsupported", "only the handymusic format plays samples", recordings[0].path)
-    if options.gfloat and piece.program.handymusic:
-        raise OptionError("HandyMusic has no gfloat reading of numbers")
+    if options.gfloat and GFLOAT in piece.target.dialect.lacks:
+        raise OptionError(f"{piece.target.title} has no {GFLOAT}")
     return SassEngine(
         piece, sources, [lynx.pcm_of(wav.read(found)) for found in recordings], options
     )
@@ -51,6 +62,7 @@ def write(document: object) -> str | None:
 
 
 class SassEngine(Engine):
+    document: model.Document
     text_suffix = ".sass"
 
     def __init__(
@@ -62,12 +74,20 @@ class SassEngine(Engine):
     ) -> None:
         self._piece, self._samples, self._options = piece, samples, options
         self.sources, self.document = tuple(sources), piece.document
-        self._handymusic, self._tick_rate = piece.program.handymusic, piece.tick_rate
+        if options.gfloat:
+            self.document = writer.with_float_prefixes(piece.document)
+        self._target, self._tick_rate = piece.target, piece.tick_rate
         self._instruments, self._effects = piece.program.instruments, piece.program.effects
-        self.format, self.channels = ("handymusic", 2) if self._handymusic else ("sass", 1)
-        self.inapplicable_options = ("compat", "smooth") if self._handymusic else ("compat",)
+        chip = CHIPS[piece.target]
+        self.format, self.channels = piece.target.format, chip.output_channels
+        self.aliases = chip.aliases
+        options_refused = ("compat",) if chip.aliases else ("compat", "smooth")
+        self.inapplicable_options = inapplicable(self.format, *options_refused)
         cues = (self._cue(*effect) for effect in options.effects)
         self._cues = sorted(cues, key=lambda cue: cue.tick)
+        self.unwritten_options = ["effects"] if self._cues else []
+        if target_of(self.document) != self._target:
+            self.unwritten_options.append("format")
         # An effect with no time is heard alone.
         has_music = all(time_s is not None for _, time_s in options.effects)
         self._tracks = piece.sequence.tracks if has_music else []
@@ -77,8 +97,8 @@ class SassEngine(Engine):
             hint = "; --effect NAME plays one of its effects" if self.effects() else ""
             piece.reports[0].add("no-notes", f"the piece has no track with a note{hint}", 1)
         self.diagnostics = piece.diagnostics
-        endless = Plan(self._tracks, self._instruments, self._cues, self._tick_rate)
-        self._ending = Ending(endless, samples, handymusic=self._handymusic)
+        endless = Plan(self._target, self._tracks, self._instruments, self._cues, self._tick_rate)
+        self._ending = Ending(endless, samples)
         self._voice_channels = self._channels_in_use(endless)
         self.voices = len(self._voice_channels)
         if has_music and (start := piece.sequence.loop_start_tick) is not None:
@@ -103,14 +123,9 @@ class SassEngine(Engine):
     def _channels_in_use(self, endless: Plan) -> list[int]:
         """Which channel an effect takes depends on what is sounding, so only the driver knows."""
         # An effect looks at the channels with no track first, and only those can add a voice.
-        driver = Driver(endless._replace(tracks=[]), MuteChannel, handymusic=self._handymusic)
+        driver = Driver(endless._replace(tracks=[]), MuteChannel)
         driver.start_all_effects()
         return sorted({*range(len(self._tracks)), *driver.used})
-
-    def _channel_maker(self, synthesis: Synthesis) -> Callable[[], SoundingChannel]:
-        if self._handymusic:
-            return partial(lynx.LynxChannel, synthesis.rate, self._tick_rate, self._samples)
-        return partial(standard.StandardChannel, synthesis, self._tick_rate)
 
     def _last_tick(self, loops: int | None) -> float:
         start = self._piece.sequence.loop_start_tick
@@ -125,11 +140,12 @@ class SassEngine(Engine):
         return self._instruments[instrument].voices[0]
 
     def perform(self, synthesis: Synthesis) -> Performance:
+        chip = CHIPS[self._target]
         return SassPerformance(
             self._plan,
-            self._channel_maker(synthesis),
+            partial(chip.channel, synthesis, self._tick_rate, self._samples),
             self._voice_channels,
-            handymusic=self._handymusic,
+            channels=self.channels,
             rate=synthesis.rate,
         )
 
@@ -137,7 +153,7 @@ class SassEngine(Engine):
         self, loops: int | None, start_s: float, end_s: float
     ) -> Iterator[tuple[int, Event]]:
         first = math.ceil(max(0, start_s) * self._tick_rate - 1e-9)
-        stop = min(end_s * self._tick_rate - 1e-9, self._last_tick(loops) + (self.loop is None))
+        stop = min(end_s * self._tick_rate - 1e-9, self._last_tick(loops) + (0 if self.loop else 1))
 
         def of(voice: int) -> Iterator[tuple[int, Event]]:
             return ((voice, event) for event in self._tracks[voice].between(first, stop))
@@ -150,7 +166,7 @@ class SassEngine(Engine):
             if name := event.instrument:
                 macro = self._voice(name)
                 if name not in gains:
-                    gains[name] = describing.gain(macro, handymusic=self._handymusic)
+                    gains[name] = CHIPS[self._target].gain(macro)
                 yield Note(
                     start=event.tick / self._tick_rate,
                     voice=voice,
@@ -163,7 +179,7 @@ class SassEngine(Engine):
 
     def heard_notes(self, loops: int | None, end_s: float = math.inf) -> list[Note]:
         """A note is held, whatever its written length, until its track keys it off or plays on."""
-        notes = self.listed_notes(loops, end_s)
+        notes = listed_notes(self, loops, end_s)
         last_s = min(end_s, self._last_tick(loops) / self._tick_rate)
         index, open_notes = 0, dict[int, int]()
         macro_ticks = {name: self._voice(name).ticks_from(0) for name in self.instruments()}
@@ -174,8 +190,8 @@ class SassEngine(Engine):
                 notes[at] = replace(notes[at], duration=min(time_s - notes[at].start, longest_s))
 
         for voice, event in self._events(loops, 0, end_s):
-            # On the Lynx a note outlasts its track.
-            if event.kind != "sample" and not (event.kind == "end" and self._handymusic):
+            is_outlasted = event.kind == "end" and self._target.note_outlasts_track
+            if event.kind != "sample" and not is_outlasted:
                 close(voice, event.tick / self._tick_rate)
             if event.instrument:
                 open_notes[voice], index = index, index + 1
@@ -183,37 +199,34 @@ class SassEngine(Engine):
             close(voice, last_s)
         return notes
 
-    def pitches_above(self, limit_hz: float) -> Iterator[tuple[int | None, float]]:
-        # The Lynx's generator is averaged over each frame, and its drums run far above any rate.
-        return iter(()) if self._handymusic else super().pitches_above(limit_hz)
-
     def transcription(self, loops: int) -> Transcription:
         losses = ["macros are replaced by the nearest General MIDI sound"]
-        losses += ["effects and samples are left out"] * bool(self._cues or self._samples)
-        return super().transcription(loops)._replace(losses=losses)
+        if self._cues or self._samples:
+            losses.append("effects and samples are left out")
+        return transcribe(self, loops, self._timbre, losses)
 
-    def timbre(self, instrument: str) -> Timbre:
+    def _timbre(self, instrument: str) -> Timbre:
         events = (event for track in self._tracks for event in track.events)
         has_pitch = any(e.kind == "note" and e.instrument == instrument for e in events)
         return describing.timbre(instrument, self._voice(instrument), has_pitch=has_pitch)
 
     def instruments(self) -> dict[str, str]:
-        return {
-            name: describing.kind(sound.voices[0], handymusic=self._handymusic)
-            for name, sound in self._instruments.items()
-        }
+        kind = CHIPS[self._target].kind
+        return {name: kind(sound.voices[0]) for name, sound in self._instruments.items()}
 
     def effects(self) -> dict[str, str]:
         return {name: f"priority {sound.priority}" for name, sound in self._effects.items()}
 
     def text(self) -> str:
-        return writer.dumps(self._piece.document)
+        if self._tick_rate != _TICK_RATE:
+            raise InapplicableOptionError("tick_rate", "SASS text, which cannot state its speed")
+        return writer.dumps(self.document)
 
     def tidied(self) -> list[tuple[Source, list[str]]]:
         files = zip(self._piece.sources, self._piece.depths, strict=True)
         return [(source, writer.tidy(source.lines, depths)) for source, depths in files]
 
-    def remarks(self, *, compat: bool) -> Sequence[Diagnostic]:
+    def checks(self, *, compat: bool) -> Sequence[Diagnostic]:
         return self._piece.driver_warnings()
 
     def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:

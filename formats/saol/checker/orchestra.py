@@ -1,6 +1,5 @@
 """Checks a whole orchestra, and its score against it."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
@@ -25,12 +24,6 @@ _SETTING_RANGES = {
     "outchannels": (1, limits.SAOL_CHANNELS),
     "interp": (0, 1),
 }
-_STACK_FRAMES = 20_000
-
-
-def allow_deep_trees() -> None:
-    """Walking the deepest tree that the limits allow takes more frames than Python's default."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _STACK_FRAMES))
 
 
 class Orchestra:
@@ -39,7 +32,6 @@ class Orchestra:
     def __init__(
         self, elements: model.Orchestra, report: Report, input_sound: tuple[int, int] | None = None
     ) -> None:
-        allow_deep_trees()
         self.definitions = Definitions(report)
         self._report = report
         self._global: Sequence[model.Node] = ()

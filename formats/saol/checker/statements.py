@@ -192,7 +192,7 @@ class Body(Declarations):
 
     def _count_arguments(self, node: model.Command, wanted: int) -> None:
         if len(node.arguments) != wanted:
-            detail = ": a delay, a duration, and the parameters" * (node.keyword == "instr")
+            detail = ": a delay, a duration, and the parameters" if node.keyword == "instr" else ""
             message = f"this '{node.keyword}' needs {counted(wanted, 'argument')}{detail}"
             raise CheckError("bad-call", message, node)
 

@@ -1,0 +1,35 @@
+"""What a package, which keeps a whole piece, takes from the engines that have it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+from formats.bitstream.model import Stream
+
+if TYPE_CHECKING:
+    from chiptune.engines.saol.program import Program
+    from formats.midi.reader import MidiFile
+    from formats.saol.model import Document
+    from formats.soundbank.model import Bank
+
+
+@runtime_checkable
+class HasOrchestra(Protocol):
+    program: "Program"
+    document: "Document"
+
+
+@runtime_checkable
+class HasStream(Protocol):
+    """It was loaded from a bitstream."""
+
+    stream: Stream
+
+
+@runtime_checkable
+class HasMidiFiles(Protocol):
+    midi_files: Sequence["MidiFile"]
+
+
+@runtime_checkable
+class HasBanks(Protocol):
+    banks: Sequence["Bank"]
