@@ -38,13 +38,35 @@ def mark(text: str) -> pp.ParserElement:
 
 def line(*elements: pp.ParserElement) -> pp.ParserElement:
     """The elements and nothing more. `parse_all` would build its own ending on every call."""
-    return pp.And([*elements, pp.StringEnd().set_name("nothing more")]).set_name("a line")
+    return isolated(pp.And([*elements, pp.StringEnd().set_name("nothing more")]).set_name("a line"))
+
+
+def isolated(grammar: pp.ParserElement) -> pp.ParserElement:
+    """A finished grammar for `parse`, freed of the settings that pyparsing keeps for a process.
+
+    Each element took the host's whitespace and tracing as it was built, and its class's `_parse`
+    goes through the host's packrat cache once that is enabled.
+    """
+    elements = [grammar]
+    while elements:
+        element = elements.pop()
+        element.whiteChars, element.copyDefaultWhiteChars = set(" \t\r\n"), False
+        element.set_debug(False)
+        vars(element)["_parse"] = element._parseNoCache
+        elements += element.recurse()
+    return grammar.streamline()
+
+
+def parse(grammar: pp.ParserElement, text: str) -> pp.ParseResults:
+    """`parse_string` would empty the host's caches, even in the middle of a parse of its own."""
+    results: pp.ParseResults = grammar._parse(text, 0)[1]
+    return results
 
 
 def parse_line(grammar: pp.ParserElement, text: str) -> pp.ParseResults:
     """Match a `line`, or raise a `Fault` that says in our own words what is missing."""
     try:
-        return grammar.parse_string(text)
+        return parse(grammar, text)
     except pp.ParseBaseException as error:
         rest = text[error.loc :].lstrip()
         column = len(text) - len(rest) + 1

@@ -9,7 +9,7 @@ from functools import cache
 
 import pyparsing as pp
 
-from formats.parsing import line, mark, token
+from formats.parsing import isolated, line, mark, token
 from formats.source import plain
 
 NAME = r"[^\s|:;,()\[\]&]+"
@@ -75,7 +75,7 @@ def options() -> pp.ParserElement:
     # After "adsr: gain:1" the value is missing, and the next option is not it.
     value = token(r"\((?:[^()]|\([^()]*\))*\)|(?!\w+:)\S+|", "a value")
     option = _group(key, mark(":"), value) | _group(token(r"\S+", "an option"))
-    return pp.ZeroOrMore(option.set_name("an option"))
+    return isolated(pp.ZeroOrMore(option.set_name("an option")))
 
 
 def _options_text() -> pp.ParserElement:

@@ -12,6 +12,7 @@ from typing import Any
 
 import pyparsing as pp
 
+from formats.parsing import isolated, parse
 from formats.saol.lexer import PRECEDENCE, RESERVED_WORDS
 
 NAME, INTEGER, NUMBER, STRING, STRAY, END = "a", "1", "9", "s", "#", "$"
@@ -44,7 +45,7 @@ class Mismatch(Exception):
 def match(form: str, shape: str) -> tuple[int, list[Any]]:
     """How many tokens at the start of `shape` make a `form`, and the indexes of its parts."""
     try:
-        *parts, length = _grammar(form).parse_string(shape + END).as_list()
+        *parts, length = parse(_grammar(form), shape + END).as_list()
     except pp.ParseBaseException as error:
         raise Mismatch(error.loc, error.msg.removeprefix("Expected ")) from None
     return length, parts
@@ -288,4 +289,4 @@ _FORMS: dict[str, Callable[[], list[Element]]] = {
 @cache
 def _grammar(form: str) -> Element:
     """Each form is built when it is first met."""
-    return pp.And([*_FORMS[form](), _Here().set_name("the end")]).set_name(form)
+    return isolated(pp.And([*_FORMS[form](), _Here().set_name("the end")]).set_name(form))
