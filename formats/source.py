@@ -2,16 +2,17 @@
 
 import codecs
 import io
-import mmap
 import os
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import BinaryIO
 
 from formats import limits
-from formats.diagnostics import refusal
+from formats.diagnostics import quote, refusal
 from formats.foreign import foreign_binary, foreign_text, is_bank
 
 STDIN_NAME = "<stdin>"
@@ -53,27 +54,16 @@ def without_stray_bytes(line: str) -> str:
     return re.sub("[\ud800-\udfff]", "\ufffd", line)
 
 
-class MappedFile(mmap.mmap):
-    """A file that is read where it lies, and only as far as it is used. It pickles as its path."""
-
-    path: Path
-
-    @classmethod
-    def of(cls, path: Path) -> "MappedFile":
-        with path.open("rb") as file:
-            mapped = cls(file.fileno(), 0, access=mmap.ACCESS_READ)
-        mapped.path = path.resolve()
-        return mapped
-
-    def __reduce__(self) -> tuple[Callable[[Path], "MappedFile"], tuple[Path]]:
-        return MappedFile.of, (self.path,)
+def _stamp(file: BinaryIO) -> tuple[int, int]:
+    status = os.fstat(file.fileno())
+    return status.st_size, status.st_mtime_ns
 
 
 class Source:
     """One input file. `path` is for messages, and is None for text that came from a program."""
 
-    # All of a sample bank, which may be huge. `data` is then only its start.
-    mapped: MappedFile | None = None
+    # A sample bank may be huge, so `data` is only its start. This finds the rest, for `open`.
+    _on_disk: tuple[Path, tuple[int, int]] | None = None
 
     def __init__(self, data: bytes, path: str | None = None) -> None:
         if len(data) > limits.FILE_BYTES:
@@ -92,7 +82,7 @@ class Source:
         with Path(name).open("rb") as file:
             if is_bank(file.peek()) and Path(name).is_file():
                 source = cls(file.read(_SAMPLED_BYTES), name)
-                source.mapped = MappedFile.of(Path(name))
+                source._on_disk = Path(name).resolve(), _stamp(file)
                 return source
             if (size := os.fstat(file.fileno()).st_size) > limits.FILE_BYTES:
                 raise _too_large(name)
@@ -111,6 +101,27 @@ class Source:
         if isinstance(content, str):
             return cls.of_text(content)
         return cls(content if isinstance(content, bytes) else bytes(memoryview(content)))
+
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        """All the bytes as they were at `read`. Raises TuneError if those are no longer there."""
+        if self._on_disk is None:
+            yield io.BytesIO(self.data)
+            return
+        path, stamp = self._on_disk
+        advice = "since it was loaded; load the tune again"
+        try:
+            with path.open("rb") as file:
+                try:
+                    yield file
+                finally:
+                    # Checked last, to catch a save that began during the reading as well.
+                    if _stamp(file) != stamp:
+                        message = f"{quote(path.name)} has changed {advice}"
+                        raise refusal("bad-bank", message, self.path, offset=0) from None
+        except OSError as error:
+            message = f"{quote(path.name)} has become unreadable ({error.strerror}) {advice}"
+            raise refusal("bad-bank", message, self.path, offset=0) from None
 
     @property
     def suffix(self) -> str:

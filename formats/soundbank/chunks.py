@@ -1,7 +1,8 @@
 """Finds the chunks of a bank. Any length that does not add up makes it structurally unsound."""
 
-import mmap
+import os
 from collections.abc import Iterator
+from typing import BinaryIO
 
 from formats.diagnostics import Fault, quote
 
@@ -31,23 +32,27 @@ def length_of(head: bytes) -> int:
 class Chunks:
     """A SoundFont is RIFF. The draft's bitstream has the same chunks big-endian, with no LIST."""
 
-    def __init__(self, data: bytes | mmap.mmap) -> None:
-        self._data = data
-        self.is_draft = data[:4] == b"sfbk"
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        head, size = self.read(range(12)), file.seek(0, os.SEEK_END)
+        self.is_draft = head[:4] == b"sfbk"
         self.order = ">" if self.is_draft else "<"
-        if (length := length_of(data[:12])) > len(data):
-            message = (
-                f"the bank is cut short: it should have {length:,} bytes, and has {len(data):,}"
-            )
-            raise Unsound(message, len(data))
+        if (length := length_of(head)) > size:
+            message = f"the bank is cut short: it should have {length:,} bytes, and has {size:,}"
+            raise Unsound(message, size)
+        self.size_bytes = length
         self._found: dict[bytes, range] = {}
         for name, body in self._inside(range(8 if self.is_draft else 12, length)):
             if name == b"LIST":
-                name, body = data[body.start : body.start + 4], body[4:]
+                name, body = self.read(range(body.start, body.start + 4)), body[4:]
             self._expect(name, _LISTS, body)
             for inner_name, inner_body in self._inside(body):
                 self._expect(inner_name, _KNOWN.get(name, (inner_name,)), inner_body)
                 self._found.setdefault(name + inner_name, inner_body)
+
+    def read(self, span: range) -> bytes:
+        self._file.seek(span.start)
+        return self._file.read(len(span))
 
     def _expect(self, name: bytes, known: tuple[bytes, ...], body: range) -> None:
         if name not in known:
@@ -61,8 +66,8 @@ class Chunks:
         for _ in range(_MOST_CHUNKS):
             if at >= span.stop:
                 return
-            name = self._data[at : at + 4]
-            size = int.from_bytes(self._data[at + 4 : at + 8], "big" if self.is_draft else "little")
+            head = self.read(range(at, at + 8))
+            name, size = head[:4], int.from_bytes(head[4:], "big" if self.is_draft else "little")
             if at + 8 + size > span.stop:
                 raise Unsound(
                     f"the chunk {quote(name.decode('latin-1'))} runs past the end of what holds it",
@@ -71,7 +76,8 @@ class Chunks:
             yield name, range(at + 8, at + 8 + size)
             at += 8 + size
             # Some editors leave out the byte that should pad an odd chunk.
-            at += size % 2 and self._data[at : at + 1] == b"\0"
+            if size % 2 and self.read(range(at, at + 1)) == b"\0":
+                at += 1
         raise Unsound(f"the bank has more than {_MOST_CHUNKS} chunks in one list", at)
 
     def optional(self, path: bytes) -> range:

@@ -1,10 +1,11 @@
 """A sample bank as frozen dataclasses. Its sound stays where it lies in the file."""
 
-import mmap
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+
+from formats.source import Source
 
 DRUM_BANK = 128
 
@@ -52,11 +53,14 @@ class Instrument:
 
 @dataclass(frozen=True, slots=True)
 class Sample:
-    """Positions index `Bank.points`. A sample in a sound card's ROM is empty."""
+    """`stored` is its bytes in the bank. A sample in a sound card's ROM is empty.
+
+    `length` and the loop count its own points. The loop may lie outside them.
+    """
 
     name: str
-    start: int
-    end: int
+    stored: range
+    length: int
     loop_start: int
     loop_end: int
     rate: int
@@ -66,17 +70,29 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """`data` is the whole bank, and `sound` the bytes of it that hold 16-bit points."""
+    """The headers of a bank, which takes `size_bytes`. It holds no file open.
+
+    `points` and `data` read the source again, and raise TuneError if that has changed.
+    """
 
     name: str
     is_draft: bool
     presets: tuple[Preset, ...]
     instruments: tuple[Instrument, ...]
     samples: tuple[Sample, ...]
-    data: bytes | mmap.mmap = field(repr=False)
-    sound: range
+    source: Source = field(repr=False)
+    size_bytes: int
     point_type: str = "<i2"
 
+    def points(self, sample: Sample) -> NDArray[np.int16]:
+        """The sound of one sample, in this machine's byte order."""
+        with self.source.open() as file:
+            file.seek(sample.stored.start)
+            stored = file.read(len(sample.stored))
+        return np.frombuffer(stored, self.point_type).astype(np.int16, copy=False)
+
     @property
-    def points(self) -> NDArray[np.int16]:
-        return np.frombuffer(self.data, self.point_type, len(self.sound) // 2, self.sound.start)
+    def data(self) -> bytes:
+        """The whole bank."""
+        with self.source.open() as file:
+            return file.read(self.size_bytes)

@@ -1,6 +1,5 @@
 """Bytes to a `Bank`. Every index and offset is checked here, so that a player need not."""
 
-import mmap
 import struct
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -13,9 +12,9 @@ from formats.soundbank import generators
 from formats.soundbank.chunks import Chunks, Unsound, length_of
 from formats.soundbank.generators import G
 from formats.soundbank.model import Bank, Instrument, Modulator, Preset, Sample, Zone
-from formats.source import decode_name
+from formats.source import Source, decode_name
 
-__all__ = ["length_of", "read"]
+__all__ = ["length_of", "read", "read_source"]
 
 # The layout of each table's records. The last record of each only marks its end.
 _RECORDS = {
@@ -33,12 +32,19 @@ _IN_ROM, _COMPRESSED = 0x8000, 0x10
 _EVERY = range(128)
 
 
-def read(data: bytes | mmap.mmap, path: str | None, *, base_offset: int = 0) -> Bank:
-    """Raises TuneError. `base_offset` is where the bank starts in its file."""
+def read(data: bytes, path: str | None, *, base_offset: int = 0) -> Bank:
+    """A bank that lies inside another file, from `base_offset` on."""
+    return read_source(Source(data, path), base_offset=base_offset)
+
+
+def read_source(source: Source, *, base_offset: int = 0) -> Bank:
+    """Reads the headers, and leaves the sound for `Bank.points`. Raises TuneError."""
     try:
-        return _Reader(data).bank()
+        with source.open() as file:
+            return _Reader(Chunks(file)).bank(source)
     except Unsound as fault:
-        raise refusal(fault.code, fault.message, path, offset=base_offset + fault.offset) from None
+        offset = base_offset + fault.offset
+        raise refusal(fault.code, fault.message, source.path, offset=offset) from None
 
 
 def _name(raw: bytes) -> str:
@@ -46,13 +52,13 @@ def _name(raw: bytes) -> str:
 
 
 class _Reader:
-    def __init__(self, data: bytes | mmap.mmap) -> None:
-        self._data, self._chunks = data, Chunks(data)
+    def __init__(self, chunks: Chunks) -> None:
+        self._chunks = chunks
 
-    def bank(self) -> Bank:
+    def bank(self, source: Source) -> Bank:
         self._check_version()
         sound, title = self._chunks.optional(b"sdtasmpl"), self._chunks.optional(b"INFOINAM")[:256]
-        samples = tuple(self._samples(len(sound) // 2))
+        samples = tuple(self._samples(sound))
         headers = self._table("inst", "inst")
         zones = self._zones("i", [bag for _, bag in headers], G.SAMPLE, len(samples))
         instruments = tuple(
@@ -64,15 +70,15 @@ class _Reader:
             Preset(_name(name), bank, program, own)
             for (name, program, bank, _), own in zip(headers, zones, strict=False)
         )
-        name, is_draft = _name(self._data[title.start : title.stop]), self._chunks.is_draft
-        point_type = self._point_type(sound)
-        return Bank(name, is_draft, presets, instruments, samples, self._data, sound, point_type)
+        name, is_draft = _name(self._chunks.read(title)), self._chunks.is_draft
+        size_bytes, point_type = self._chunks.size_bytes, self._point_type(sound)
+        return Bank(name, is_draft, presets, instruments, samples, source, size_bytes, point_type)
 
     def _check_version(self) -> None:
         span = self._chunks.required(b"INFOifil")
         if len(span) != 4:
             raise Unsound("the 'ifil' chunk must have 4 bytes", span.start)
-        (major,) = struct.unpack_from(f"{self._chunks.order}H", self._data, span.start)
+        (major,) = struct.unpack_from(f"{self._chunks.order}H", self._chunks.read(span))
         if major != 2 and not self._chunks.is_draft:
             message = f"only SoundFont 2 is supported, and this is version {major}"
             raise Unsound(message, span.start, "unsupported")
@@ -84,7 +90,7 @@ class _Reader:
         """
         if not self._chunks.is_draft:
             return "<i2"
-        head = self._data[sound.start : sound.start + min(len(sound) // 2, 2**16) * 2]
+        head = self._chunks.read(sound[: min(len(sound) // 2, 2**16) * 2])
         return min(
             ">i2",
             "<i2",
@@ -101,9 +107,10 @@ class _Reader:
         if len(span) % record.size or not fewest <= len(span) // record.size <= _MOST_RECORDS:
             message = f"the {quote(name)} chunk cannot have {len(span):,} bytes"
             raise Unsound(message, span.start)
-        return list(record.iter_unpack(self._data[span.start : span.stop]))
+        return list(record.iter_unpack(self._chunks.read(span)))
 
-    def _samples(self, points: int) -> Iterator[Sample]:
+    def _samples(self, sound: range) -> Iterator[Sample]:
+        points = len(sound) // 2
         for index, record in enumerate(self._table("shdr", "shdr")[:-1]):
             raw_name, start, end, loop_start, loop_end, rate, key, cents, _, kind = record
             name, offset = _name(raw_name), self._offset("shdr") + 46 * index
@@ -118,9 +125,11 @@ class _Reader:
             if not start <= end <= points:
                 raise Unsound(f"the sample {quote(name)} lies outside the bank's sound", offset)
             # Real banks leave nonsense in the loop points of samples that never loop.
-            loop = min(loop_start, points), min(loop_end, points)
+            loop = min(loop_start, points) - start, min(loop_end, points) - start
             rate, root_key = min(max(rate, 400), 384_000), key if key < 128 else 60
-            yield Sample(name, start, end, *loop, rate, root_key, cents)
+            yield Sample(
+                name, sound[2 * start : 2 * end], end - start, *loop, rate, root_key, cents
+            )
 
     def _spans(self, starts: Sequence[int], table: Sequence[object], holder: str) -> list[range]:
         """From each start to the next. The last is that of the table's own closing record."""

@@ -1,8 +1,10 @@
 """Both kinds of bank are read alike, and a damaged one is refused or plays."""
 
+import os
 import pickle
 import struct
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from support import EXAMPLES, ctplay, needs
 import chiptune
 from formats.soundbank import generators, reader
 from formats.soundbank.generators import G
+from formats.source import Source
 
 
 def read(data):
@@ -40,7 +43,7 @@ def test_reads_zones_and_samples(options):
     assert len(high.modulators) == (0 if options else 1)
     second = found.samples[1]
     assert (second.rate, second.root_key, second.correction_cents) == (22050, 60, -7)
-    assert np.allclose(found.points[second.start : second.end] / 32767, sine(2), atol=1e-4)
+    assert np.allclose(found.points(second) / 32767, sine(2), atol=1e-4)
 
 
 def test_reads_a_real_bank():
@@ -70,6 +73,65 @@ def test_a_huge_bank_is_not_copied(tmp_path):
     tracemalloc.stop()
     assert peak_bytes < 2**23
     assert np.array_equal(audio, wanted)
+
+
+def open_files():
+    """Only Linux lists them. Windows shows one by refusing to rewrite or delete it."""
+    own = Path("/proc/self")
+    if not own.exists():
+        return ""
+    links = [os.path.realpath(link) for link in (own / "fd").iterdir()]
+    return " ".join(links) + (own / "maps").read_text(encoding="utf-8")
+
+
+def silence(path):
+    path.write_bytes(one_zone(samples=[sample(0 * sine())]))
+    # A coarse clock could give both saves one time.
+    os.utime(path, (1e9, 1e9))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (silence, "has changed"),
+        (lambda path: path.write_bytes(b""), "has changed"),
+        (Path.unlink, "unreadable"),
+    ],
+)
+def test_a_tune_outlives_its_bank_file(change, cause, tmp_path):
+    needs("llvmlite")
+    song, sounds = tmp_path / "song.mid", tmp_path / "bank.sf2"
+    song.write_bytes(smf(note(0, 1000, velocity=127)))
+    sounds.write_bytes(one_zone())
+    wanted = chiptune.loads(song.read_bytes(), one_zone()).render()
+    tune = chiptune.load(song, sounds)
+    tune.export(tmp_path / "before.mp4")
+    assert str(sounds) not in open_files()
+
+    change(sounds)
+    assert wanted.any()
+    for same in (tune, pickle.loads(pickle.dumps(tune)), chiptune.load(tmp_path / "before.mp4")):
+        assert np.array_equal(same.render(), wanted)
+    with pytest.raises(chiptune.ChiptuneError, match=f"'bank.sf2' .*{cause}"):
+        tune.export(tmp_path / "after.mp4")
+
+
+def test_a_bank_that_is_saved_while_it_is_read_is_refused(tmp_path):
+    (path := tmp_path / "bank.sf2").write_bytes(one_zone())
+    source = Source.read(path)
+    path.write_bytes(one_zone()[:100])
+    with pytest.raises(chiptune.TuneError, match="has changed"):
+        reader.read_source(source)
+
+
+def test_overlapping_samples_cannot_fill_the_memory():
+    count, points = 100, 2**20
+    samples = [sample(np.zeros(points)), *[sample(np.zeros(1))] * (count - 1)]
+    data = bytearray(bank([[zone(index) for index in range(count)]], samples=samples))
+    for index in range(count):
+        struct.pack_into("<II", data, data.index(b"shdr") + 28 + 46 * index, index, points)
+    with pytest.raises(chiptune.TuneError, match="130 MB of samples"):
+        load(data)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
 def read_bank(source: Source) -> "Bank":
     from formats.soundbank import reader
 
-    return reader.read(source.mapped or source.data, source.path)
+    return reader.read_source(source)
 
 
 def _name(channel: Channel, press: KeyPress) -> str:

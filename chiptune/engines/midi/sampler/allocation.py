@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from chiptune.engines.midi.sampler import modulators
 from chiptune.engines.midi.sampler.settings import LIVE, Settings, settings_of, sounding_s
 from formats import limits
@@ -41,6 +44,7 @@ class Voice(NamedTuple):
     cut_s: float
     end_s: float
     bank: int
+    sample: int
     settings: Settings
     live: tuple[Modulator, ...]
 
@@ -70,6 +74,7 @@ class VoiceAllocation:
         self._settings: dict[tuple[object, ...], Settings] = {}
         self._steps_left, self._seconds_left = limits.BANK_STEPS, float(limits.TUNE_PART_SECONDS)
         self.voices = [self._voices_of(part) for part in parts]
+        self.points = self._points_used()
         # These are keyed by the identity of objects, which means nothing once pickled.
         self._layers, self._matches, self._settings = {}, {}, {}
 
@@ -88,6 +93,16 @@ class VoiceAllocation:
         self._steps_left -= steps
         if self._steps_left < 0:
             raise self._past(f"{limits.BANK_STEPS:,} steps to find its zones")
+
+    def _points_used(self) -> dict[tuple[int, int], NDArray[np.int16]]:
+        """By bank and sample. They are read now, so that the files may change afterwards."""
+        used = sorted({(voice.bank, voice.sample) for part in self.voices for voice in part})
+        samples = {(bank, index): self.banks[bank].samples[index] for bank, index in used}
+        # Samples may overlap, so a small bank could otherwise ask for any amount of memory.
+        most_bytes = limits.FILE_BYTES + sum(bank.size_bytes for bank in self.banks)
+        if sum(len(sample.stored) for sample in samples.values()) > most_bytes:
+            raise self._past(f"{most_bytes >> 20} MB of samples")
+        return {key: self.banks[key[0]].points(sample) for key, sample in samples.items()}
 
     def _voices_of(self, channel: Channel) -> list[Voice]:
         voices: list[Voice] = []
@@ -109,7 +124,7 @@ class VoiceAllocation:
                         voices[index] = voices[index].cut_at(press.start_s)
                     rivals.append(len(voices))
                 times_s = press.start_s, press.start_s + held_s, cut_s, end_s
-                voices.append(Voice(*times_s, layer.bank, settings, layer.live))
+                voices.append(Voice(*times_s, layer.bank, layer.sample, settings, layer.live))
                 self._spend(10)
         self._seconds_left -= sum(voice.end_s - voice.start_s for voice in voices)
         if self._seconds_left < 0:
@@ -159,9 +174,7 @@ class VoiceAllocation:
             for outer in covering(preset.zones)
             for inner in covering(bank.instruments[outer.target].zones)
         ]
-        return [
-            pair for pair in pairs if (sample := bank.samples[pair[1].target]).end > sample.start
-        ]
+        return [(outer, inner) for outer, inner in pairs if bank.samples[inner.target].length]
 
     def _layer(self, bank: int, preset: Zone, instrument: Zone) -> Layer:
         key = id(preset), id(instrument)

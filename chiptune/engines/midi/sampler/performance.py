@@ -92,9 +92,7 @@ class SamplerPerformance(VoiceByVoice):
     ) -> None:
         self._rate, self._end_frame = rate, nearest_frame(end_s, rate)
         self._parts = [_Part(*pair, rate) for pair in zip(channels, allocation.voices, strict=True)]
-        # No copy is made of points that are already in this machine's byte order.
-        self._points = [bank.points.astype(np.int16, copy=False) for bank in allocation.banks]
-        self._point_addresses = [points.ctypes.data for points in self._points]
+        self._points = allocation.points
 
     def frames(self, loops: int) -> int:
         return max([self._end_frame, *(int(part.ends.max(initial=0)) for part in self._parts)])
@@ -107,7 +105,8 @@ class SamplerPerformance(VoiceByVoice):
         record = np.array(
             (*voice.settings.flat(), start, *times_s, self._rate, _LEVEL, row, *_UNSTARTED)
         )
-        addresses = record.ctypes.data, self._point_addresses[voice.bank], controls.ctypes.data
+        points = self._points[voice.bank, voice.sample]
+        addresses = record.ctypes.data, points.ctypes.data, controls.ctypes.data
         return _Sounding(start, int(part.ends[index]), record, controls, addresses)
 
     def writer(self, voice: int, loops: int | None, start_frame: int) -> VoiceWriter:

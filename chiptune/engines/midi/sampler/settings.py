@@ -45,7 +45,7 @@ class Envelope(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """Positions index the bank's points. `live` is in the order of `LIVE`."""
+    """Positions index the sample's points. `live` is in the order of `LIVE`."""
 
     start: int
     end: int
@@ -108,14 +108,11 @@ def settings_of(values: Sequence[float], sample: Sample, key: float, *, is_draft
     """`values` has every generator, with all that acts at the note's start added in."""
 
     def position(base: int, fine: G, coarse: G) -> int:
-        """No offset may reach into the samples on either side."""
+        """The kernel trusts that no offset leads out of the sample."""
         moved = base + values[fine] + _COARSE_POINTS * values[coarse]
-        return int(_within(moved, sample.start, sample.end))
+        return int(_within(moved, 0, sample.length))
 
-    start, end = (
-        position(sample.start, G.START, G.START_COARSE),
-        position(sample.end, G.END, G.END_COARSE),
-    )
+    start, end = position(0, G.START, G.START_COARSE), position(sample.length, G.END, G.END_COARSE)
     loop_start = position(sample.loop_start, G.LOOP_START, G.LOOP_START_COARSE)
     loop_end = position(sample.loop_end, G.LOOP_END, G.LOOP_END_COARSE)
     mode = int(values[G.SAMPLE_MODES]) & 3
