@@ -4,9 +4,17 @@ import struct
 
 from formats.diagnostics import refusal
 from formats.source import Source
-from formats.wav import Recording, integer_samples
+from formats.wav import Recording, decoded, first_chunks, is_readable
 
-_MOST_CHUNKS = 100
+# The byte order and the kind of number, for each of AIFF-C's names for no compression.
+_CODINGS = {
+    **dict.fromkeys((b"", b"NONE", b"twos", b"in24", b"in32"), (">", "i")),
+    **dict.fromkeys((b"sowt", b"42ni", b"42n1", b"23ni"), ("<", "i")),
+    **dict.fromkeys((b"fl32", b"FL32", b"fl64", b"FL64"), (">", "f")),
+    b"raw ": (">", "u"),
+}
+# Some writers give a float the size of the integer that it would be played as.
+_FLOAT_BITS = {b"fl32": 32, b"fl64": 64}
 
 
 def claims(source: Source) -> bool:
@@ -14,25 +22,18 @@ def claims(source: Source) -> bool:
 
 
 def read(source: Source) -> Recording:
-    data, at = memoryview(source.data), 12
-    chunks: dict[bytes, memoryview] = {}
-    for _ in range(_MOST_CHUNKS):
-        if at + 8 <= len(data):
-            name, size = struct.unpack_from(">4sI", data, at)
-            chunks.setdefault(name, data[at + 8 : at + 8 + size])
-            at += 8 + size + size % 2
-    common, sound = chunks.get(b"COMM", data[:0]), chunks.get(b"SSND", data[:0])
+    """Integer samples of up to 32 bits, or floats. A file that is cut short gives what it has."""
+    chunks, missing = first_chunks(source.data, ">"), (12, memoryview(b""))
+    (offset, common), (_, sound) = chunks.get(b"COMM", missing), chunks.get(b"SSND", missing)
     if len(common) < 18 or len(sound) < 8:
         raise refusal("bad-audio", "this is no whole AIFF file", source.path, offset=12)
     # The rate is an 80-bit float.
     channels, _, bits, exponent, mantissa = struct.unpack_from(">HIHHQ", common)
-    rate, coding = mantissa >> max(0, 16383 + 63 - exponent), bytes(common[18:22]) or b"NONE"
-    if coding not in (b"NONE", b"sowt") or not (
-        0 < bits <= 32 and 0 < channels <= 256 and 1000 <= rate <= 1_000_000
-    ):
+    rate, coding = mantissa >> max(0, 16383 + 63 - exponent), bytes(common[18:22])
+    order, kind = _CODINGS.get(coding, ("", ""))
+    bits = _FLOAT_BITS.get(coding.lower(), bits)
+    if not kind or not is_readable(kind, bits, channels, rate):
         message = "only uncompressed AIFF files can be read, at 1 kHz to 1 MHz"
-        raise refusal("bad-audio", message, source.path, offset=12)
-    width, body = (bits + 7) // 8, sound[8 + int.from_bytes(sound[:4]) :]
-    body = body[: len(body) - len(body) % (width * channels)]
-    samples = integer_samples(body, width, little_endian=coding == b"sowt")
-    return Recording(samples.reshape(-1, channels), rate)
+        raise refusal("bad-audio", message, source.path, offset=offset)
+    body = sound[8 + int.from_bytes(sound[:4]) :]
+    return Recording(decoded(body, order, kind, bits, channels), rate)

@@ -14,6 +14,9 @@ LARGEST_DATA_BYTES = 2**32 - 256
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _MIDDLE_C = 60
+_MOST_CHUNKS = 10_000
+_SIZE_IN_DS64 = 2**32 - 1
+_COMMON_CHUNKS = (b"fmt ", b"data", b"smpl", b"LIST", b"JUNK", b"COMM", b"SSND")
 
 
 class Recording(NamedTuple):
@@ -26,57 +29,73 @@ class Recording(NamedTuple):
 
 
 def claims(source: Source) -> bool:
-    return (source.data[:4], source.data[8:12]) == (b"RIFF", b"WAVE")
+    return source.data[:4] in (b"RIFF", b"RIFX", b"RF64") and source.data[8:12] == b"WAVE"
 
 
 def read(source: Source) -> Recording:
-    """Integer samples of 8 to 32 bits, or floats. A file that is cut short gives what it has."""
-    data, at = memoryview(source.data), 12
-    chunks: dict[bytes, tuple[int, memoryview]] = {}
-    while at + 8 <= len(data) and len(chunks) < 100:
-        name, size = struct.unpack_from("<4sI", data, at)
-        if name in chunks:
-            break
-        chunks[name] = at, data[at + 8 : at + 8 + size]
-        at += 8 + size + size % 2
-    offset, layout = chunks.get(b"fmt ", (12, data[:0]))
+    """Integer samples of up to 32 bits, or floats. A file that is cut short gives what it has."""
+    order = ">" if source.data.startswith(b"RIFX") else "<"
+    chunks, empty = first_chunks(source.data, order), memoryview(b"")
+    offset, layout = chunks.get(b"fmt ", (12, empty))
     if not claims(source) or len(layout) < 16 or b"data" not in chunks:
         raise refusal("bad-audio", "this is no whole WAV file", source.path, offset=offset)
-    coding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
-    if coding == _EXTENSIBLE:
-        coding = int.from_bytes(layout[24:26], "little")
-    widths = {_PCM: (8, 16, 24, 32), _FLOAT: (32, 64)}.get(coding, ())
-    if bits not in widths or not 0 < channels <= 256 or not 1000 <= rate <= 1_000_000:
+    coding, channels, rate, _, _, bits = struct.unpack_from(f"{order}HHIIHH", layout)
+    if coding == _EXTENSIBLE and len(layout) >= 28:
+        coding = struct.unpack_from(f"{order}I", layout, 24)[0] & 0xFFFF
+    kind = {_PCM: "i" if bits > 8 else "u", _FLOAT: "f"}.get(coding)
+    if not kind or not is_readable(kind, bits, channels, rate):
         message = "only PCM and float WAV files can be read, at 1 kHz to 1 MHz"
         raise refusal("bad-audio", message, source.path, offset=offset)
-    body, width = chunks[b"data"][1], bits // 8
-    body = body[: len(body) - len(body) % (width * channels)]
-    if coding == _FLOAT:
-        samples = (
-            np.nan_to_num(np.frombuffer(body, f"<f{width}")).clip(-1e6, 1e6).astype(np.float32)
-        )
-    else:
-        samples = integer_samples(body, width, little_endian=True, is_signed=width > 1)
-    recording = Recording(samples.reshape(-1, channels), rate)
-    _, sampler = chunks.get(b"smpl", (0, data[:0]))
-    if len(sampler) >= 36:
-        recording = recording._replace(key=min(127, struct.unpack_from("<I", sampler, 12)[0]))
-    if len(sampler) >= 60:
-        first, last = struct.unpack_from("<II", sampler, 44)
-        recording = recording._replace(loop=range(first, last + 1))
-    return recording
+    samples = decoded(chunks[b"data"][1], order, kind, bits, channels)
+    _, sampler = chunks.get(b"smpl", (0, empty))
+    if len(sampler) < 36:
+        return Recording(samples, rate)
+    key, loops = struct.unpack_from(f"{order}12xI12xI", sampler)
+    loop = None
+    if loops and len(sampler) >= 60:
+        first, last = struct.unpack_from(f"{order}II", sampler, 44)
+        loop = range(first, last + 1)
+    return Recording(samples, rate, loop, min(127, key))
 
 
-def integer_samples(
-    data: memoryview, width: int, *, little_endian: bool, is_signed: bool = True
+def first_chunks(data: bytes, order: str) -> dict[bytes, tuple[int, memoryview]]:
+    """The offset and the body of the first chunk of each name, in a WAV or an AIFF file."""
+    chunks: dict[bytes, tuple[int, memoryview]] = {}
+    at = 12
+    for _ in range(_MOST_CHUNKS):
+        if at + 8 > len(data):
+            break
+        name, size = struct.unpack_from(f"{order}4sI", data, at)
+        if (name, size) == (b"data", _SIZE_IN_DS64) and b"ds64" in chunks:
+            size = int.from_bytes(chunks[b"ds64"][1][8:16], "little")
+        chunks.setdefault(name, (at, memoryview(data)[at + 8 : at + 8 + size]))
+        at += 8 + size
+        # Some editors leave out the byte that should pad an odd chunk.
+        if size % 2 and data[at : at + 4] not in _COMMON_CHUNKS:
+            at += 1
+    return chunks
+
+
+def is_readable(kind: str, bits: int, channels: int, rate: int) -> bool:
+    has_known_width = bits in (32, 64) if kind == "f" else 0 < bits <= 32
+    return has_known_width and 0 < channels <= 256 and 1000 <= rate <= 1_000_000
+
+
+def decoded(
+    data: memoryview, order: str, kind: str, bits: int, channels: int
 ) -> NDArray[np.float32]:
-    """Samples of `width` bytes, with full scale at 1."""
+    """(frames, channels), with full scale at 1. `order` is "<" or ">"; `kind` "i", "u" or "f"."""
+    width = (bits + 7) // 8
+    data = data[: len(data) - len(data) % (width * channels)]
+    if kind == "f":
+        samples = np.nan_to_num(np.frombuffer(data, f"{order}f{width}")).clip(-1e6, 1e6)
+        return np.asarray(samples, np.float32).reshape(-1, channels)
     columns = np.frombuffer(data, np.uint8).reshape(-1, width)
     words = np.zeros((len(columns), 4), np.uint8)
-    words[:, 4 - width :] = columns if little_endian else columns[:, ::-1]
-    if not is_signed:
+    words[:, 4 - width :] = columns if order == "<" else columns[:, ::-1]
+    if kind == "u":
         words[:, 3] ^= 0x80
-    return np.asarray(words.view("<i4")[:, 0].astype(np.float32) * 2.0**-31)
+    return np.asarray(words.view("<i4").astype(np.float32) * 2.0**-31).reshape(-1, channels)
 
 
 def _chunk(name: bytes, body: bytes) -> bytes:
