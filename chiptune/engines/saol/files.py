@@ -1,6 +1,8 @@
 """Sorts the files of a piece by what they are, and finds those that it names or implies."""
 
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from chiptune.engines.saol.generators import Wavetable
@@ -58,16 +60,36 @@ class Files:
 
     def sample(self, name: str) -> Wavetable:
         """From a companion of that name, or else a file in or below the orchestra's folder."""
-        file_name = name.replace("\\", "/")
-        source = next(
-            (s for s in self.sounds if Path(s.path or "").name == Path(file_name).name), None
-        )
-        if source is None:
-            source = self._below_orchestra(file_name)
+        name = name.replace("\\", "/")
+        source = self._companion(name) or self._below_orchestra(name)
+        if source not in self.all:
             self.all.append(source)
-        elif source in self.inputs:
+        if source in self.inputs:
             self.inputs.remove(source)
         return wavetable(read_sound(source))
+
+    def _companion(self, name: str) -> Source | None:
+        """Of those with this base name, the one whose path ends most like `name`."""
+        folder, named = Path(self.orchestra.path or "").parent.absolute(), _normal(name)
+        paths = {
+            source: _normal(Path(source.path or "").absolute())
+            for source in self.sounds
+            if _normal(source.path or "").name == named.name
+        }
+
+        def likeness(source: Source) -> tuple[bool, int, int]:
+            path = paths[source]
+            shared = [n for n in range(len(named.parts)) if path.parts[~n:] == named.parts[~n:]]
+            return path == _normal(folder / name), len(shared), -len(path.parts)
+
+        best = max(paths, key=likeness, default=None)
+        if best and paths[best].is_relative_to(_normal(folder)):
+            is_exact, shared_parts, _ = likeness(best)
+            # The piece's own low/hit.wav does not stand in for a high/hit.wav that is there too.
+            if not is_exact and shared_parts < len(named.parts):
+                with suppress(Fault):
+                    return self._below_orchestra(name)
+        return best
 
     def _below_orchestra(self, name: str) -> Source:
         advice = "put it beside the orchestra, or give it as a companion"
@@ -90,6 +112,11 @@ class Files:
         if not is_sound(source):
             raise Fault("bad-sample", f"{quote(name)} is neither a WAV nor an AIFF file")
         return source
+
+
+def _normal(path: str | Path) -> Path:
+    """Without `..`, and on Windows without case."""
+    return Path(os.path.normcase(os.path.normpath(path)))
 
 
 def _beside(source: Source, suffix: str) -> list[Source]:
