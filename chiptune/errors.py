@@ -1,5 +1,6 @@
 """The errors that are not about a tune's text, and the message for a missing extra."""
 
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -26,4 +27,23 @@ def import_extra(module: str, *, extra: str, purpose: str) -> Any:
         package = module.partition(".")[0]
         command = f'pip install ".[{extra}]"'
         message = f"{purpose} needs {package}: run {command} in a checkout of ctplay"
+        if system := _system_without_wheel(package):
+            message = (
+                f"{purpose} needs {package}, which has no wheel for {system}, so the {extra} extra"
+                f" leaves it out: to build it from source, run pip install {package}"
+            )
         raise MissingExtraError(message) from None
+
+
+def _system_without_wheel(package: str) -> str | None:
+    """This system's name, if the markers in pyproject.toml leave the package out on it."""
+    import platform
+
+    match package, sys.platform, platform.machine():
+        case "soxr", "win32", "ARM64":
+            return "Windows on Arm"
+        case "llvmlite", "win32", "ARM64" if sys.version_info < (3, 12):
+            return "Windows on Arm before Python 3.12"
+        case "llvmlite", "darwin", "x86_64" if sys.version_info >= (3, 14):
+            return "Intel Macs after Python 3.13"
+    return None
