@@ -3,6 +3,7 @@
 import os
 import pickle
 import struct
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -78,7 +79,7 @@ def test_a_huge_bank_is_not_copied(tmp_path):
 def open_files():
     """Only Linux lists them. Windows shows one by refusing to rewrite or delete it."""
     own = Path("/proc/self")
-    if not own.exists():
+    if sys.platform != "linux":
         return ""
     links = [os.path.realpath(link) for link in (own / "fd").iterdir()]
     return " ".join(links) + (own / "maps").read_text(encoding="utf-8")
