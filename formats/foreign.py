@@ -6,7 +6,7 @@ from collections.abc import Sequence
 _BANK = rb"RIFF....sfbk|sfbk....INFO"
 _SIGNATURES = (
     (_BANK, "a sample bank (give it --with a MIDI song; in an orchestra it is not supported)"),
-    (rb"RIFF....WAVE", "a WAV audio file"),
+    (rb"(RIFF|RIFX|RF64)....WAVE", "a WAV audio file"),
     (rb"FORM....AIF", "an AIFF audio file"),
     (rb"fLaC", "a FLAC audio file"),
     (rb"OggS", "an Ogg audio file"),

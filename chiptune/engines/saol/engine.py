@@ -56,9 +56,10 @@ def _loaded(sources: Sequence[Source]) -> Engine:
         for line in score
         if line.generator == "sample"
     )
+    names = {name for _, name, _ in named}
     for source, name, node in named:
         try:
-            samples[name] = samples.get(name) or files.sample(name)
+            samples[name] = samples.get(name) or files.sample(name, names)
         except Fault as fault:
             reports[source].add(fault.code, fault.message, node.line, node.column)
     inputs = [read_sound(source) for source in files.inputs]

@@ -1,7 +1,7 @@
 """Sorts the files of a piece by what they are, and finds those that it names or implies."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -58,38 +58,32 @@ class Files:
         # The sounds that no table names feed input_bus.
         self.inputs = [*self.sounds]
 
-    def sample(self, name: str) -> Wavetable:
-        """From a companion of that name, or else a file in or below the orchestra's folder."""
+    def sample(self, name: str, all_names: Iterable[str]) -> Wavetable:
+        """From the companion most like that name, or else a file below the orchestra."""
         name = name.replace("\\", "/")
-        source = self._companion(name) or self._below_orchestra(name)
+        alike = [s for s in self.sounds if _normal(s.path or "").name == _normal(name).name]
+        source = max(alike, key=lambda source: self._likeness(source, name), default=None)
+        if source is None:
+            source = self._below_orchestra(name)
+        elif any(
+            self._likeness(source, other.replace("\\", "/")) > self._likeness(source, name)
+            for other in all_names
+        ):
+            # Another table's low/hit.wav stands in for high/hit.wav only if there is no such file.
+            with suppress(Fault):
+                source = self._below_orchestra(name)
         if source not in self.all:
             self.all.append(source)
         if source in self.inputs:
             self.inputs.remove(source)
         return wavetable(read_sound(source))
 
-    def _companion(self, name: str) -> Source | None:
-        """Of those with this base name, the one whose path ends most like `name`."""
+    def _likeness(self, source: Source, name: str) -> tuple[bool, int, int]:
+        """Whether it is at that very path, how much of their ends agree, and how shallow it is."""
         folder, named = Path(self.orchestra.path or "").parent.absolute(), _normal(name)
-        paths = {
-            source: _normal(Path(source.path or "").absolute())
-            for source in self.sounds
-            if _normal(source.path or "").name == named.name
-        }
-
-        def likeness(source: Source) -> tuple[bool, int, int]:
-            path = paths[source]
-            shared = [n for n in range(len(named.parts)) if path.parts[~n:] == named.parts[~n:]]
-            return path == _normal(folder / name), len(shared), -len(path.parts)
-
-        best = max(paths, key=likeness, default=None)
-        if best and paths[best].is_relative_to(_normal(folder)):
-            is_exact, shared_parts, _ = likeness(best)
-            # The piece's own low/hit.wav does not stand in for a high/hit.wav that is there too.
-            if not is_exact and shared_parts < len(named.parts):
-                with suppress(Fault):
-                    return self._below_orchestra(name)
-        return best
+        path = _normal(Path(source.path or "").absolute())
+        shared = [n for n in range(len(named.parts)) if path.parts[~n:] == named.parts[~n:]]
+        return path == _normal(folder / name), len(shared), -len(path.parts)
 
     def _below_orchestra(self, name: str) -> Source:
         advice = "put it beside the orchestra, or give it as a companion"
