@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import wave
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +17,15 @@ EXAMPLES = ROOT / "examples"
 TUNES = ROOT / "tests" / "tunes"
 CTPLAY = [sys.executable, "-m", "chiptune"]
 RATE = 44100
+linux_only = pytest.mark.skipif(
+    sys.platform != "linux", reason="only on Linux can a test have a sound device of its own"
+)
 
 
 def needs(*things):
     """Skip unless each program, module or absolute path is here. .ci/run allows no such skip."""
     for thing in things:
-        if os.sep in str(thing):
+        if Path(thing).root:
             found = Path(thing).exists()
         else:
             found = shutil.which(thing) or importlib.util.find_spec(thing)
@@ -35,6 +39,20 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"needs ../shared/{name}")
     return path
+
+
+def saol_cases(pattern):
+    """The files of the conformance suites that hold SAOL and that .ci/run checks."""
+    suites = (shared(f"conformance/{name}") for name in ("saol", "saol-midi"))
+    return sorted(path for suite in suites for path in suite.rglob(pattern))
+
+
+def try_symlink(link, target):
+    """False where there are none: Windows asks for a privilege, and Wine only pretends."""
+    with suppress(OSError):
+        link.symlink_to(target)
+    assert link.is_symlink() or sys.platform == "win32"
+    return link.is_symlink()
 
 
 def ctplay(*arguments, stdin=b"", env=None, cwd=None, binary=False):

@@ -1,12 +1,13 @@
 """The two back ends. Only this file knows of sound devices, and it imports them on first use."""
 
+import math
 import os
 import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from chiptune.errors import MissingExtraError, OptionError, PlaybackError, import_extra
@@ -69,23 +70,35 @@ def _miniaudio() -> tuple[Any, list[Any]]:
     return miniaudio, [getattr(miniaudio.Backend, name) for name in _SYSTEMS]
 
 
+class _DeviceList:
+    """One connection to the first of these sound systems that answers."""
+
+    def __init__(self, systems: list[Any]) -> None:
+        self._devices = _miniaudio()[0].Devices(backends=systems)
+        # It would open each device to ask for its formats, and give up at the first that is busy.
+        self._devices._get_info = lambda *_: {}
+
+    def read(self) -> list[dict[str, Any]]:
+        """Empty once the connection is lost, even if another server has started since."""
+        try:
+            return list(self._devices.get_playbacks())
+        except _miniaudio()[0].MiniaudioError:
+            return []
+
+
 def _playback_devices() -> list[dict[str, Any]]:
     miniaudio, systems = _miniaudio()
-    try:
-        with _without_stderr():
-            found = miniaudio.Devices(backends=systems).get_playbacks()
-    except miniaudio.MiniaudioError:
-        found = []
-    if not found:
-        raise PlaybackError(_NO_DEVICE)
-    return list(found)
+    with _without_stderr(), suppress(miniaudio.MiniaudioError):
+        if found := _DeviceList(systems).read():
+            return found
+    raise PlaybackError(_NO_DEVICE)
 
 
 def device_names() -> list[str]:
     return [device["name"] for device in _playback_devices()]
 
 
-def _device_id(wanted: str | int) -> Any:
+def _find_device(wanted: str | int) -> dict[str, Any]:
     """`wanted` is a number from 1, a name, or part of one."""
     devices, text = _playback_devices(), str(wanted).casefold()
     by_number = [device for number, device in enumerate(devices, 1) if str(number) == text]
@@ -95,14 +108,14 @@ def _device_id(wanted: str | int) -> Any:
     if len(matches) != 1:
         problem = "several sound devices match" if matches else "no sound device matches"
         raise PlaybackError(f"{problem} {quote(str(wanted))}; see ctplay --list-devices")
-    return matches[0]["id"]
+    return matches[0]
 
 
 class Miniaudio(Device):
     streams = True
     # miniaudio cannot drain, and drops what is still buffered when it closes.
     _TAIL_S, _STOP_TAIL_S = 0.3, 0.15
-    _STALL_POLLS = 500
+    _STALL_POLLS, _STOP_STALL_POLLS = 500, 25
 
     def __init__(
         self, transport: Transport, rate: int, channels: int, wanted: str | int | None
@@ -111,7 +124,9 @@ class Miniaudio(Device):
         self._transport, self._rate = transport, rate
         self._last_pull = 0, 0, time.monotonic()
         self._idle_polls, self._polled_frames = 0, 0
-        device_id = None if wanted is None else _device_id(wanted)
+        self._chosen = None if wanted is None else _find_device(wanted)
+        self._sinks: _DeviceList | None = None
+        self._interrupted_at_frame = -math.inf
         pulls = self._pulls()
         next(pulls)
         try:
@@ -121,23 +136,34 @@ class Miniaudio(Device):
                     sample_rate=rate,
                     buffersize_msec=_PERIOD_MS,
                     callback_periods=_PERIODS,
-                    device_id=device_id,
+                    device_id=self._chosen and self._chosen["id"],
                     backends=systems,
                     app_name="ctplay",
                 )
-                if wanted is None and self._has_only_a_dummy(miniaudio):
-                    self._device.close()
-                    raise PlaybackError(_NO_DEVICE)
+                # Its own handler ends the sound, though a stop is often only an interruption.
+                self._device._stop_callback = self._note_interruption
+                if self._device.backend == "PulseAudio":
+                    self._sinks = _DeviceList([miniaudio.Backend.PULSEAUDIO])
+                    if not self._has_sink():
+                        self.close()
+                        raise PlaybackError(_NO_DEVICE)
                 self._device.start(pulls)
         except miniaudio.MiniaudioError:
             failure = f"the sound device {quote(str(wanted))} cannot be opened"
             raise PlaybackError(_NO_DEVICE if wanted is None else failure) from None
 
-    def _has_only_a_dummy(self, miniaudio: Any) -> bool:
-        if self._device.backend != "PulseAudio":
-            return False
-        found = miniaudio.Devices(backends=[miniaudio.Backend.PULSEAUDIO]).get_playbacks()
-        return [device["name"] for device in found] == [_DUMMY_SINK]
+    def _note_interruption(self, _device: object) -> None:
+        """WASAPI stops to change the default device, and PulseAudio while a sink is suspended."""
+        self._interrupted_at_frame = self._transport.delivered
+
+    def _has_sink(self) -> bool:
+        names = {sink["name"] for sink in self._sinks.read()} if self._sinks else set()
+        return self._chosen["name"] in names if self._chosen else bool(names - {_DUMMY_SINK})
+
+    def _is_suspended(self) -> bool:
+        # A request that was on its way may still be answered after the interruption.
+        played_since_s = (self._transport.delivered - self._interrupted_at_frame) / self._rate
+        return played_since_s <= _PERIODS * _PERIOD_MS / 1000 and self._has_sink()
 
     def _pulls(self) -> Generator[bytes, int, None]:
         data = b""
@@ -171,13 +197,16 @@ class Miniaudio(Device):
         )
         self._idle_polls = 0 if moved else self._idle_polls + 1
         self._polled_frames = self._transport.delivered
-        if self._transport.stopping and self._idle_polls > self._STALL_POLLS / 20:
+        if self._transport.stopping and self._idle_polls > self._STOP_STALL_POLLS:
             return False
-        if not self._device.running or self._idle_polls > self._STALL_POLLS:
-            raise PlaybackError("the sound device has stopped; was it unplugged?")
+        if self._idle_polls > self._STALL_POLLS:
+            if not self._is_suspended():
+                raise PlaybackError("the sound device has stopped; was it unplugged?")
+            self._idle_polls = 0
         return not self._drained()
 
     def close(self) -> None:
+        self._sinks = None
         self._device.close()
 
 

@@ -8,8 +8,7 @@ from support import needs
 
 @pytest.fixture(autouse=True)
 def alsa_config(tmp_path, monkeypatch):
-    """Every test starts with no device at all, so that none can reach the machine's own."""
-    needs("/proc/self")  # elsewhere, these variables would not hide the sound card
+    """Hides the machine's own devices. That works on Linux only: see `linux_only`."""
     config = tmp_path / "alsa.conf"
     config.write_text("")
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(config))
@@ -32,7 +31,7 @@ def alsa_file(alsa_config, tmp_path):
 @pytest.fixture(scope="module")
 def pulse_server():
     """Left running, its growing recording would count in the tests that measure memory."""
-    needs("pulseaudio", "parec")
+    needs("pulseaudio", "parec", "pactl")
     # A socket's path must be shorter than pytest's folders are.
     with tempfile.TemporaryDirectory() as folder:
         server = Pulse(Path(folder))

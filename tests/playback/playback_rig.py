@@ -6,6 +6,8 @@ import signal
 import subprocess
 import threading
 import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 from support import RATE
@@ -15,6 +17,8 @@ BEEP = "instrument S SINE gain:0.4\nTIME_STEP_MS 100\nTAB | A4 100 S |\nTAB | E5
 DRONE = "instrument S SINE gain:0.3\nTIME_STEP_MS 30000\nTAB | A3 30000 S | E4 30000 S |\n"
 # A little over the steepest step of the drone, plus that of a 10 ms ramp.
 SMOOTH_STEP = 1000
+PERIOD_S = 0.05
+MOST_TAKES = 4
 
 
 def all_different(rows):
@@ -47,19 +51,54 @@ def steepest_step(samples):
     return int(np.abs(np.diff(samples.astype(int))).max())
 
 
-def best_of_three(test):
-    """A busy machine can starve the sound server itself. A fault of ours fails every take."""
+def waits_for_a_core_s(pids):
+    """How long each thread has been ready to run and not run, by the kernel's own count."""
+    waits_s = {}
+    for pid in pids:
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            with suppress(OSError):  # it has just ended
+                waits_s[thread.name] = int((thread / "schedstat").read_text().split()[1]) / 1e9
+    # A virtual machine may itself be kept waiting.
+    stolen_ticks = int(Path("/proc/stat").read_text().split()[8])
+    return waits_s | {"stolen": stolen_ticks / os.sysconf("SC_CLK_TCK")}
+
+
+@contextmanager
+def watching_for_starvation(pids):
+    """Gathers the threads that waited for a core through half of a device's period."""
+    starved, done = set(), threading.Event()
+
+    def watch():
+        before, is_last = waits_for_a_core_s(pids), False
+        while not is_last:
+            is_last = done.wait(PERIOD_S)
+            now = waits_for_a_core_s(pids)
+            starved.update(name for name in now if now[name] - before.get(name, 0) > PERIOD_S / 2)
+            before = now
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield starved
+    finally:
+        done.set()
+        watcher.join()
+
+
+def retaken_if_starved(test):
+    """A failure stands, unless the machine kept this process or the sound server waiting."""
 
     @functools.wraps(test)
-    def takes(**fixtures):
-        for takes_left in (2, 1, 0):
+    def takes(*, pulse, **fixtures):
+        for takes_left in reversed(range(MOST_TAKES)):
             try:
-                return test(**fixtures)
+                with watching_for_starvation([os.getpid(), *pulse.pids]) as starved:
+                    return test(pulse=pulse, **fixtures)
             except AssertionError:
-                if not takes_left:
+                if not starved or not takes_left:
                     raise
-                fixtures["pulse"].record(0.3)
-                fixtures["pulse"].forget()
+            pulse.record(0.3)
+            pulse.forget()
         return None
 
     return takes
@@ -70,7 +109,7 @@ class Pulse:
 
     def __init__(self, folder):
         self.address = f"unix:{folder}/pa.sock"
-        env = os.environ | {"PULSE_SERVER": self.address}
+        self._env = env = os.environ | {"PULSE_SERVER": self.address}
         env |= {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
         sink = f"module-null-sink format=s16le rate={RATE} channels=1 norewinds=1"
         flags = "-n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --disable-shm"
@@ -96,6 +135,13 @@ class Pulse:
         with self._recorder.stdout as pipe:
             while data := pipe.read1():
                 self._data += data
+
+    @property
+    def pids(self):
+        return self.server.pid, self._recorder.pid
+
+    def pactl(self, words):
+        return subprocess.check_output(["pactl", *words.split()], env=self._env, text=True)
 
     @property
     def now(self):

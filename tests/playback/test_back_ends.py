@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from playback_rig import BEEP, DRONE
-from support import EXAMPLES, ctplay, needs, read_wav16
+from support import EXAMPLES, ctplay, linux_only, needs, read_wav16
 
 import chiptune
 
@@ -25,6 +25,7 @@ def beep(tmp_path):
     return path
 
 
+@linux_only
 @pytest.mark.parametrize(
     ("name", "flags"),
     [
@@ -42,6 +43,7 @@ def test_what_is_played_is_what_is_exported(backend, alsa_file, tmp_path, name, 
     assert not played[len(exported) :].any()
 
 
+@linux_only
 def test_no_device_is_one_line(backend, beep):
     result = ctplay(beep, beep, "--backend", backend)
     assert (result.returncode, result.stdout) == (1, "")
@@ -50,6 +52,7 @@ def test_no_device_is_one_line(backend, beep):
     assert "-o" in line
 
 
+@linux_only
 def test_no_device_raises_and_leaves_the_interpreter_as_it_was():
     interval_s = sys.getswitchinterval()
     with pytest.raises(chiptune.PlaybackError, match="no sound device"):
@@ -57,6 +60,18 @@ def test_no_device_raises_and_leaves_the_interpreter_as_it_was():
     assert sys.getswitchinterval() == pytest.approx(interval_s, abs=2e-6)
 
 
+@linux_only
+def test_a_device_that_cannot_be_opened_hides_no_other(alsa_config, alsa_file, beep):
+    devices = 'pcm.broken { type hw card 31 hint.description "Broken" }\n'
+    devices += f'pcm.good {{ type file slave.pcm {{ type null }} file "{alsa_file}"'
+    alsa_config.write_text(f'{devices} hint.description "Good" }}')
+    assert ctplay("--list-devices").stdout.split() == ["1", "Broken", "2", "Good"]
+    assert "'broken' cannot be opened" in ctplay(beep, "--device", "broken").stderr
+    assert ctplay(beep, "--device", "good").returncode == 0
+    assert np.fromfile(alsa_file, "<i2").any()
+
+
+@linux_only
 def test_files_play_in_turn_past_a_bad_one(alsa_file, beep, tmp_path):
     result = ctplay(beep, tmp_path / "missing.ct", beep)
     first, missing, last = result.stderr.splitlines()
@@ -67,6 +82,7 @@ def test_files_play_in_turn_past_a_bad_one(alsa_file, beep, tmp_path):
     assert "\x1b" not in result.stderr + result.stdout
 
 
+@linux_only
 def test_print_on_prints_each_note_once_unless_quiet(backend, alsa_file, beep):
     beep.write_text("PRINT ON\n" + BEEP)
     lines = ctplay(beep, "--backend", backend).stdout.splitlines()
@@ -75,6 +91,7 @@ def test_print_on_prints_each_note_once_unless_quiet(backend, alsa_file, beep):
     assert (quiet.returncode, quiet.stdout, quiet.stderr) == (0, "", "")
 
 
+@linux_only
 def test_simpleaudio_says_what_it_cannot_do(alsa_file):
     needs("simpleaudio")
     script = f"""

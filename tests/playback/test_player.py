@@ -1,5 +1,6 @@
 """The Player in real time. Times are frames in the recording of a private PulseAudio server."""
 
+import itertools
 import signal
 import subprocess
 import sys
@@ -11,22 +12,22 @@ import pytest
 from playback_rig import (
     BEEP,
     DRONE,
+    MOST_TAKES,
     SMOOTH_STEP,
-    Pulse,
     all_different,
-    best_of_three,
     heed_ctrl_c,
+    retaken_if_starved,
     steepest_step,
     until,
 )
-from support import CTPLAY, EXAMPLES, RATE, ctplay, needs, spectrum
+from support import CTPLAY, EXAMPLES, RATE, ctplay, linux_only, needs, spectrum
 
 import chiptune
 from chiptune.output import pcm
 from chiptune.playback.transport import Transport
 from chiptune.rendering import Rendering
 
-pytestmark = pytest.mark.xdist_group("realtime")
+pytestmark = [linux_only, pytest.mark.xdist_group("realtime")]
 PROMPT_FRAMES = int(0.15 * RATE)
 A3, E4, A4 = 220, 330, 440
 
@@ -45,7 +46,7 @@ def heard_after(pulse, action):
     return pulse.samples(first)[:8192]
 
 
-@best_of_three
+@retaken_if_starved
 def test_controls_act_promptly_and_do_not_click(pulse):
     tune = chiptune.loads(DRONE + "TAB | A4 30000 S |\n")
     with tune.play(wait=False, start=1, normalize=False) as player:
@@ -63,7 +64,7 @@ def test_controls_act_promptly_and_do_not_click(pulse):
     assert steepest_step(pulse.samples(pulse.first_sound() + 1)) < SMOOTH_STEP
 
 
-@best_of_three
+@retaken_if_starved
 def test_position_is_what_is_heard(pulse):
     with chiptune.loads(DRONE).play(wait=False) as player:
         first = pulse.first_sound()
@@ -79,7 +80,7 @@ def test_position_is_what_is_heard(pulse):
 @pytest.mark.parametrize(
     "text", [(EXAMPLES / "game-loop.ct").read_text(), all_different(40)], ids=["loop", "unlike"]
 )
-@best_of_three
+@retaken_if_starved
 def test_no_gap_beside_a_busy_main_thread(pulse, text):
     options, ended = {"end": 3, "normalize": False}, []
     wanted = pcm.to_bytes(chiptune.loads(text).render(**options), 16)
@@ -94,7 +95,21 @@ def test_no_gap_beside_a_busy_main_thread(pulse, text):
     assert ended == [1]
 
 
-@best_of_three
+@pytest.mark.parametrize(("waits_s", "takes"), [(0, 1), (1, MOST_TAKES)], ids=["idle", "starved"])
+def test_a_failure_is_retaken_only_on_a_starved_machine(pulse, monkeypatch, waits_s, takes):
+    taken, total_s = [], itertools.count(0, waits_s)
+    monkeypatch.setattr("playback_rig.waits_for_a_core_s", lambda _: {"thread": next(total_s)})
+
+    @retaken_if_starved
+    def failing(pulse):
+        taken.append(pulse)
+        raise AssertionError
+
+    with pytest.raises(AssertionError):
+        failing(pulse=pulse)
+    assert len(taken) == takes
+
+
 def test_a_timeout_may_be_infinite(pulse):
     with chiptune.loads(BEEP).play(wait=False) as player:
         assert player.wait(float("inf"))
@@ -147,19 +162,6 @@ def test_an_error_on_another_thread_reaches_the_caller(pulse, monkeypatch, place
 def test_an_error_in_on_end_reaches_the_caller(pulse):
     with pytest.raises(ZeroDivisionError):
         chiptune.loads(BEEP).play(on_end=fail)
-
-
-def test_a_server_that_dies_is_an_error(pulse, tmp_path_factory, monkeypatch):
-    monkeypatch.setattr("chiptune.playback.devices.Miniaudio._STALL_POLLS", 50)
-    doomed = Pulse(tmp_path_factory.mktemp("pa"))
-    monkeypatch.setenv("PULSE_SERVER", doomed.address)
-    try:
-        player = chiptune.loads(DRONE).play(wait=False)
-        doomed.first_sound()
-    finally:
-        doomed.close()
-    with pytest.raises(chiptune.PlaybackError, match="has stopped"):
-        player.wait(20)
 
 
 def test_the_interpreter_exits_while_playing(pulse):

@@ -9,10 +9,10 @@ import subprocess
 
 import pytest
 from playback_rig import DRONE, heed_ctrl_c, until
-from support import CTPLAY, EXAMPLES, needs
+from support import CTPLAY, EXAMPLES, linux_only, needs
 
 fcntl, termios = pytest.importorskip("fcntl"), pytest.importorskip("termios")
-pytestmark = pytest.mark.xdist_group("realtime")
+pytestmark = [linux_only, pytest.mark.xdist_group("realtime")]
 ENTER_VIEW, LEAVE_VIEW, SHOW_CURSOR = "\x1b[?1049h", "\x1b[?1049l", "\x1b[?25h"
 
 
