@@ -1,11 +1,13 @@
 """The `ctplay` command."""
 
+import errno
 import gc
 import io
 import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from typing import Any
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -13,19 +15,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Our matrices are small, and starting OpenBLAS's threads takes longer than most renders.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _open_closed_streams()
+    if sys.platform == "win32":
+        _reopen_redirected_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     exit_cleanly_on_signals()
     try:
-        status = _imported_command()(argv)
-        sys.stdout.flush()
+        try:
+            return _imported_command()(argv)
+        finally:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
         # The reader has had enough. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         return 1
-    return status
 
 
 def _open_closed_streams() -> None:
@@ -34,6 +40,42 @@ def _open_closed_streams() -> None:
         if getattr(sys, name) is None:
             descriptor = os.open(os.devnull, os.O_RDWR)
             setattr(sys, name, os.fdopen(descriptor, mode, errors="replace", closefd=False))
+
+
+class _RedirectedStream(io.FileIO):
+    """A pipe, a file or NUL on Windows, which behaves as it would on other systems."""
+
+    def isatty(self) -> bool:
+        # Windows says yes for NUL.
+        return False
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if error.errno == errno.EINVAL and not self.seekable():
+                raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
+            raise
+
+
+def _reopen_redirected_streams() -> None:
+    """In UTF-8 with LF, since a code page holds one script and CR would spoil a diff."""
+    if os.environ.get("PYTHONLEGACYWINDOWSSTDIO"):
+        return  # a console could not be told from NUL
+    for name in ("stdout", "stderr"):
+        old = getattr(sys, name)
+        buffer = getattr(old, "buffer", None)
+        # A console has a class of its own.
+        if type(getattr(buffer, "raw", buffer)) is io.FileIO:
+            old.flush()
+            new = io.TextIOWrapper(
+                io.BufferedWriter(_RedirectedStream(old.fileno(), "w", closefd=False)),
+                old.encoding if os.environ.get("PYTHONIOENCODING") else "utf-8",
+                errors="backslashreplace",
+                newline="\n",
+                line_buffering=old.line_buffering or old.write_through,
+            )
+            setattr(sys, name, new)
 
 
 def _imported_command() -> Callable[[Sequence[str] | None], int]:
@@ -50,7 +92,7 @@ def _imported_command() -> Callable[[Sequence[str] | None], int]:
 
 def exit_cleanly_on_signals() -> None:
     """Unwinding restores the terminal and removes a half-written file."""
-    for name in ("SIGTERM", "SIGHUP", "SIGQUIT"):
+    for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
         number = getattr(signal, name, None)
         # One that is ignored, as nohup has it, stays ignored.
         if number and signal.getsignal(number) == signal.SIG_DFL:

@@ -1,7 +1,9 @@
 """The flags of `ctplay`, and which of them go together."""
 
 import argparse
+import glob
 import math
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn, cast
@@ -258,6 +260,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         if value is not None and value is not False and value != []
     ]
     args.companions = args.companions or []
+    if sys.platform == "win32":
+        args.files = _expand_wildcards(args.files, parser)
+        args.companions = _expand_wildcards(args.companions, parser)
     actions = [name for name in _FLAGS_OF_ACTION if name in given]
     args.action = actions[0] if actions else "export" if "output" in given else "play"
     for name in given:
@@ -276,6 +281,19 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if not args.files and (unusable := [name for name in given if name in (*_READING, *_DRIVER)]):
         parser.error(f"{flag_of(unusable[0])} needs a file")
     return args
+
+
+def _expand_wildcards(names: list[str], parser: argparse.ArgumentParser) -> list[str]:
+    """Windows shells leave this to the program. No name there holds * or ?, but [ is common."""
+    paths = []
+    for name in names:
+        if not {"*", "?"} & {*os.path.splitdrive(name)[1]}:
+            paths.append(name)
+        elif matches := glob.glob(name.replace("[", "[[]")):  # noqa: PTH207
+            paths += sorted(matches, key=str.casefold)
+        else:
+            parser.exit(1, f"ctplay: {printable(name)}: no file matches\n")
+    return paths
 
 
 def _conflict(args: argparse.Namespace) -> str | None:

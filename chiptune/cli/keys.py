@@ -9,7 +9,7 @@ from typing import Any
 from chiptune.cli.messages import is_our_terminal
 
 _ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
-_WINDOWS_ARROWS = {"H": "up", "P": "down", "M": "right", "K": "left"}
+_WINDOWS_ARROWS = {b"H": "up", b"P": "down", b"M": "right", b"K": "left"}
 _KEY = re.compile(r"\x1b[\[O][0-9;]*[@-~]|.", re.DOTALL)
 
 
@@ -55,6 +55,11 @@ def _read_windows(timeout_s: float) -> list[str]:
         import msvcrt
 
         while msvcrt.kbhit():
-            key = msvcrt.getwch()
-            keys.append(_WINDOWS_ARROWS.get(msvcrt.getwch(), "") if key in "\0\xe0" else key)
+            # E0 starts a special key, but is also a letter such as à, which nothing follows.
+            # kbhit() sees the second half of a key after getch(), and not after getwch().
+            key = msvcrt.getch()
+            if key in (b"\0", b"\xe0") and msvcrt.kbhit():
+                keys.append(_WINDOWS_ARROWS.get(msvcrt.getch(), ""))
+            else:
+                keys.append(key.decode("ascii", "ignore"))
     return keys

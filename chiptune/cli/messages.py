@@ -66,8 +66,10 @@ def _cells(character: str) -> int:
 def briefly(diagnostics: Sequence[Diagnostic], severity: str) -> tuple[list[Diagnostic], str]:
     """The first few of that severity, and a line about the rest if there are more."""
     found = [diagnostic for diagnostic in diagnostics if diagnostic.severity == severity]
+    if len(found) <= _MOST_SHOWN:
+        return found, ""
     more = counted(len(found) - _MOST_SHOWN, f"more {severity}")
-    return found[:_MOST_SHOWN], f"... and {more}; see ctplay --check" * (len(found) > _MOST_SHOWN)
+    return found[:_MOST_SHOWN], f"... and {more}; see ctplay --check"
 
 
 def show_briefly(diagnostics: Sequence[Diagnostic], severity: str) -> None:

@@ -13,6 +13,8 @@ from chiptune.rendering import Progress
 _Job = TypeVar("_Job")
 _Outcome = TypeVar("_Outcome")
 
+# ProcessPoolExecutor refuses more.
+_MOST_WINDOWS_PROCESSES = 61
 # In a worker: the fraction done of each job, and last a flag that tells it to give up.
 _shared: Any = None
 
@@ -31,6 +33,8 @@ def run_in_processes(
     # A forked worker has numpy loaded already. No thread runs yet, so forking is safe.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     shared = context.RawArray("d", len(jobs) + 1)
+    if sys.platform == "win32":
+        processes = min(processes, _MOST_WINDOWS_PROCESSES)
     pool = ProcessPoolExecutor(min(processes, len(jobs)), context, _start_worker, (shared,))
     try:
         futures = [pool.submit(_work, run, job, index) for index, job in enumerate(jobs)]

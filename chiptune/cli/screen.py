@@ -77,11 +77,12 @@ class Screen:
         """Do what Ctrl-Z asked, with the terminal as the shell expects it."""
         self.suspend_asked = False
         self.release()
-        signal.signal(signal.SIGTSTP, signal.SIG_DFL)
-        os.kill(os.getpid(), signal.SIGTSTP)
-        signal.signal(signal.SIGTSTP, self._note_suspend)
+        if sys.platform != "win32":
+            signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+            os.kill(os.getpid(), signal.SIGTSTP)
+            signal.signal(signal.SIGTSTP, self._note_suspend)
 
     def __exit__(self, *_: object) -> None:
         self.release()
-        if self._old_handler is not None:
+        if sys.platform != "win32" and self._old_handler is not None:
             signal.signal(signal.SIGTSTP, self._old_handler)

@@ -38,9 +38,7 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
     try:
         with temporary.open("xb+") as file:
             yield file
-        if target.exists():
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        temporary.replace(target)
+        _rename_over(temporary, target)
     except OSError as error:
         if error.filename and Path(error.filename) == temporary:
             error.filename = path
@@ -48,6 +46,22 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
     finally:
         if temporary.exists():
             temporary.unlink()
+
+
+def _rename_over(temporary: Path, target: Path) -> None:
+    # The only mode on Windows is read-only, and a file that has it cannot be removed.
+    if sys.platform != "win32" and target.exists():
+        temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+    try:
+        temporary.replace(target)
+    except PermissionError as error:
+        # Windows says "Access is denied" for both.
+        if sys.platform == "win32" and target.exists():
+            if os.access(target, os.W_OK):
+                error.strerror = "another program may have it open; close it, or use another name"
+            else:
+                error.strerror = "the file is read-only"
+        raise
 
 
 def write_bytes(path: str, data: bytes) -> None:
