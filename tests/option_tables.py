@@ -1,8 +1,16 @@
-"""What each piece, output type and flag is expected to do, for test_every_option."""
+"""What each piece, output type and flag is expected to do, for test_every_option.
 
+Which tunes and types take an option is read from the manual, so that the code cannot judge itself.
+"""
+
+import re
+from pathlib import Path
 from typing import NamedTuple
 
-BANK = "/usr/share/sounds/sf2/TimGM6mb.sf2"
+from support import ROOT
+
+BANK = str(Path("/usr/share/sounds/sf2/TimGM6mb.sf2").absolute())
+API, EXPORTING = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "exporting.md"))
 
 # Each piece has two voices, noise, a loud mix, a high note and a warning, where its format can.
 CT = """Some words
@@ -34,25 +42,23 @@ SCORE = "0 tone 0.1 69 100\n0   hiss 0.1 60 100\n0.1 tone 0.1 72 100\n0.2 end\n"
 class Piece(NamedTuple):
     files: str
     format: str
-    refuses: str  # of the flags that only some formats take
+    called: tuple[str, ...] = ()  # where the manual says which tunes an option is for
     packages: str = ""
     companion: str = ""  # a further file that changes its sound
 
 
-NOT_SASS = "tick_rate gfloat effect"
-ONLY_PLAYS = f"{NOT_SASS} compat seamless instrument note length_ms"
-SAOL, BOTH = f"{ONLY_PLAYS} smooth", ".mp4 .saol"
+BOTH, CHIP_MIDI = ".mp4 .saol", ("MIDI with no bank",)
 PIECES = {
-    "ct": Piece("a.ct", "ct", NOT_SASS),
-    "sass": Piece("a.sass", "sass", "compat", companion="more.sass"),
-    "lynx": Piece("lynx.sass", "handymusic", "compat smooth gfloat seed", companion="more.sass"),
-    "midi": Piece("song.mid", "midi", ONLY_PLAYS, ".mp4", BANK),
-    "bank": Piece(f"song.mid --with {BANK}", "midi", f"{SAOL} seed", ".mp4"),
-    "saol": Piece("a.saol --with score.sasl", "saol", SAOL, BOTH, "more.sasl"),
-    "saol+midi": Piece("a.saol --with song.mid", "saol", SAOL, BOTH, "more.sasl"),
-    "mp4 saol": Piece("saol.mp4", "bitstream", SAOL, BOTH),
-    "mp4 midi": Piece("midi.mp4", "bitstream", ONLY_PLAYS, ".mp4", BANK),
-    "mp4 bank": Piece("bank.mp4", "bitstream", f"{SAOL} seed", ".mp4"),
+    "ct": Piece("a.ct", "ct", (".ct",)),
+    "sass": Piece("a.sass", "sass", ("SASS", "standard SASS"), companion="more.sass"),
+    "lynx": Piece("lynx.sass", "handymusic", ("SASS", "HandyMusic"), companion="more.sass"),
+    "midi": Piece("song.mid", "midi", CHIP_MIDI, ".mp4", BANK),
+    "bank": Piece(f"song.mid --with {BANK}", "midi", (), ".mp4"),
+    "saol": Piece("a.saol --with score.sasl", "saol", (), BOTH, "more.sasl"),
+    "saol+midi": Piece("a.saol --with song.mid", "saol", (), BOTH, "more.sasl"),
+    "mp4 saol": Piece("saol.mp4", "bitstream", (), BOTH),
+    "mp4 midi": Piece("midi.mp4", "bitstream", CHIP_MIDI, ".mp4", BANK),
+    "mp4 bank": Piece("bank.mp4", "bitstream", (), ".mp4"),
 }
 ENDLESS, TEXT = ("ct", "sass", "lynx"), ("ct", "sass", "lynx", "saol", "saol+midi")
 ORCHESTRAS, WITHOUT_PITCHES = ("saol", "saol+midi", "mp4 saol"), ("saol", "mp4 saol")
@@ -74,6 +80,40 @@ SIGNATURES = {
 }
 
 
+def rows(page, heading):
+    """The cells of the table whose heading starts so."""
+    table = page[page.index(f"| {heading} |") :].split("\n\n")[0]
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+
+
+def conversions_with(flag):
+    table = rows(EXPORTING, "Type | From")
+    first_flags = table[0][-1]
+    taking = [row[0] for row in table if flag in row[-1].replace("Those two", first_flags)]
+    return " ".join(re.findall(r"`(\.\w+)`", str(taking))).replace(".mid", ".mid .midi")
+
+
+def types_with_bits():
+    taking = [row[0] for row in rows(EXPORTING, "Type | `--bits`") if row[1]]
+    return " ".join(re.findall(r"`(\.\w+)`", str(taking)))
+
+
+def is_meant_for(piece, flag):
+    if flag == "seamless":
+        return piece in ENDLESS
+    called = {*PIECES[piece].called}
+    if flag in ("instrument", "note", "length_ms"):
+        names = re.search(r"one note of a (.*?) tune's", EXPORTING)[1]
+        return bool(called & {*names.split(" or ")})
+    for table, only in (("Option", ""), ("Keyword", re.search(r"keywords for (\w+)", API)[1])):
+        for name, *_, meaning in rows(API, f"{table} | Default"):
+            if name in (f"`{flag}`", f"`{flag}s`"):
+                allowed = {*re.split(", (?:and )?", meaning.partition("Only for ")[2] or only)}
+                is_excluded = meaning.partition("Not for ")[2] in called
+                return not is_excluded and (allowed == {""} or bool(called & allowed))
+    return True
+
+
 class Flag(NamedTuple):
     words: str
     types: str = ""  # the output types that it changes
@@ -83,11 +123,11 @@ class Flag(NamedTuple):
 
 FLAGS = {
     "rate": Flag("--rate 11025", HEARD, "play --info --check"),
-    "loops": Flag("--loops 2", f"{HEARD} {NOTES}", "play"),
+    "loops": Flag("--loops 2", f"{HEARD} {conversions_with('--loops')}", "play"),
     "fade": Flag("--fade 0.1", HEARD, "play"),
     "start": Flag("--start 0.05", HEARD, "play"),
     "end": Flag("--end 0.1", HEARD, "play"),
-    "voices": Flag("--voices 1", f"{HEARD} {NOTES}", "play"),
+    "voices": Flag("--voices 1", f"{HEARD} {conversions_with('--voices')}", "play"),
     "no_normalize": Flag("--no-normalize", HEARD, "play"),
     "seed": Flag("--seed 7", HEARD, "play --info"),
     "smooth": Flag("--smooth", HEARD, "play --info"),
@@ -98,10 +138,10 @@ FLAGS = {
     "instrument": Flag("--instrument Lead", f"{HEARD} {NOTES}", "play"),
     "note": Flag("--note C3", f"{HEARD} {NOTES}", "play", "--instrument Lead"),
     "length_ms": Flag("--length-ms 50", f"{HEARD} {NOTES}", "play", "--instrument Lead"),
-    "bits": Flag("--bits 24", ".wav .flac"),
+    "bits": Flag("--bits 24", types_with_bits()),
     "seamless": Flag("--seamless", AUDIO),
-    "step_ms": Flag("--step-ms 33", ".ct"),
-    "max_voices": Flag("--max-voices 1", ".ct .sass"),
+    "step_ms": Flag("--step-ms 33", conversions_with("--step-ms")),
+    "max_voices": Flag("--max-voices 1", conversions_with("--max-voices")),
     "stems": Flag("--stems", AUDIO),
     "volume": Flag("--volume 0.5", actions="play"),
     "device": Flag("--device Other", actions="play"),

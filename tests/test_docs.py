@@ -2,13 +2,14 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import EXAMPLES, ROOT, needs
+from support import CTPLAY, EXAMPLES, ROOT, needs
 
 import chiptune
 
@@ -16,10 +17,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BANK = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
 ORCHESTRA = "instr tone(key, velocity) preset 0 { output(aline(0.2, 0.1, 0)); }"
 SCORE = "0 tone 0.1 60 100\n0.2 end\n"
+# Only on Linux can the environment choose the device, so elsewhere each Python starts with this.
+NULL_DEVICE = "from chiptune.playback import devices\ndevices._SYSTEMS = ['NULL']\n"
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 def commands(page):
@@ -29,13 +34,13 @@ def commands(page):
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 def links(page):
     """The file and the anchor of each link that stays in the project."""
-    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
     return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
 
 
@@ -48,7 +53,15 @@ def write_readers_files(folder):
     chiptune.loads(ORCHESTRA, SCORE).export(folder / "piece.mp4")
     for name, text in {"song.saol": ORCHESTRA, "song.sasl": SCORE, "other.sasl": SCORE}.items():
         (folder / name).write_text(text)
-    (folder / "bank.sf2").symlink_to(BANK)
+    if BANK.exists():
+        shutil.copy(BANK, folder / "bank.sf2")
+
+
+def as_typed(line):
+    """Windows leaves wildcards to the command, and has none of the programs that pages pipe to."""
+    if sys.platform == "win32":
+        return [*CTPLAY, *shlex.split(line.partition("|")[0])[1:]]
+    return ["bash", "-o", "pipefail", "-c", line]
 
 
 def pages_with(language):
@@ -59,18 +72,21 @@ def pages_with(language):
 @pytest.fixture
 def run(tmp_path):
     """Runs a command beside a copy of the examples, with a sound device that discards all."""
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    shutil.copytree(EXAMPLES, tmp_path / "examples", copy_function=shutil.copy)  # Wine lacks copy2
     (tmp_path / "alsa.conf").write_text("pcm.!default { type null }")
     env = os.environ | {
         "ALSA_CONFIG_PATH": str(tmp_path / "alsa.conf"),
         "PULSE_SERVER": f"unix:{tmp_path}/absent",
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     }
+    if sys.platform != "linux":
+        (tmp_path / "sitecustomize.py").write_text(NULL_DEVICE)
+        env["PYTHONPATH"] = os.pathsep.join([str(tmp_path), str(ROOT)])
 
     def run(*command):
         result = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, timeout=120)
         assert result.returncode == 0, (command[-1], result.stderr.decode())
-        return result.stdout.decode()
+        return result.stdout
 
     return run
 
@@ -91,11 +107,11 @@ def test_commands_run(page, with_bank, run, tmp_path):
         needs(BANK)
     write_readers_files(tmp_path)
     for text in blocks(page, "ct"):
-        (tmp_path / "first.ct").write_text(text)
+        (tmp_path / "first.ct").write_text(text, "utf-8")
     for line in commands(page):
         if "--watch" not in line and ("bank.sf2" in line) == with_bank:
             plays = not re.search(r" (-o|--info|--check|--tidy|--list|--help)\b", line)
-            run("bash", "-o", "pipefail", "-c", f"{line} --end 0.1" if plays else line)
+            run(*as_typed(f"{line} --end 0.1" if plays else line))
 
 
 def test_example_scripts_write_tunes(run, tmp_path):
@@ -125,5 +141,5 @@ def test_the_readme_links_to_every_page():
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ct")), ids=lambda path: path.name)
 def test_example_tunes_are_clean_and_tidy(path, run):
-    assert run("ctplay", "--check", "--compat", "--strict", path) == ""
-    assert run("ctplay", "--tidy", "--diff", path) == ""
+    assert run(*CTPLAY, "--check", "--compat", "--strict", path) == b""
+    assert run(*CTPLAY, "--tidy", "--diff", path) == b""

@@ -37,6 +37,7 @@ from option_tables import (
     TEXT,
     WITH_A_TEST_BELOW,
     WITHOUT_PITCHES,
+    is_meant_for,
     may_change_nothing,
 )
 from support import ROOT, needs, read_wav16, rms
@@ -139,8 +140,10 @@ def in_process(folder, tmp_path, monkeypatch):
 
 @pytest.fixture(params=PIECES)
 def piece(request):
-    needs(*[BANK] * ("bank" in request.param))
-    needs(*["llvmlite", "soxr"] * (request.param in ORCHESTRAS or "bank" in request.param))
+    if "bank" in request.param:
+        needs(BANK)
+    if request.param in ORCHESTRAS or "bank" in request.param:
+        needs("llvmlite", "soxr")
     return request.param
 
 
@@ -197,7 +200,7 @@ def takes(piece, flag, job):
     if is_own_text and flag not in ("gfloat", "instrument", "note", "length_ms"):
         return False
     row = FLAGS[flag]
-    return job in f"{row.types} {row.actions}".split() and flag not in PIECES[piece].refuses.split()
+    return job in f"{row.types} {row.actions}".split() and is_meant_for(piece, flag)
 
 
 def try_flags(piece, job, flags):
@@ -206,7 +209,8 @@ def try_flags(piece, job, flags):
         if flag == "seed" and piece in NEVER_RANDOM:
             continue
         row, base = FLAGS[flag], f"{command(piece, job)} {FLAGS[flag].beside}"
-        base += " --json" * (job == "--info" and flag != "json")  # it does not round
+        if job == "--info" and flag != "json":
+            base += " --json"  # it does not round
         line = f"{base} {row.words}"
         if not takes(piece, flag, job):
             names = row.words.split()[:1] + row.beside.split()[:1]
@@ -240,7 +244,9 @@ def test_every_flag_keyword_type_and_format_has_a_row():
     assert keywords(chiptune.Tune.play) == {"wait", "on_end", "volume", "device", "backend"}
     assert {*TYPES} == {*SIGNATURES}
     assert {*FORMATS} == {piece.format for piece in PIECES.values()}
-    elsewhere = "".join(path.read_text() for path in (ROOT / "tests/playback").glob("test_*.py"))
+    elsewhere = "".join(
+        path.read_text("utf-8") for path in (ROOT / "tests/playback").glob("test_*.py")
+    )
     assert all(flag in elsewhere for flag in NEEDS_A_DEVICE.values())
 
 
@@ -254,7 +260,8 @@ def test_every_flag_with_every_type_and_action(piece, job):
     # These types are slow, and are made of the samples that .wav is tried on in full.
     slow = job in HEARD.split()[1:] and (piece != "ct" or job in PICTURES.split())
     flags = [flag for flag in FLAGS if not (slow and takes(piece, flag, job))]
-    flags += ["voices", "fade", "instrument"] * (piece == "ct" and job in PICTURES.split())
+    if piece == "ct" and job in PICTURES.split():
+        flags += ["voices", "fade", "instrument"]
     try_flags(piece, job, flags)
     done = run(command(piece, job))
     assert done.status == 0, done.said
@@ -299,7 +306,7 @@ def test_every_keyword_does_what_it_says_and_what_its_flag_does(piece):
         if flag == "seed" and piece in NEVER_RANDOM:
             continue
         options = {keyword: value}
-        if flag in PIECES[piece].refuses.split():
+        if not is_meant_for(piece, flag):
             for call in (tune.render, tune.stream, tune.play, tune.plot):
                 with pytest.raises(chiptune.ChiptuneError, match=f"{keyword} has no meaning"):
                     call(**options)
@@ -316,7 +323,7 @@ def test_every_keyword_does_what_it_says_and_what_its_flag_does(piece):
     assert ended and Recorder.heard[1] == "Other"
     sass_options = {"tick_rate": 120, "gfloat": True, "effects": [("Zap", 0.05)]}
     for keyword, value in sass_options.items():
-        if keyword.removesuffix("s") in PIECES[piece].refuses.split():
+        if not is_meant_for(piece, keyword.removesuffix("s")):
             with pytest.raises(chiptune.ChiptuneError, match=keyword):
                 loaded(piece, **{keyword: value})
         else:

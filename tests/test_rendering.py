@@ -1,6 +1,7 @@
 """The options that every way of getting sound shares."""
 
 import base64
+import html
 import io
 import itertools
 import pickle
@@ -173,9 +174,10 @@ def test_errors_pickle():
 
 
 def test_jupyter_gets_the_sound_and_an_escaped_name(tmp_path):
-    path = tmp_path / "<script>.ct"
+    path = tmp_path / ("a&b.ct" if sys.platform == "win32" else "<script>.ct")
     path.write_text(chiptune.dumps(QUIET))
     element = chiptune.load(path)._repr_html_()
-    assert "<script>" not in element
+    assert path.stem not in element
+    assert html.escape(path.stem) in element
     data = base64.b64decode(re.search('base64,(.*?)"', element)[1])
     assert np.array_equal(read_wav16(io.BytesIO(data)), np.rint(QUIET.render() * 32767))

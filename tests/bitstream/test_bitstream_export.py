@@ -13,7 +13,7 @@ from stream_helpers import (
     sfront_audio,
     song_bytes,
 )
-from support import EXAMPLES, ctplay, rms, shared
+from support import EXAMPLES, ctplay, rms, saol_cases, shared, try_symlink
 
 import chiptune
 from formats.bitstream.reader import read
@@ -36,7 +36,7 @@ def assert_survives(tune, folder):
 
 @pytest.mark.parametrize("part", range(4))
 def test_the_conformance_cases_survive_text_to_bits_to_text(part, tmp_path):
-    cases = sorted(shared("conformance").glob("saol*/*.wav"))
+    cases = saol_cases("*.wav")
     assert cases
     for case in cases[part::4]:
         files = json.loads(case.with_suffix(".json").read_text())["files"]
@@ -127,7 +127,8 @@ def test_the_command_guards_every_file(tmp_path):
     rich_piece(tmp_path)
     assert ctplay("rich.saol", "-o", "rich.mp4", cwd=tmp_path).returncode == 0
     (tmp_path / "out.sasl").write_text("mine")
-    (tmp_path / "linked.sasl").symlink_to("rich.sasl")
+    if not try_symlink(tmp_path / "linked.sasl", "rich.sasl"):
+        (tmp_path / "linked.sasl").hardlink_to(tmp_path / "rich.sasl")
     before = contents(tmp_path)
     for arguments, complaint in [
         (("rich.mp4", "-o", "out.saol"), "'out.sasl' exists"),

@@ -38,7 +38,7 @@ def late(samples, count):
 
 def test_the_library_defines_each_opcode_once():
     files = (ROOT / "instruments_lib" / "opcodes").glob("*.saol")
-    names = re.findall(r"^opcode (\w+)", "\n".join(file.read_text() for file in files), re.M)
+    names = re.findall(r"^opcode (\w+)", "\n".join(file.read_text("utf-8") for file in files), re.M)
     assert len(names) == len(set(names))
     assert {name for name in names if name[0] != "_"} == set(OPCODES)
     assert not set(REMOVED_OPCODES) & set(OPCODES)
@@ -48,7 +48,9 @@ def test_the_manual_lists_every_opcode_and_generator():
     def listed(text):
         return sorted(re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|[^|]*", text, re.M))))
 
-    opcodes, generators = (ROOT / "docs" / "saol-opcodes.md").read_text().split("## Generators")
+    opcodes, generators = (
+        (ROOT / "docs" / "saol-opcodes.md").read_text("utf-8").split("## Generators")
+    )
     assert listed(opcodes) == sorted(OPCODES)
     assert listed(generators) == sorted(GENERATORS)
 

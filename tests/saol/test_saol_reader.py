@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from support import EXAMPLES, TUNES, needs, shared
+from support import EXAMPLES, TUNES, needs, saol_cases, shared
 
 from formats import limits, saol
 from formats.diagnostics import Report, TuneError
@@ -408,9 +408,9 @@ def test_damaged_scores(text):
 def test_other_peoples_files(collection):
     if collection == "sfront":
         needs(SFRONT_DOCS)
-    paths = sorted(
-        (SFRONT_DOCS if collection == "sfront" else shared(collection)).rglob("*.sa[os]l")
-    )
+        paths = sorted(SFRONT_DOCS.rglob("*.sa[os]l"))
+    else:
+        paths = saol_cases("*.sa[os]l")
     assert paths
     for path in paths:
         source, report = Source.read(path), Report(str(path))

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from support import CTPLAY, needs
+from support import CTPLAY, linux_only
 
 import chiptune
 from chiptune.engines.saol import intrinsics
@@ -137,14 +137,15 @@ SLOW = {
 }
 
 
+@linux_only
 @pytest.mark.parametrize("slow", SLOW)
 @pytest.mark.parametrize("output", [["-o", "slow.wav"], []], ids=["exporting", "playing"])
 def test_ctrl_c_stops_an_orchestra_that_is_slow_within_its_limits(tmp_path, output, slow):
-    needs("/proc/self")
     (tmp_path / "slow.saol").write_text(SLOW[slow])
     (tmp_path / "slow.sasl").write_text("0 a 100\n100 end\n")
     (tmp_path / "alsa.conf").write_text("pcm.!default { type null }")
     alsa = {"ALSA_CONFIG_PATH": "alsa.conf", "PULSE_SERVER": f"unix:{tmp_path}/absent"}
+    inputs = {path.name for path in tmp_path.iterdir()}
     process = subprocess.Popen(
         [*CTPLAY, "slow.saol", *output],
         cwd=tmp_path,
@@ -160,4 +161,4 @@ def test_ctrl_c_stops_an_orchestra_that_is_slow_within_its_limits(tmp_path, outp
     finally:
         process.kill()
     assert process.returncode == 130
-    assert not [*tmp_path.glob("*slow.wav*")]
+    assert {path.name for path in tmp_path.iterdir() if path.is_file()} == inputs

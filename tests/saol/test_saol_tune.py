@@ -8,7 +8,17 @@ import numpy as np
 import pytest
 from saol_peer import write_midi
 from scipy.io import wavfile
-from support import EXAMPLES, cents, ctplay, needs, read_wav16, rms, strongest_hz
+from support import (
+    EXAMPLES,
+    cents,
+    ctplay,
+    linux_only,
+    needs,
+    read_wav16,
+    rms,
+    strongest_hz,
+    try_symlink,
+)
 
 import chiptune
 
@@ -101,7 +111,7 @@ def test_samples_come_from_the_orchestras_folder_or_from_companions(tmp_path):
     (folder / "sounds").mkdir(parents=True)
     for path in (outside, folder / "sounds" / "ramp.wav"):
         wavfile.write(path, 32000, RAMP)
-    (folder / "link.wav").symlink_to(outside)
+    links = ["link.wav"] if try_symlink(folder / "link.wav", outside) else []
     (folder / "a.sasl").write_text("0 a 0.05\n")
 
     def start(name, *companions):
@@ -110,7 +120,7 @@ def test_samples_come_from_the_orchestras_folder_or_from_companions(tmp_path):
 
     np.testing.assert_allclose(start("sounds/ramp.wav"), RAMP[:1000], atol=0.1)
     np.testing.assert_allclose(start("../ramp.wav", outside), RAMP[:1000], atol=0.1)
-    for name in ("../ramp.wav", outside, "link.wav", "a.sasl", "sounds"):
+    for name in ("../ramp.wav", outside, *links, "a.sasl", "sounds"):
         with pytest.raises(chiptune.TuneError, match="bad-sample"):
             start(name)
 
@@ -188,8 +198,8 @@ def test_info_stems_plots_and_tidy(duet, tmp_path):
     assert chiptune.load(duet).document == before
 
 
+@linux_only
 def test_what_is_played_is_what_is_rendered(duet, tmp_path):
-    needs("/proc/self")
     played, config = tmp_path / "played.raw", tmp_path / "alsa.conf"
     config.write_text(f'pcm.!default {{ type file slave.pcm {{ type null }} file "{played}" }}')
     alsa = {"ALSA_CONFIG_PATH": str(config), "PULSE_SERVER": f"unix:{tmp_path}/absent"}
