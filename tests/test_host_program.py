@@ -76,14 +76,14 @@ def python(folder, *arguments):
 
 
 def test_no_format_leaves_the_process_changed(tmp_path):
-    bank = "/usr/share/sounds/sf2/TimGM6mb.sf2"
+    bank = Path("/usr/share/sounds/sf2/TimGM6mb.sf2").absolute()
     needs("llvmlite", "matplotlib", "soundfile", "soxr")
-    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True, copy_function=shutil.copy)
     (tmp_path / "deep.saol").write_text(deep_orchestra())
     (tmp_path / "deep.sasl").write_text(SCORE)
     pieces = ["starter.ct", "song.mid", "deep.saol", "deep.mp4", "saol/lanterns.saol"]
     pieces += ["sass/comet-chase.sass", "sass/harbour-lights.sass"]
-    if Path(bank).exists():
+    if bank.exists():
         pieces.append(f"song.mid+{bank}")
     result = python(tmp_path, "-c", STATE + EVERY_FORMAT, *pieces)
     assert (result.stdout.strip(), result.stderr) == ("", "")
@@ -111,6 +111,13 @@ def test_a_module_that_hides_one_of_ours_is_named(tmp_path, name, use):
     last_line = python(tmp_path, "game.py").stderr.splitlines()[-1]
     assert str(tmp_path / name.split("/")[0]) in last_line
     assert "rename it" in last_line
+
+
+def test_the_command_names_it_in_one_line(tmp_path):
+    (tmp_path / "formats.py").write_text("")
+    result = ctplay("--list-instruments", cwd=tmp_path)
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert "formats.py hides" in result.stderr
 
 
 def test_a_plain_folder_of_that_name_hides_nothing(tmp_path):

@@ -9,6 +9,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from chiptune.shadowing import refuse_shadowing
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, 1 for a bad file or device, 2 for bad usage, or 130 for Ctrl-C."""
@@ -20,6 +22,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     exit_cleanly_on_signals()
+    try:
+        refuse_shadowing()
+    except ImportError as error:
+        print(f"ctplay: {error}", file=sys.stderr)
+        return 1
     try:
         try:
             return _imported_command()(argv)
