@@ -24,7 +24,7 @@ class RenderOptions(TypedDict, total=False):
     """The keywords as callers give them. docs/api.md describes each."""
 
     sample_rate: int | None
-    loops: int | None
+    loops: float | None
     fade: float
     start: float | None
     end: float | None
@@ -33,13 +33,14 @@ class RenderOptions(TypedDict, total=False):
     seed: int
     compat: bool
     smooth: bool
+    dry: bool
 
 
 class Options(NamedTuple):
     """The same, checked, and with the defaults filled in."""
 
     sample_rate: int | None = None
-    loops: int | None = 1
+    loops: float | None = 1
     fade: float = 0.0
     start: float = 0.0
     end: float | None = None
@@ -48,6 +49,7 @@ class Options(NamedTuple):
     seed: int = 0
     compat: bool = False
     smooth: bool = False
+    dry: bool = False
 
     @classmethod
     def checked(cls, given: RenderOptions) -> "Options":
@@ -78,6 +80,7 @@ class Options(NamedTuple):
             whole("seed", given.get("seed", 0)),
             bool(given.get("compat")),
             bool(given.get("smooth")),
+            bool(given.get("dry")),
         )
         if options.end is not None and options.end < options.start:
             raise OptionError(f"end ({options.end:g} s) is before start ({options.start:g} s)")
@@ -115,9 +118,11 @@ def checked_effects(effects: object) -> tuple[tuple[str, float | None], ...]:
     return tuple(checked)
 
 
-def checked_loops(loops: object) -> int | None:
+def checked_loops(loops: object) -> float | None:
     if loops is None:
         return None
+    if isinstance(loops, numbers.Real) and loops == math.inf:
+        return math.inf
     count = whole("loops", loops, lowest=1)
     if count > limits.MAGNITUDE:
         raise OptionError(f"loops of {count} is past the limit of {limits.MAGNITUDE:,.0f}")

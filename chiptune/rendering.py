@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from chiptune.engines.base import Block, Engine, Synthesis
+from chiptune.engines.base import Block, Engine, Synthesis, passes_asked
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_voice
 from chiptune.synth.arrays import Audio, nearest_frame, peak
@@ -44,14 +44,18 @@ class Rendering:
         for name, tune in engine.inapplicable_options.items():
             if getattr(options, name):
                 raise InapplicableOptionError(name, tune)
-        self._synthesis = Synthesis(self.rate, options.seed, options.compat, options.smooth)
+        self._synthesis = Synthesis(
+            self.rate, options.seed, options.compat, options.smooth, options.dry
+        )
         self._performance = engine.perform(self._synthesis)
         self.has_stems = self._performance.has_stems
-        self.endless = engine.loop is not None and options.loops is None
+        # `passes` is what was asked for, and `loops` what is played: a fade goes on into the loop.
+        self.loops = self.passes = passes_asked(engine, options.loops)
+        self.endless = self.passes is None
         if self.endless and options.fade and options.end is None:
             raise OptionError("a fade needs an end: give a number of loops, or an end time")
-        # A fade plays on into the loop.
-        self.loops = None if engine.loop and (self.endless or options.fade) else options.loops or 1
+        if options.fade and engine.loop and not (engine.loop.is_optional and self.passes == 1):
+            self.loops = None
         self.start_frame = self._frame(options.start)
         self.end_frame = None if options.end is None else self._frame(options.end)
         self.fade_frames = range(0)
@@ -63,8 +67,8 @@ class Rendering:
         fade_length = self._frame(options.fade)
         if not self.endless:
             if self.loops is None:
-                assert loop and options.loops
-                full = self._frame(loop.end_of_pass_s(options.loops)) + fade_length
+                assert loop and self.passes
+                full = self._frame(loop.end_of_pass_s(self.passes)) + fade_length
             else:
                 full = self._performance.frames(self.loops)
             self._full_frames = full

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from chiptune.engines.base import Engine, Note, Synthesis, listed_notes
+from chiptune.engines.base import Engine, Note, Synthesis, listed_notes, passes_asked
 from chiptune.errors import OptionError
 from chiptune.options import Options, RenderOptions
 from chiptune.rendering import Peaks, Rendering, public_shape
@@ -29,6 +29,16 @@ class Tune:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._peaks: Peaks = {}
+
+    @property
+    def title(self) -> str:
+        """The file's own title, or else its name. Empty for untitled text from a program."""
+        return self._engine.title
+
+    @property
+    def voice_names(self) -> list[str]:
+        """One for each voice: its track's name, or else that of its instrument."""
+        return list(self._engine.voice_names)
 
     @property
     def sample_rate(self) -> int:
@@ -66,18 +76,19 @@ class Tune:
         """The reader's dataclasses: for .ct, a `chiptune.ct.Document`."""
         return self._engine.document
 
-    def notes(self, loops: int = 1) -> list[Note]:
+    def notes(self, loops: float | None = 1) -> list[Note]:
         """Every note, in playing order. The endless part plays `loops` times in all."""
-        options = Options.checked({"loops": loops})
-        if options.loops is None and self._engine.loop:
+        passes = passes_asked(self._engine, Options.checked({"loops": loops}).loops)
+        if passes is None:
             raise OptionError("this tune never ends: give a number of loops")
-        return listed_notes(self._engine, options.loops)
+        return listed_notes(self._engine, passes)
 
     def render(self, **options: Unpack[RenderOptions]) -> Audio:
         """The samples as float32, with full scale at 1: (frames,) if mono, else (frames, channels).
 
         sample_rate  in Hz; the tune's own by default
-        loops        times that the endless part plays in all (1); None is for ever, and needs `end`
+        loops        times that the endless part plays in all (1); math.inf is for ever, and
+                     needs `end`. So is None, except that a MIDI song then plays once
         fade         seconds to fade out (0), playing on into the loop for them
         start, end   in seconds: exactly that slice of the full render
         voices       only these, counted from 0, at the level that they have in the full mix
@@ -85,6 +96,7 @@ class Tune:
         seed         a whole number, for noise (0)
         compat       copy 8Beat's low-pass and convolution (False); only for .ct
         smooth       band-limit the oscillators and ramp the ends of notes (False)
+        dry          leave out a sample bank's reverb and chorus (False)
 
         Raises a ChiptuneError for an option that is out of range, or has no meaning for the format.
 
@@ -159,6 +171,6 @@ class Tune:
         return audio_element(self._rendering({}))
 
     def __repr__(self) -> str:
-        endless = ", endless" if self.loop else ""
+        endless = ", endless" if passes_asked(self._engine, None) is None else ""
         name = self._engine.path or "<text>"
         return f"<Tune {name!r}: {self._engine.format}, {self.voices} voices{endless}>"

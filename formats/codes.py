@@ -49,9 +49,13 @@ SEVERITIES: dict[str, Severity] = {
     "bad-midi": "error",
     "midi-mended": "warning",
     "midi-lost": "warning",
+    "far-end": "note",
     # Sample banks
     "bad-bank": "error",
     "missing-preset": "warning",
+    "missing-variation": "note",
+    "lost-sample": "warning",
+    "unused-bank": "note",
     # SASS
     "redefined": "error",
     "unbalanced-loop": "error",

@@ -46,7 +46,11 @@ def plain(text: str) -> str:
 
 def decode_name(data: bytes) -> str:
     """A name from a binary file, which says nothing of its encoding."""
-    return data.decode(_unmarked_encoding(data.replace(b"\0", b" ")), "replace").strip("\0 ")
+    return data.decode(name_encoding(data), "replace").strip("\0 ")
+
+
+def name_encoding(data: bytes) -> str:
+    return _unmarked_encoding(data.replace(b"\0", b" "))
 
 
 def without_stray_bytes(line: str) -> str:

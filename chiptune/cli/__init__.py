@@ -11,6 +11,8 @@ from typing import Any
 
 from chiptune.shadowing import refuse_shadowing
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, 1 for a bad file or device, 2 for bad usage, or 130 for Ctrl-C."""
@@ -89,11 +91,12 @@ def _imported_command() -> Callable[[Sequence[str] | None], int]:
     """Modules live until exit, so looking through them for garbage only slows start-up."""
     gc.disable()
     try:
-        import chiptune.engines.ct.engine  # noqa: F401
         from chiptune.cli.commands import run
     finally:
         gc.freeze()
         gc.enable()
+    # Readers make many objects and few cycles.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     return run
 
 

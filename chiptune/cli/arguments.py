@@ -30,7 +30,8 @@ examples:
   ctplay loop.ct --loops 2 --fade 5 -o loop.mp3
   ctplay *.ct -o folder/ --type flac --jobs 4
   ctplay song.mid                          play MIDI on chip sounds
-  ctplay song.mid --with bank.sf2          play it through a SoundFont bank
+  ctplay song.mid --with bank.sf2          play it through a SoundFont or DLS bank
+  ctplay song.mid --system-bank            or through the system's own
   ctplay song.mid -o song.ct               convert; also to .sass, and back to .mid
   ctplay game.sass --effect Laser@5        play SASS, and fire an effect at 5 s
   ctplay song.saol --with song.sasl        play an orchestra; its score may be .mid
@@ -51,18 +52,19 @@ _SOUND = (
     "no_normalize",
     "seed",
     "smooth",
+    "dry",
     "compat",
 )
 _NOTE = ("instrument", "note", "length_ms")
 _FILES = ("output", "type", "bits", "seamless", "stems", "jobs", "force")
-_READING = ("files", "companions", "format", "strict", "gfloat")
+_READING = ("files", "companions", "system_bank", "format", "strict", "gfloat")
 _DRIVER = ("tick_rate", "effect")
 # For each thing that the command can do, the flags that mean something to it.
 _FLAGS_OF_ACTION = {
     "play": (*_READING, *_DRIVER, *_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
     "export": (*_READING, *_DRIVER, *_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices"),
     "check": (*_READING, *_DRIVER, "json", "compat", "rate"),
-    "info": (*_READING, *_DRIVER, "json", "compat", "rate", "seed", "smooth"),
+    "info": (*_READING, *_DRIVER, "json", "compat", "rate", "seed", "smooth", "dry"),
     "tidy": (*_READING, "diff"),
     "list_instruments": _READING,
     "list_devices": (),
@@ -137,6 +139,11 @@ def _parser() -> argparse.ArgumentParser:
         " more tracks or a sample for SASS",
     )
     add(
+        "--system-bank",
+        action="store_true",
+        help="play MIDI through this system's General MIDI bank",
+    )
+    add(
         "--format",
         metavar="NAME",
         help="ct, sass, handymusic, midi, saol or bitstream (default: by content and extension)",
@@ -160,7 +167,7 @@ def _parser() -> argparse.ArgumentParser:
         "--loops",
         type=_loops,
         metavar="N",
-        help="times the endless part plays in all (default: forever, or 1 in a file)",
+        help="times the endless part plays in all, or 'forever' (default: that; 1 for MIDI, -o)",
     )
     add("--fade", type=_seconds, metavar="SECONDS", help="fade out, playing on into the loop")
     add("--start", type=_seconds, metavar="TIME", help="start here, in seconds or M:SS")
@@ -179,6 +186,7 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="band-limit oscillators and ramp the ends of notes; not for SAOL, banks or HandyMusic",
     )
+    add("--dry", action="store_true", help="leave out a sample bank's reverb and chorus")
     add(
         "--compat",
         action="store_true",
@@ -326,8 +334,13 @@ def load_options(args: argparse.Namespace) -> LoadOptions:
 def render_options(args: argparse.Namespace) -> RenderOptions:
     """Only what was given, so that playing and exporting keep their own defaults."""
     options = {name: getattr(args, name) for name in ("fade", "start", "end", "voices", "seed")}
-    options |= {"sample_rate": args.rate, "compat": args.compat, "smooth": args.smooth}
+    options |= {
+        "sample_rate": args.rate,
+        "compat": args.compat,
+        "smooth": args.smooth,
+        "dry": args.dry,
+    }
     options = {name: value for name, value in options.items() if value is not None}
     if args.loops is not None:
-        options["loops"] = None if args.loops == math.inf else args.loops
+        options["loops"] = args.loops
     return cast(RenderOptions, options | {"normalize": not args.no_normalize})

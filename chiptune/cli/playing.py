@@ -185,11 +185,17 @@ class _Session:
     def _toggle_loop(self) -> None:
         """With its loop off, an endless tune finishes the pass that it is in."""
         engine, options = self._rendering.engine, self._options.copy()
-        if not engine.loop or self._rendering.options.end is not None:
+        loop, passes = engine.loop, self._rendering.passes
+        is_past_loop = loop and passes and self.player.position > loop.end_of_pass_s(passes)
+        if (
+            not loop
+            or (loop.is_optional and is_past_loop)
+            or self._rendering.options.end is not None
+        ):
             self._repeats = not self._repeats
             return
         endless = not self._rendering.endless
-        options["loops"] = None if endless else engine.loop.passes_until(self.player.position + 0.2)
+        options["loops"] = math.inf if endless else loop.passes_until(self.player.position + 0.2)
         options["fade"] = 0 if endless else self._args.fade or 0
         rendering = inputs.rendering_of(engine, options)
         self.player.switch(rendering, lambda frame: frame)

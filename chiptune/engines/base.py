@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -45,6 +46,7 @@ class Synthesis(NamedTuple):
     seed: int = 0
     compat: bool = False
     smooth: bool = False
+    dry: bool = False
 
 
 class Loop(NamedTuple):
@@ -60,6 +62,8 @@ class Loop(NamedTuple):
     first_start_s: float
     # False if this is only the main part's loop, and other parts drift against it.
     exact: bool = True
+    # True if it repeats only when asked to, so that by default the tune ends.
+    is_optional: bool = False
 
     @property
     def period_s(self) -> float:
@@ -181,6 +185,14 @@ class Engine(ABC):
     def path(self) -> str | None:
         return self.sources[0].path
 
+    @property
+    def title(self) -> str:
+        return Path(self.path or "").name
+
+    @property
+    def voice_names(self) -> Sequence[str]:
+        return [f"voice {voice + 1}" for voice in range(self.voices)]
+
     @abstractmethod
     def instruments(self) -> dict[str, str]:
         """Each instrument's name, and its kind in a few words."""
@@ -203,6 +215,13 @@ def listed_notes(engine: Engine, loops: int | None, end_s: float = math.inf) -> 
         message = f"the loops hold more than the limit of {limits.NOTES_PLAYED:,} notes"
         raise refusal("limit", message, engine.path)
     return notes
+
+
+def passes_asked(engine: Engine, loops: float | None) -> int | None:
+    """How many times the option `loops` plays the engine's loop; None is for ever."""
+    if engine.loop is None or (loops is None and engine.loop.is_optional):
+        return 1
+    return None if loops is None or loops == math.inf else int(loops)
 
 
 def inapplicable(format: str, *options: str, detail: str = "") -> dict[str, str]:

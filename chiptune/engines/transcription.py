@@ -1,6 +1,6 @@
 """A tune as plain notes, which an engine gives so that it can be written in another language."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from chiptune.engines.base import Engine, Note, Synthesis
@@ -23,7 +23,11 @@ class Transcription(NamedTuple):
     tempos: Tempos
     meters: list[tuple[float, float]]  # from each time on, a bar holds so many beats
     losses: list[str]  # what is heard, but is not in the notes
+    # Notes that start from its end on are played only after the last pass.
     loop_s: tuple[float, float] | None = None
+    title: str = ""
+    voice_names: Sequence[str] = ()
+    markers: Sequence[tuple[float, str]] = ()  # a time and a name
 
 
 def transcribe(
@@ -38,4 +42,7 @@ def transcribe(
         loop_s = end_s - loop.period_s if repeats else loop.first_start_s, end_s
     else:
         end_s = engine.perform(Synthesis(engine.sample_rate)).frames(1) / engine.sample_rate
-    return Transcription(notes, timbres, end_s, [(0.0, 0.5)], [(0.0, 4.0)], losses, loop_s)
+    tempos, meters = [(0.0, 0.5)], [(0.0, 4.0)]
+    return Transcription(
+        notes, timbres, end_s, tempos, meters, losses, loop_s, engine.title, engine.voice_names
+    )

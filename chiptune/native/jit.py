@@ -7,14 +7,16 @@ import threading
 from contextlib import suppress
 from typing import Any
 
+import chiptune
 from chiptune.errors import import_extra
+from chiptune.native import cache
 
 _EXIT_PATIENCE_S = 1
 _compiling = threading.Lock()
 
 
-def llvm(purpose: str = "playing Structured Audio") -> Any:
-    return import_extra("llvmlite.binding", extra="saol", purpose=purpose)
+def llvm(purpose: str = "playing Structured Audio", extra: str = "saol") -> Any:
+    return import_extra("llvmlite.binding", extra=extra, purpose=purpose)
 
 
 def native_engine(text: str, *, optimise: bool = True) -> Any:
@@ -39,20 +41,25 @@ def _compiled(text: str, *, optimise: bool) -> Any:
     binding = llvm()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    cpu, features = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     target = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        cpu=binding.get_host_cpu_name(),
-        features=binding.get_host_cpu_features().flatten(),
-        opt=2 if optimise else 0,
-        jit=True,
+        cpu=cpu, features=features, opt=2 if optimise else 0, jit=True
     )
-    module = binding.parse_assembly(text)
+    versions = chiptune.__version__, sys.modules["llvmlite"].__version__
+    key = cache.key_of(*versions, target.triple, cpu, features, str(optimise), text)
+    code = cache.load(key)
+    module = binding.parse_assembly("" if code else text)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
-    if optimise:
+    if optimise and not code:
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_unrolling = False
         builder = binding.create_pass_builder(target, tuning)
         builder.getModulePassManager().run(module, builder)
     engine = binding.create_mcjit_compiler(module, target)
+    made: list[bytes] = []
+    engine.set_object_cache(lambda _, new: made.append(new), lambda _: code)
     engine.finalize_object()
+    for new in made:
+        cache.save(key, new)
     return engine

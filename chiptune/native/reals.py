@@ -63,8 +63,16 @@ class Real:
     def within(self, lowest: Operand, highest: Operand) -> "Real":
         return self.at_least(lowest).at_most(highest)
 
+    def address(self) -> str:
+        """A double holds any address exactly."""
+        return self.f.value(f"inttoptr i64 {self.whole()} to ptr")
+
     def whole(self) -> str:
         return self.f.value(f"fptosi double {self} to i64")
+
+
+def from_whole(f: Function, whole: str) -> Real:
+    return Real(f, f.value(f"sitofp i64 {whole} to double"))
 
 
 def text(value: Operand) -> str:
@@ -92,11 +100,11 @@ class Record:
     def __init__(self, f: Function, address: str, names: tuple[str, ...]) -> None:
         self._f, self._address, self._names = f, address, names
 
-    def _place(self, name: str) -> str:
+    def place(self, name: str) -> str:
         return self._f.offset(self._address, self._names.index(name), "double")
 
     def __getitem__(self, name: str) -> Real:
-        return Real(self._f, self._f.load("double", self._place(name)))
+        return Real(self._f, self._f.load("double", self.place(name)))
 
     def __setitem__(self, name: str, value: Operand) -> None:
-        self._f.store("double", text(value), self._place(name))
+        self._f.store("double", text(value), self.place(name))

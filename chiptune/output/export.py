@@ -95,7 +95,7 @@ def export(
         allow_only("loops", "voices", *TARGETS[file_type].settings)
         if rendering.endless:
             raise OptionError("this tune never ends: give a number of loops")
-        transcription = transcription_of(engine, options.loops or 1)
+        transcription = transcription_of(engine, rendering.passes or 1)
         notes = [note for note in transcription.notes if note.voice in rendering.voices]
         data, report = convert(transcription._replace(notes=notes), file_type, settings)
         write_bytes(path, data)

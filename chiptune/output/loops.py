@@ -36,7 +36,7 @@ def seamless(rendering: Rendering) -> tuple[Rendering, range]:
         raise OptionError("the tune never repeats exactly, so it cannot be exported seamless")
     if options.fade or options.start or options.end is not None:
         raise OptionError("a seamless export takes no fade, start or end")
-    loops = max(options.loops or 1, loop.passes_until(loop.settled_s + loop.period_s))
+    loops = max(rendering.passes or 1, loop.passes_until(loop.settled_s + loop.period_s))
     start = nearest_frame(loop.end_of_pass_s(loops) - loop.period_s, rate)
     frames = range(start, start + max(1, nearest_frame(loop.period_s, rate)))
-    return rendering.with_options(options._replace(loops=None, end=frames.stop / rate)), frames
+    return rendering.with_options(options._replace(loops=math.inf, end=frames.stop / rate)), frames

@@ -71,5 +71,4 @@ def _as_in_a_file(data: bytes) -> bytes | None:
         return data[:size] if len(data) >= size and data[1:size].isascii() else None
     if data.startswith(b"\xff\x51"):
         return data if len(data) == 6 and data[2] == 3 and any(data[3:]) else None
-    # The resets are the only exclusive messages in use, and they are short.
-    return b"\xf0" + quantity(len(data[1:16])) + data[1:16] if data[0] == 0xF0 else b""
+    return b"\xf0" + quantity(len(data) - 1) + data[1:] if data[0] == 0xF0 else b""

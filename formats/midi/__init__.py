@@ -1,7 +1,7 @@
 """Standard MIDI Files, as the MIDI Manufacturers Association defines them.
 
-`reader` and `events` turn a file into a `model.Song`, and `channels` works out what each channel
-plays, in seconds.
+`reader` and `events` turn a file into a `model.Song`. `arrangement` plays its messages into
+`channels`, to find what each sounds and when, in seconds.
 """
 
 from formats.source import Source

@@ -1,222 +1,248 @@
-"""What each channel plays: its notes with the pedal applied, and how its controls move."""
+"""One channel of a sound module: what its messages do to its patch, its keys and its controls."""
 
 import math
-from bisect import bisect_right
-from collections import deque
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple
 
-from formats import limits
-from formats.diagnostics import Report, counted, refusal
-from formats.midi.model import CENTRED_BEND, Event
-from formats.midi.timing import Timing
+import numpy as np
 
-BANK, MODULATION, DATA, VOLUME, PAN, EXPRESSION, DATA_FINE, SUSTAIN = 0, 1, 6, 7, 10, 11, 38, 64
-SOSTENUTO = 66
-NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
-ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
-# The other things that a channel holds are numbered on from its controllers.
-BEND, PRESSURE, BEND_RANGE_SEMITONES, FINE_TUNING, COARSE_TUNING = range(128, 133)
+from formats.midi import controls as cc
+from formats.midi.controls import Control
+from formats.midi.exclusive import System
+from formats.midi.keys import KeyPress, Keys, Patch
+from formats.midi.model import CENTRED_BEND, DRUM_CHANNEL, Event
 
-DEFAULTS = {
-    VOLUME: 100,
-    PAN: 64,
-    EXPRESSION: 127,
-    RPN: 127,
-    RPN_FINE: 127,
-    BEND: CENTRED_BEND,
-    BEND_RANGE_SEMITONES: 2,
-}
-# Volume, pan, bank and tuning outlast a reset of the controllers.
-_RESET = (MODULATION, EXPRESSION, SUSTAIN, 65, SOSTENUTO, 67, RPN, RPN_FINE, BEND, PRESSURE)
+# Volume, pan, bank, effects and tuning outlast a reset of the controllers.
+_RESET = frozenset(
+    {cc.MODULATION, cc.EXPRESSION, cc.SUSTAIN, cc.PORTAMENTO, cc.SOSTENUTO, cc.SOFT}
+    | {cc.RPN, cc.RPN_FINE, cc.NRPN, cc.BEND, cc.PRESSURE}
+    | {*range(cc.KEY_PRESSURE, cc.KEY_PRESSURE + 128), *range(cc.GENERATOR, cc.GENERATOR + 128)}
+)
+_GM2_DRUMS, _GM2_MELODY, _XG_DRUMS = 120, 121, (126, 127)
+_SOUNDFONT_NRPN = 120
+# Controller 5, and the seconds that a Roland SC-55 takes to glide three octaves (John Novak).
+_GLIDE_VALUES = (0, 1, 2, 4, 8, 16, 32, 64, 80, 96, 112, 116, 120, 124, 127)
+_GLIDES_S = (0, 0.006, 0.023, 0.05, 0.11, 0.25, 0.5, 2.06, 4.2, 8.4, 19.5, 26.7, 40, 80, 480)
+_GLIDE_SEMITONES = 36
 
 
-@dataclass(slots=True)
-class KeyPress:
-    """`off_s` is when the key rises, and `release_s` when the pedal lets the note go too."""
+class Excerpt(NamedTuple):
+    """The notes that start before `stop_s`. At `end_s` all are let go, and the controls stop."""
 
-    start_s: float
-    key: int
-    velocity: int
-    program: int
-    bank: int
-    off_s: float = math.inf
-    release_s: float = math.inf
+    start_s: float = 0
+    stop_s: float = math.inf
+    end_s: float = math.inf
 
 
-class Control:
-    """A value that changes in steps, starting at time 0."""
+class Master:
+    """What all the channels share."""
 
-    def __init__(self, value: float) -> None:
-        self.times_s, self.values = [0.0], [value]
+    def __init__(self) -> None:
+        self.controls = {
+            n: Control(cc.DEFAULTS.get(n, 0)) for n in (cc.MASTER_VOLUME, cc.MASTER_TUNING)
+        }
+        self.shift = 0
+        # By a tuning's bank and program, and a key: how many semitones it is moved.
+        self.key_tunings: dict[tuple[int, int], float] = {}
 
-    def set(self, time_s: float, value: float) -> None:
-        if time_s == self.times_s[-1]:
-            self.values[-1] = value
-        elif value != self.values[-1]:
-            self.times_s.append(time_s)
-            self.values.append(value)
-
-    def at(self, time_s: float) -> float:
-        return self.values[bisect_right(self.times_s, time_s) - 1]
+    def reset(self, time_s: float) -> None:
+        """Stored tunings outlast it."""
+        self.shift = 0
+        for number, control in self.controls.items():
+            control.set(time_s, cc.DEFAULTS.get(number, 0))
 
 
 class Channel:
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, master: Master, surplus: set[int]) -> None:
+        """`number` counts on through the ports. See `Keys` for `surplus`."""
         self.number = number
-        self.presses: list[KeyPress] = []
-        # The pitch wheel and the tuning together.
-        self.semitones = Control(0)
-        # All Sound Off ends every note begun before it, release and all.
-        self.silences_s: list[float] = []
-        self._controls: dict[int, Control] = {}
-        self._program = 0
-        self._down: dict[int, deque[KeyPress]] = {}
-        self._pedalled: dict[int, list[KeyPress]] = {}
-        # The sostenuto pedal holds only the keys that were down when it fell: those begun by then.
-        self._sostenuto_s: float | None = None
-        self._caught: list[KeyPress] = []
+        self.keys = Keys(surplus)
+        self.presses = self.keys.presses
+        self.controls = dict(master.controls)
+        self._master = master
+        self._struck: set[int] = set()
+        self.system: System = "GM"
+        self.reset(0)
+
+    def reset(self, time_s: float) -> None:
+        for number in self.controls.keys() - self._master.controls.keys():
+            self._set(time_s, number, cc.DEFAULTS.get(number, 0))
+        self.keys.lift_all(time_s)
+        self.shift, self.scale = 0, [0.0] * 12
+        self._is_mono = self._has_new_bank = self._is_rhythm_part = False
+        self._patch = Patch(is_drums=self._is_tenth)
+        self._tuning_bank = self._tuning_program = 0
+        self._last_key: int | None = None
+        self._glide_key: int | None = None
+
+    @property
+    def _is_tenth(self) -> bool:
+        return self.number % 16 == DRUM_CHANNEL
 
     def control(self, number: int) -> Control:
-        if number not in self._controls:
-            self._controls[number] = Control(DEFAULTS.get(number, 0))
-        return self._controls[number]
+        return self.controls.get(number) or Control(cc.DEFAULTS.get(number, 0))
 
-    def silenced_s(self, press: KeyPress) -> float:
-        """When the note is cut dead, if it ever is."""
-        index = bisect_right(self.silences_s, press.start_s)
-        return self.silences_s[index] if index < len(self.silences_s) else math.inf
+    def is_set(self, number: int) -> bool:
+        """Whether the control ever leaves its default."""
+        values = self.control(number).values
+        return len(values) > 1 or values[0] != cc.DEFAULTS.get(number, 0)
 
-    def _now(self, number: int) -> float:
-        return self.control(number).values[-1]
+    def tunings(self, key: int, *, is_drums: bool) -> tuple[int, ...]:
+        """The controls that add semitones to the note, besides the wheel."""
+        if is_drums:
+            return cc.FINE_TUNING, cc.MASTER_TUNING
+        return cc.FINE_TUNING, cc.MASTER_TUNING, cc.COARSE_TUNING, cc.KEY_TUNING + key
+
+    def tuned_key(self, press: KeyPress) -> float:
+        """The pitch as the note starts, without the wheel."""
+        tunings = self.tunings(press.key, is_drums=press.patch.is_drums)
+        used = (self.controls[number] for number in tunings if number in self.controls)
+        return press.key + press.shift + sum(control.at(press.start_s) for control in used)
+
+    def bend_at(self, time_s: float) -> float:
+        """In semitones."""
+        bend = self.control(cc.BEND).at(time_s) / CENTRED_BEND - 1
+        return bend * self.control(cc.BEND_RANGE).at(time_s)
+
+    def excerpt(self, span: Excerpt) -> "Channel":
+        if span == Excerpt():
+            return self
+        part, (start_s, _, end_s) = copy(self), span
+        part.controls = {n: control.between(start_s, end_s) for n, control in self.controls.items()}
+        part.presses = [
+            replace(
+                press,
+                off_s=min(press.off_s, end_s),
+                release_s=min(press.release_s, end_s),
+                cut_s=press.cut_s if press.cut_s <= end_s else math.inf,
+            )
+            for press in self.presses
+            if start_s <= press.start_s < span.stop_s
+        ]
+        return part
 
     def take(self, time_s: float, event: Event) -> None:
         if event.type == "note_on":
-            # As on a piano, a new stroke ends what the pedal holds of that key.
-            for earlier in self._pedalled.pop(event.number, ()):
-                earlier.release_s = time_s
-            press = KeyPress(time_s, event.number, event.value, self._program, int(self._now(BANK)))
-            self.presses.append(press)
-            self._down.setdefault(event.number, deque()).append(press)
+            self._strike(time_s, event.number, event.value)
         elif event.type == "note_off":
-            # Of overlapping notes on one key, the oldest ends first.
-            if down := self._down.get(event.number):
-                self._lift(time_s, down.popleft())
-        elif event.type == "program_change":
-            self._program = event.value
-        elif event.type == "pitchwheel":
-            self._set(time_s, BEND, event.value)
-        elif event.type == "aftertouch":
-            self._set(time_s, PRESSURE, event.value)
+            self.keys.lift(time_s, event.number)
         elif event.type == "control_change":
             self._change(time_s, event.number, event.value)
+        elif event.type == "pitchwheel":
+            self._set(time_s, cc.BEND, event.value)
+        elif event.type == "aftertouch":
+            self._set(time_s, cc.PRESSURE, event.value)
+        elif event.type == "polytouch":
+            self._set(time_s, cc.KEY_PRESSURE + event.number, event.value)
+        else:
+            self._choose_patch(event.value)
 
-    def reset(self, time_s: float) -> None:
-        self._program = 0
-        for number in [*self._controls]:
-            self._set(time_s, number, DEFAULTS.get(number, 0))
-        self.lift_all(time_s)
+    def set_drums(self, is_drums: bool) -> None:
+        self._patch = Patch(self._patch.program, 0, is_drums, is_drums and self._is_tenth)
+        self._has_new_bank, self._is_rhythm_part = False, is_drums
 
-    def lift_all(self, time_s: float) -> int:
-        """Returns how many keys were down."""
-        down = [press for presses in self._down.values() for press in presses]
-        self._down.clear()
-        for press in down:
-            self._lift(time_s, press)
-        return len(down)
+    def retune(self, time_s: float, key: int) -> None:
+        """Bring the key's own tuning up to date."""
+        tuning = 128 * self._tuning_bank + self._tuning_program
+        semitones = self.scale[key % 12] + self._master.key_tunings.get((tuning, key), 0)
+        if cc.KEY_TUNING + key in self.controls:
+            self._set(time_s, cc.KEY_TUNING + key, semitones)
+        elif semitones:
+            # If the key has not sounded yet, its tuning may as well never have changed.
+            self._set(time_s if key in self._struck else 0, cc.KEY_TUNING + key, semitones)
 
-    def lift_pedals(self, time_s: float) -> None:
-        self._lift_sustain(time_s)
-        for press in self._caught:
-            press.release_s = time_s
-        self._caught = []
+    def _now(self, number: int) -> int:
+        control = self.controls.get(number)
+        return int(control.values[-1] if control else cc.DEFAULTS.get(number, 0))
 
-    def _lift_sustain(self, time_s: float) -> None:
-        for presses in self._pedalled.values():
-            for press in presses:
-                press.release_s = time_s
-        self._pedalled.clear()
+    def _strike(self, time_s: float, key: int, velocity: int) -> None:
+        press = KeyPress(time_s, key, velocity, self._patch)
+        if not self._patch.is_drums:
+            press.shift = self.shift + self._master.shift
+            self.retune(time_s, key)
+            if self._glide_key is None and self._now(cc.PORTAMENTO) >= 64:
+                self._glide_key = self._last_key
+            if self._glide_key is not None:
+                span_s = float(np.interp(self._now(cc.PORTAMENTO_TIME), _GLIDE_VALUES, _GLIDES_S))
+                press.glide_s = span_s * abs(self._glide_key - key) / _GLIDE_SEMITONES
+                press.glide = self._glide_key - key if press.glide_s else 0
+            if self._is_mono:
+                self.keys.cut(time_s)
+        self._last_key, self._glide_key = key, None
+        if cc.KEY_PRESSURE + key in self.controls:
+            self._set(time_s, cc.KEY_PRESSURE + key, 0)
+        self._struck.add(key)
+        self.keys.strike(press)
 
-    def _lift(self, time_s: float, press: KeyPress) -> None:
-        press.off_s = time_s
-        self._let_go(time_s, press)
-
-    def _let_go(self, time_s: float, press: KeyPress) -> None:
-        press.release_s = time_s
-        if self._sostenuto_s is not None and press.start_s <= self._sostenuto_s < press.off_s:
-            self._caught.append(press)
-        elif self._now(SUSTAIN) >= 64:
-            self._pedalled.setdefault(press.key, []).append(press)
+    def _choose_patch(self, program: int) -> None:
+        """Bank select takes effect only now."""
+        coarse, fine, is_drums = self._now(cc.BANK), self._now(cc.BANK_FINE), self._patch.is_drums
+        is_gm2 = self.system != "GS" and coarse in (_GM2_DRUMS, _GM2_MELODY)
+        is_xg_kit = self.system == "XG" and coarse in _XG_DRUMS
+        if self._has_new_bank and (is_gm2 or is_xg_kit):
+            is_drums = coarse != _GM2_MELODY
+        elif self._has_new_bank and (self.system == "XG" or not self._is_rhythm_part):
+            # Many songs give channel 10 a bank of 0, and still mean drums.
+            is_drums = is_drums and self._is_tenth
+        bank = coarse
+        if is_gm2 or (self.system == "XG" and not coarse):
+            bank = fine
+        is_general_midi = is_drums == self._is_tenth and (is_drums or bank == coarse)
+        self._patch = Patch(program, 0 if is_drums else bank, is_drums, is_general_midi)
+        self._has_new_bank = False
 
     def _change(self, time_s: float, number: int, value: int) -> None:
-        if number == RESET_CONTROLLERS:
-            for control in _RESET:
-                self._set(time_s, control, DEFAULTS.get(control, 0))
-        elif number == ALL_SOUND_OFF:
-            self.lift_all(time_s)
-            self.lift_pedals(time_s)
-            self.silences_s.append(time_s)
-        elif number >= ALL_NOTES_OFF:  # the mode messages imply it
-            self.lift_all(time_s)
+        if number == cc.RESET_CONTROLLERS:
+            for control in _RESET.intersection(self.controls):
+                self._set(time_s, control, cc.DEFAULTS.get(control, 0))
+        elif number == cc.ALL_SOUND_OFF:
+            self.keys.lift_all(time_s)
+            self.keys.cut(time_s)
+        elif number >= cc.ALL_NOTES_OFF:
+            self.keys.lift_all(time_s)
+            if number in (cc.MONO, cc.POLY):
+                self._is_mono = number == cc.MONO
         else:
             self._set(time_s, number, value)
-        if number in (NRPN, NRPN_FINE):
-            self._set(time_s, RPN, 127)
-            self._set(time_s, RPN_FINE, 127)
-        elif number in (DATA, DATA_FINE) and self._now(RPN) == 0:
-            coarse, fine = self._now(DATA), value if number == DATA_FINE else 0
-            if self._now(RPN_FINE) == 0:
-                self._set(time_s, BEND_RANGE_SEMITONES, coarse + fine / 100)
-            elif self._now(RPN_FINE) == 1:
-                self._set(time_s, FINE_TUNING, (coarse + fine / 128) / 64 - 1)
-            elif self._now(RPN_FINE) == 2:
-                self._set(time_s, COARSE_TUNING, coarse - 64)
+        if number == cc.BANK:
+            self._has_new_bank = True
+        elif number == cc.PORTAMENTO_KEY:
+            self._glide_key = value
+        elif number in (cc.NRPN, cc.NRPN_FINE):
+            self._set(time_s, cc.RPN, 127)
+            self._set(time_s, cc.RPN_FINE, 127)
+            self._set(time_s, cc.DATA_FINE, 0)
+        elif number in (cc.RPN, cc.RPN_FINE):
+            self._set(time_s, cc.NRPN, 127)
+        elif number in (cc.DATA, cc.DATA_FINE):
+            self._enter_data(time_s, value if number == cc.DATA_FINE else 0)
+
+    def _enter_data(self, time_s: float, fine: int) -> None:
+        coarse = self._now(cc.DATA)
+        if self._now(cc.NRPN) == _SOUNDFONT_NRPN:
+            # Here the fine half is sent first.
+            value = 128 * coarse + self._now(cc.DATA_FINE) - 8192
+            self._set(time_s, cc.GENERATOR + self._now(cc.NRPN_FINE), value)
+        match self._now(cc.RPN), self._now(cc.RPN_FINE):
+            case 0, 0:
+                self._set(time_s, cc.BEND_RANGE, coarse + fine / 100)
+            case 0, 1:
+                self._set(time_s, cc.FINE_TUNING, (coarse + fine / 128) / 64 - 1)
+            case 0, 2:
+                self._set(time_s, cc.COARSE_TUNING, coarse - 64)
+            case 0, 3:
+                self._tuning_program = coarse
+            case 0, 4:
+                self._tuning_bank = coarse
+            case 0, 5:
+                self._set(time_s, cc.MODULATION_DEPTH, coarse + fine / 128)
 
     def _set(self, time_s: float, number: int, value: float) -> None:
-        self.control(number).set(time_s, value)
-        if number == SUSTAIN and value < 64:
-            self._lift_sustain(time_s)
-        elif number == SOSTENUTO and (value >= 64) == (self._sostenuto_s is None):
-            self._sostenuto_s = time_s if value >= 64 else None
-            held, self._caught = self._caught, []
-            for press in held:
-                self._let_go(time_s, press)
-        elif number >= BEND:
-            bend = (self._now(BEND) / CENTRED_BEND - 1) * self._now(BEND_RANGE_SEMITONES)
-            self.semitones.set(time_s, bend + self._now(FINE_TUNING) + self._now(COARSE_TUNING))
-
-
-def channels_in_use(timing: Timing, report: Report, last_offset: int) -> list[Channel]:
-    """Those that have notes, in order. Findings about the whole song stand at `last_offset`."""
-    channels = [Channel(number) for number in range(16)]
-    touched: set[int] = set()
-    for time_s, event in timing.events:
-        if event.type != "reset":
-            channels[event.channel].take(time_s, event)
-            touched.add(event.channel)
-        # At time 0 all is reset already, and an earlier track may have set its channel up.
-        elif time_s:
-            for number in touched:
-                channels[number].reset(time_s)
-            touched.clear()
-    unended = sum(channel.lift_all(timing.end_s) for channel in channels)
-    for channel in channels:
-        channel.lift_pedals(timing.end_s)
-    if unended:
-        message = f"{counted(unended, 'note')} never ended, and will stop with the song"
-        report.add("midi-mended", message, offset=last_offset)
-    used = [channel for channel in channels if channel.presses]
-    if not used:
-        report.add("no-notes", "the song has no note to play", offset=last_offset)
-    presses = (press for channel in used for press in channel.presses)
-    notes_s = sum(press.release_s - press.start_s for press in presses)
-    _check_lengths(timing.end_s, notes_s, report.path, last_offset)
-    return used
-
-
-def _check_lengths(song_s: float, notes_s: float, path: str | None, offset: int) -> None:
-    if song_s > limits.TUNE_SECONDS:
-        message = f"the song plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
-        raise refusal("limit", message, path, offset=offset)
-    if notes_s > limits.TUNE_PART_SECONDS:
-        message = f"the notes add up to more than the limit of {limits.TUNE_PART_SECONDS:,} s"
-        raise refusal("limit", message, path, offset=offset)
+        if number not in self.controls:
+            self.controls[number] = self.control(number)
+        self.controls[number].set(time_s, value)
+        if number == cc.SUSTAIN:
+            self.keys.sustain(time_s, value >= 64)
+        elif number == cc.SOSTENUTO:
+            self.keys.sostenuto(time_s, value >= 64)

@@ -1,4 +1,4 @@
-"""A MIDI file as frozen dataclasses, with only the events that bear on its sound."""
+"""A MIDI file as frozen dataclasses, with only the events that are heard or shown."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -17,7 +17,11 @@ EventType = Literal[
     "polytouch",  # number: key
     "set_tempo",  # value: microseconds a beat
     "time_signature",  # number over value
-    "reset",  # a GM, GS or XG reset
+    "sysex",  # data: all between F0 and F7
+    "midi_port",  # value: the port of the track's events
+    "text",  # data, as for the next two
+    "lyrics",
+    "marker",
 ]
 # By the high half of the status byte.
 CHANNEL_TYPES: dict[int, EventType] = {
@@ -32,12 +36,18 @@ CHANNEL_TYPES: dict[int, EventType] = {
 
 
 class Meta(IntEnum):
+    TEXT = 0x01
     TRACK_NAME = 0x03
+    LYRICS = 0x05
     MARKER = 0x06
+    MIDI_PORT = 0x21
     END_OF_TRACK = 0x2F
     TEMPO = 0x51
     TIME_SIGNATURE = 0x58
     KEY_SIGNATURE = 0x59
+
+
+TEXT_TYPES: dict[int, EventType] = {Meta.TEXT: "text", Meta.LYRICS: "lyrics", Meta.MARKER: "marker"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +57,7 @@ class Event:
     channel: int = 0
     number: int = 0
     value: int = 0
+    data: bytes = b""
 
 
 @dataclass(frozen=True, slots=True)

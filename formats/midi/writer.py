@@ -9,7 +9,6 @@ from formats.midi.reader import MidiFile
 
 # A delta time has 28 bits. An empty marker carries any that is longer.
 _LONGEST_DELTA = 2**28 - 1
-_GM_RESET = b"\xf0\x05\x7e\x7f\x09\x01\xf7"
 # mido's names for the number and the value of each type of event.
 _FIELDS = {
     "note_on": ("note", "velocity"),
@@ -50,8 +49,10 @@ def standard_bytes(file: MidiFile) -> bytes:
 def message_of(event: Event) -> bytes:
     import mido
 
-    if event.type == "reset":
-        return _GM_RESET
+    if event.type == "sysex":
+        return b"\xf0" + quantity(len(event.data) + 1) + event.data + b"\xf7"
+    if event.type == "midi_port" or event.data:
+        return _meta(Meta[event.type.upper()], event.data or bytes([event.value]))
     number_name, value_name = _FIELDS[event.type]
     fields = {value_name: event.value - CENTRED_BEND if event.type == "pitchwheel" else event.value}
     if number_name:

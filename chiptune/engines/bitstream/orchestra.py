@@ -78,7 +78,7 @@ def _cues(
     cues += (
         Cue(0, event, 0, arrived_s)
         for arrived_s, event in midi.streamed(stream, report)
-        if event.type != "reset"
+        if event.type != "sysex"
     )
     if ends_s:
         arrived_s, line = min(ends_s, key=lambda pair: pair[0])

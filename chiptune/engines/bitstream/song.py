@@ -52,10 +52,24 @@ def _joined(songs: Sequence[Song], streamed: Sequence[midi.Delivery]) -> Song:
     """All play together on the same sixteen channels, each file at its own tempo."""
     if len(songs) == 1 and not streamed:
         return songs[0]
-    timings = [timed(song) for song in songs]
-    events: list[tuple[float, Event]] = [pair for timing in timings for pair in timing.events]
-    events = sorted([*events, *streamed], key=itemgetter(0))
-    end_s = max([0.0, *(timing.end_s for timing in timings), *(pair[0] for pair in events[-1:])])
-    ticked = (replace(event, tick=round(time_s * _TICKS_PER_SECOND)) for time_s, event in events)
-    track = Track("", tuple(ticked), round(end_s * _TICKS_PER_SECOND))
-    return Song(0, None, _TICKS_PER_SECOND, (track,))
+    tracks: list[Track] = []
+    for song in songs:
+        timing = timed(song)
+        events: list[list[Event]] = [[] for _ in song.tracks]
+        for time_s, track, _, event in timing.events:
+            events[track].append(_at(time_s, event))
+        tracks += (
+            Track(old.name, tuple(own), _tick(end_s))
+            for old, own, end_s in zip(song.tracks, events, timing.track_ends_s, strict=True)
+        )
+    arrived = tuple(_at(*delivery) for delivery in sorted(streamed, key=itemgetter(0)))
+    tracks.append(Track("", arrived, arrived[-1].tick if arrived else 0))
+    return Song(1, None, _TICKS_PER_SECOND, tuple(tracks))
+
+
+def _tick(time_s: float) -> int:
+    return round(time_s * _TICKS_PER_SECOND)
+
+
+def _at(time_s: float, event: Event) -> Event:
+    return replace(event, tick=_tick(time_s))

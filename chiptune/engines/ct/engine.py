@@ -1,6 +1,7 @@
 """A loaded .ct tune."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -126,6 +127,18 @@ class CtEngine(Engine):
                 name, pitch_hz, duration_ms, _, _ = self.cells.sound(cell)
                 gain, line = volume * float(self.cells.gains[cell]), self.score.rows[row].line
                 yield Note(start, voice, pitch_hz, duration_ms / 1000, gain, name, line)
+
+    @cached_property
+    def voice_names(self) -> list[str]:
+        """The instrument that each column is most often written with."""
+        timeline, names = self._timeline, [*super().voice_names]
+        for voice in range(self.voices):
+            cells = np.bincount(timeline.note_cells[timeline.note_voices == voice])
+            counts = Counter[str]()
+            for cell in np.flatnonzero(cells).tolist():
+                counts[self.cells.sound(cell).instrument] += int(cells[cell])
+            names[voice] = max(counts, key=counts.__getitem__, default=names[voice])
+        return names
 
     def instruments(self) -> dict[str, str]:
         defined = self.score.definitions.instruments.exact

@@ -88,7 +88,7 @@ class Sounds:
         return self._notes.get(sound, make, frames)
 
     def _make(self, sound: Sound) -> Audio:
-        rate, seed, _, smooth = self._synthesis
+        rate, seed, smooth = self._synthesis.rate, self._synthesis.seed, self._synthesis.smooth
         # Noise depends on the note and not on its place, so any slice sounds as in the whole.
         noise = Noise(seed, sound.instrument, sound.pitch_hz, sound.duration_ms)
         frames = whole_frames(sound.duration_ms / 1000, rate)

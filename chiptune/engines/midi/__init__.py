@@ -1,1 +1,1 @@
-"""The MIDI engine: `controls` follows a channel's knobs, and `chip` plays it on our own sounds."""
+"""The MIDI engine. `chip` plays a song on our own sounds, and `sampler` on a bank."""

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from chiptune.engines.base import Synthesis, VoiceByVoice, VoiceWriter
-from chiptune.engines.midi.controls import Fader, Pitch
+from chiptune.engines.midi.controls import Fader, Pitch, glide
 from chiptune.engines.midi.sounds import LEVEL, ChipSounds
-from chiptune.synth.arrays import Audio, nearest_frame, silence
-from formats.midi.channels import Channel, KeyPress
-from formats.midi.model import DRUM_CHANNEL
+from chiptune.synth.arrays import Audio, count, nearest_frame, silence
+from formats.midi.channels import Channel
+from formats.midi.keys import KeyPress
 from formats.pitch import key_to_hz
 from instruments_lib.general_midi import PROGRAMS
 from instruments_lib.patches import PATCHES
@@ -26,14 +26,10 @@ _STRUCK_SUSTAIN, _LONGEST_RINGING_S = 20, 6.0
 
 def release_s(press: KeyPress) -> float:
     """Some songs leave the pedal down for minutes, which would pile a piano up into a drone."""
-    envelope = PATCHES[PROGRAMS[press.program][1]].envelope
+    envelope = PATCHES[PROGRAMS[press.patch.program][1]].envelope
     if envelope and (envelope.sustain_level or 0) < _STRUCK_SUSTAIN:
-        return min(press.release_s, max(press.off_s, press.start_s + _LONGEST_RINGING_S))
-    return press.release_s
-
-
-def velocity_gain(velocity: int) -> float:
-    return (velocity / 127) ** 2
+        return min(press.damped_s, max(press.off_s, press.start_s + _LONGEST_RINGING_S))
+    return press.damped_s
 
 
 class _Note(NamedTuple):
@@ -44,6 +40,8 @@ class _Note(NamedTuple):
     patch: str | None  # None for a drum
     key: int
     gain: float
+    glide: tuple[float, float]
+    tunings: tuple[int, ...]
 
 
 class _Part:
@@ -53,28 +51,39 @@ class _Part:
         self._sounds, self._rate = sounds, rate
         self._silencing_frames = round(_SILENCING_S * rate)
         self.notes = [self._note(channel, press) for press in channel.presses]
-        self.starts = np.array([note.start for note in self.notes])
-        self.ends = np.array([note.end for note in self.notes])
-        self.fader, self._pitch = Fader(channel, rate), Pitch(channel, rate)
-        self._ratios: list[float] = self._pitch.steady_ratios(self.starts, self.ends).tolist()
+        self.starts = np.array([note.start for note in self.notes], np.int64)
+        self.ends = np.array([note.end for note in self.notes], np.int64)
+        self.fader = Fader(channel, rate)
+        # Most channels have one clock. Each key that is tuned apart has its own.
+        alike: dict[tuple[int, ...], list[int]] = {}
+        for index, note in enumerate(self.notes):
+            alike.setdefault(note.tunings, []).append(index)
+        self._pitches = {tunings: Pitch(channel, tunings, rate) for tunings in alike}
+        ratios = np.zeros(len(self.notes))
+        for tunings, own in alike.items():
+            ratios[own] = self._pitches[tunings].steady_ratios(self.starts[own], self.ends[own])
+        self._ratios: list[float] = ratios.tolist()
 
     def _note(self, channel: Channel, press: KeyPress) -> _Note:
         start, gain = (
             nearest_frame(press.start_s, self._rate),
-            LEVEL * velocity_gain(press.velocity),
+            LEVEL * press.gain,
         )
         held_to_s = max(release_s(press), press.start_s + _SHORTEST_HELD_S)
         held_frames = nearest_frame(held_to_s, self._rate) - start
-        if channel.number == DRUM_CHANNEL:
+        if press.patch.is_drums:
             patch, end = None, start + self._sounds.drum_frames(press.key)
         else:
-            patch = PROGRAMS[press.program][1]
+            patch = PROGRAMS[press.patch.program][1]
             end = start + self._sounds.shape(patch).frames(held_frames)
             gain *= PATCHES[patch].gain
-        silenced_s, cut = channel.silenced_s(press), end
-        if silenced_s < math.inf:
-            cut = min(end, nearest_frame(silenced_s, self._rate) + self._silencing_frames)
-        return _Note(start, cut, held_frames, cut < end, patch, press.key, gain)
+        cut = end
+        if press.cut_s < math.inf:
+            cut = min(end, nearest_frame(press.cut_s, self._rate) + self._silencing_frames)
+        numbers = channel.tunings(press.key, is_drums=press.patch.is_drums)
+        tunings = tuple(number for number in numbers if number in channel.controls)
+        pitch = press.key + press.shift, gain, (press.glide, press.glide_s), tunings
+        return _Note(start, cut, held_frames, cut < end, patch, *pitch)
 
     def add(self, index: int, out: Audio, out_start: int) -> None:
         """Add what falls in `out` of one note."""
@@ -89,12 +98,16 @@ class _Part:
             sound = self._sounds.shape(note.patch).levels(note.held_frames, first, last)
             sound *= note.gain
             pitch_hz = key_to_hz(note.key)
-            if ratio := self._ratios[index]:
+            if (ratio := self._ratios[index]) and not note.glide[0]:
                 sound *= self._sounds.steady(note.patch, pitch_hz * ratio, first, last)
             else:
-                clock_s = self._pitch.clock_s(begin, stop)
-                clock_s -= self._pitch.clock_s(note.start, note.start + 1)
-                frequency_hz = pitch_hz * self._pitch.ratios(begin, stop)
+                pitch = self._pitches[note.tunings]
+                clock_s = pitch.clock_s(begin, stop) - pitch.clock_s(note.start, note.start + 1)
+                frequency_hz = pitch_hz * pitch.ratios(begin, stop)
+                if note.glide[0]:
+                    ratios, gained_s = glide(*note.glide, count(first, last) / self._rate)
+                    clock_s += gained_s * pitch.ratios(note.start, note.start + 1)
+                    frequency_hz *= ratios
                 sound *= self._sounds.wave(note.patch, clock_s * pitch_hz, frequency_hz)
         if note.silenced:
             left = np.arange(note.end - begin, note.end - stop, -1, dtype=np.float32)
@@ -111,7 +124,7 @@ class ChipPerformance(VoiceByVoice):
         self._end_frame = nearest_frame(end_s, synthesis.rate)
 
     def frames(self, loops: int) -> int:
-        return max([self._end_frame, *(int(part.ends.max()) for part in self._parts)])
+        return max([self._end_frame, *(int(part.ends.max(initial=0)) for part in self._parts)])
 
     def writer(self, voice: int, loops: int | None, start_frame: int) -> VoiceWriter:
         part = self._parts[voice]

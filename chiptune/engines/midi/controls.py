@@ -1,24 +1,27 @@
 """A channel's volume, pan, bend and vibrato as functions of the frame, so a seek is exact."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chiptune.synth import oscillators
 from chiptune.synth.arrays import Audio, Curve, nearest_frames
-from formats.midi import channels
-from formats.midi.channels import Channel, Control
+from formats.midi import controls as cc
+from formats.midi.channels import Channel
+from formats.midi.controls import Control
+from formats.midi.model import CENTRED_BEND
 
 _GLIDE_S = 0.004
 _VIBRATO_HZ = 5.5
-_FULL_VIBRATO = 2 ** (0.5 / 12) - 1
 
 
 def on_one_grid(rate: int, *controls: Control) -> tuple[NDArray[np.int64], list[Curve]]:
     """The frames at which any of them changes, and the value of each from there on."""
     steps = [nearest_frames(np.array(control.times_s), rate) for control in controls]
-    frames = np.array(sorted({frame for own in steps for frame in own.tolist()}))
+    frames = np.sort(np.concatenate(steps))
+    frames = frames[np.diff(frames, prepend=-1) > 0]
     return frames, [
         np.array(control.values, float)[np.searchsorted(own, frames, "right") - 1]
         for control, own in zip(controls, steps, strict=True)
@@ -26,10 +29,14 @@ def on_one_grid(rate: int, *controls: Control) -> tuple[NDArray[np.int64], list[
 
 
 def loudness(channel: Channel, rate: int) -> tuple[NDArray[np.int64], Curve, Curve]:
-    """Frames, and from each the gain and the pan. General MIDI squares volume and expression."""
-    numbers = channels.VOLUME, channels.EXPRESSION, channels.PAN
-    frames, (volume, expression, pan) = on_one_grid(rate, *map(channel.control, numbers))
-    return frames, (volume * expression / 127**2) ** 2, np.maximum(pan - 1, 0) / 126
+    """Frames, and from each the gain and the pan. General MIDI squares each volume."""
+    numbers = cc.VOLUME, cc.EXPRESSION, cc.MASTER_VOLUME, cc.PAN
+    frames, (volume, expression, master, pan) = on_one_grid(rate, *map(channel.control, numbers))
+    return (
+        frames,
+        (volume * expression / 127**2 * (master / 127)) ** 2,
+        np.maximum(pan - 1, 0) / 126,
+    )
 
 
 class Fader:
@@ -59,12 +66,16 @@ class Fader:
 class Pitch:
     """Bend and vibrato as a clock that runs fast or slow. A note's phase follows that clock."""
 
-    def __init__(self, channel: Channel, rate: int) -> None:
-        controls = channel.semitones, channel.control(channels.MODULATION)
-        self._frames, (semitones, modulation) = on_one_grid(rate, *controls)
+    def __init__(self, channel: Channel, tunings: Sequence[int], rate: int) -> None:
+        numbers = cc.BEND, cc.BEND_RANGE, cc.MODULATION, cc.MODULATION_DEPTH, *tunings
+        self._frames, values = on_one_grid(rate, *map(channel.control, numbers))
+        bend, bend_range, modulation, depth, *tuned = values
+        semitones = (bend / CENTRED_BEND - 1) * bend_range + sum(tuned)
+        # A deeper swing would run the clock backwards.
+        full_vibrato = 2 ** (np.minimum(depth, 12) / 12) - 1
         self._rate = rate
         self._ratios = 2 ** (semitones / 12)
-        self._swings_s = modulation / 127 * _FULL_VIBRATO / (2 * math.pi * _VIBRATO_HZ)
+        self._swings_s = modulation / 127 * full_vibrato / (2 * math.pi * _VIBRATO_HZ)
         self._waves = self._wave(self._frames.astype(float))
         spans_s = np.diff(self._frames) / rate + self._swings_s[:-1] * np.diff(self._waves)
         self._clock_s = np.concatenate([[0], np.cumsum(spans_s * self._ratios[:-1])])
@@ -98,3 +109,11 @@ class Pitch:
 
     def _wave(self, frames: Curve) -> Audio:
         return oscillators.wave("SINE", oscillators.phase(frames * (_VIBRATO_HZ / self._rate)), 0.5)
+
+
+def glide(semitones: float, glide_s: float, times_s: Curve) -> tuple[Curve, Curve]:
+    """At each time into a note: its ratio of pitch, and the seconds that its phase has gained."""
+    growth = -semitones * math.log(2) / 12 / glide_s
+    gliding_s = np.minimum(times_s, glide_s)
+    ratios = np.exp(growth * (gliding_s - glide_s))
+    return ratios, (ratios - math.exp(-growth * glide_s)) / growth - gliding_s

@@ -1,32 +1,29 @@
 """A loaded MIDI song. A voice is a channel that has notes."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from chiptune.engines.base import Engine, Note, Performance, Synthesis, inapplicable
-from chiptune.engines.midi.chip import ChipPerformance, release_s, velocity_gain
-from chiptune.engines.midi.controls import loudness
-from chiptune.engines.transcription import Timbre, Transcription
+from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, inapplicable
+from chiptune.engines.midi.passes import Passes, excerpt_of, pass_numbers
+from chiptune.engines.transcription import Transcription
 from chiptune.options import LoadOptions
-from formats.diagnostics import Report, counted
-from formats.midi import channels
-from formats.midi.channels import Channel, KeyPress, channels_in_use
-from formats.midi.model import DRUM_CHANNEL, Song
+from formats.diagnostics import Report
+from formats.midi import text
+from formats.midi.arrangement import Arrangement
+from formats.midi.channels import Excerpt
+from formats.midi.keys import KeyPress
+from formats.midi.model import Song
 from formats.midi.reader import MidiFile, read_file
-from formats.midi.timing import timed
 from formats.pitch import key_to_hz
 from formats.source import Source
-from instruments_lib import general_midi
 
 if TYPE_CHECKING:
     from formats.soundbank.model import Bank
-
-_CONTROL_RATE = 1000
 
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
@@ -43,21 +40,6 @@ def read_bank(source: Source) -> "Bank":
     return reader.read_source(source)
 
 
-def _name(channel: Channel, press: KeyPress) -> str:
-    if channel.number == DRUM_CHANNEL:
-        return general_midi.drum(press.key).name
-    return general_midi.PROGRAMS[press.program][0]
-
-
-def _note(voice: int, press: KeyPress, name: str) -> Note:
-    start_s, gain = press.start_s, velocity_gain(press.velocity)
-    return Note(start_s, voice, key_to_hz(press.key), press.off_s - start_s, gain, name, None)
-
-
-def _timbre(channel: Channel, press: KeyPress) -> Timbre:
-    return Timbre(drum_key=press.key) if channel.number == DRUM_CHANNEL else Timbre(press.program)
-
-
 class MidiEngine(Engine):
     format = "midi"
     channels = 2
@@ -68,9 +50,9 @@ class MidiEngine(Engine):
         self, song: Song, report: Report, sources: Sequence[Source], banks: Sequence["Bank"] = ()
     ) -> None:
         self.document, self.sources, self.banks = song, tuple(sources), tuple(banks)
-        timing = timed(song)
-        self.end_s, self._tempos, self._meters = timing.end_s, timing.tempos, timing.meters
-        self.parts = channels_in_use(timing, report, max(0, len(sources[0].data) - 1))
+        self._song = song
+        self.arrangement = Arrangement(song, report, max(0, len(sources[0].data) - 1))
+        self.parts = self.arrangement.parts
         self.voices = len(self.parts)
         self._allocation = None
         self.inapplicable_options = inapplicable(self.format, "compat")
@@ -80,82 +62,108 @@ class MidiEngine(Engine):
             self._allocation = VoiceAllocation(self.parts, banks, report)
             detail = ", played through a sample bank"
             self.inapplicable_options = inapplicable(self.format, "compat", "smooth", detail=detail)
+        if self.arrangement.loop_s:
+            self.loop = self._loop(*self.arrangement.loop_s)
         self.diagnostics = report.diagnostics
 
-    @cached_property
-    def _presses(self) -> list[tuple[int, KeyPress]]:
-        presses = (
-            (voice, press) for voice, part in enumerate(self.parts) for press in part.presses
-        )
-        return sorted(presses, key=lambda pair: pair[1].start_s)
+    def _loop(self, start_s: float, end_s: float) -> Loop:
+        """The sound settles once the intro has died away, and what rings over the jump is there."""
 
-    def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
-        first, stop = (
-            bisect_left(self._presses, time_s, key=lambda pair: pair[1].start_s)
-            for time_s in (start_s, end_s)
-        )
-        name_of = self._allocation.preset_name if self._allocation else _name
-        return (
-            _note(voice, press, name_of(self.parts[voice], press))
-            for voice, press in self._presses[first:stop]
-        )
+        def rung_out_s(span: Excerpt) -> float:
+            return self._excerpt(Synthesis(self.sample_rate), span).frames(1) / self.sample_rate
+
+        intro_s = rung_out_s(Excerpt(0, start_s, end_s))
+        ringing_s = rung_out_s(Excerpt(start_s, end_s, end_s)) - end_s
+        settled_s = max(intro_s, start_s + ringing_s)
+        return Loop(start_s, end_s, (end_s,), settled_s, start_s, is_optional=True)
+
+    @property
+    def title(self) -> str:
+        return text.title(self._song, self.arrangement) or super().title
+
+    @cached_property
+    def voice_names(self) -> list[str]:
+        names = text.part_names(self._song, self.arrangement)
+        firsts = (part.presses[0] for part in self.parts)
+        return [
+            name or ("Drums" if press.patch.is_drums else self._instrument(press))
+            for name, press in zip(names, firsts, strict=True)
+        ]
+
+    @cached_property
+    def lyrics(self) -> list[text.Line]:
+        return text.lyrics(self.arrangement)
+
+    def _instrument(self, press: KeyPress) -> str:
+        if self._allocation:
+            return self._allocation.preset_names[press.patch]
+        from chiptune.engines.midi.transcribing import name_of
+
+        return name_of(press)
 
     def instruments(self) -> dict[str, str]:
         if self._allocation:
-            return self._allocation.presets_used
+            return self._allocation.preset_kinds
+        from chiptune.engines.midi.transcribing import kind_of, name_of
 
-        def kind(timbre: Timbre) -> str:
-            if timbre.drum_key is not None:
-                return f"drum key {timbre.drum_key}"
-            _, patch = general_midi.PROGRAMS[timbre.program]
-            return f"program {timbre.program + 1}, on the {patch} patch"
+        return {name_of(press): kind_of(press) for part in self.parts for press in part.presses}
 
-        return {name: kind(timbre) for name, timbre in self._timbres().items()}
-
-    def _timbres(self) -> dict[str, Timbre]:
-        return {
-            _name(part, press): _timbre(part, press)
-            for part in self.parts
+    @cached_property
+    def _written_notes(self) -> list[Note]:
+        notes = (
+            Note(
+                start=press.start_s,
+                voice=voice,
+                frequency=key_to_hz(press.key if press.patch.is_drums else part.tuned_key(press)),
+                duration=press.off_s - press.start_s,
+                gain=press.gain,
+                instrument=self._instrument(press),
+                line=None,
+            )
+            for voice, part in enumerate(self.parts)
             for press in part.presses
-        }
+        )
+        return sorted(notes, key=attrgetter("start"))
+
+    def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
+        loop, written = self.loop, self._written_notes
+        period_s = loop.period_s if loop else 0.0
+        passes_before = math.floor(max(0, start_s - loop.start_s) / period_s) if loop else 0
+        for number in pass_numbers(passes_before, loops if loop else 1):
+            span, shift_s = excerpt_of(loop, number, loops), number * period_s
+            if span.start_s + shift_s >= end_s:
+                return
+            edges_s = max(span.start_s, start_s - shift_s), min(span.stop_s, end_s - shift_s)
+            first, stop = (bisect_left(written, edge, key=attrgetter("start")) for edge in edges_s)
+            for note in written[first:stop]:
+                duration = min(note.duration, span.end_s - note.start)
+                is_as_written = not number and duration == note.duration
+                yield (
+                    note
+                    if is_as_written
+                    else replace(note, start=note.start + shift_s, duration=duration)
+                )
 
     def perform(self, synthesis: Synthesis) -> Performance:
+        if self.loop:
+            return Passes(partial(self._excerpt, synthesis), self.loop, synthesis.rate)
+        return self._excerpt(synthesis, Excerpt())
+
+    def _excerpt(self, synthesis: Synthesis, span: Excerpt) -> Performance:
+        parts = [part.excerpt(span) for part in self.parts]
+        end_s = min(span.stop_s, self.arrangement.end_s)
         if self._allocation:
             from chiptune.engines.midi.sampler.performance import SamplerPerformance
 
-            return SamplerPerformance(self.parts, self._allocation, self.end_s, synthesis.rate)
-        return ChipPerformance(self.parts, self.end_s, synthesis)
+            return SamplerPerformance(self._allocation, parts, span, end_s, synthesis)
+        from chiptune.engines.midi.chip import ChipPerformance
+
+        return ChipPerformance(parts, end_s, synthesis)
 
     def transcription(self, loops: int) -> Transcription:
-        """Each note lasts until its release, at the highest level that its channel gives it."""
-        levels = [loudness(part, _CONTROL_RATE) for part in self.parts]
-        notes, bent, swelling = [], 0, 0
-        for voice, press in self._presses:
-            part, (frames, gains, _) = self.parts[voice], levels[voice]
-            held_to_s = release_s(press)
-            span = np.array([press.start_s, held_to_s]) * _CONTROL_RATE + [0.5, -0.5]
-            first, last = np.searchsorted(frames, span, "right") - 1
-            heard = gains[first : max(first, last) + 1]
-            note = _note(voice, press, _name(part, press))
-            held_s = held_to_s - press.start_s
-            notes.append(replace(note, duration=held_s, gain=note.gain * float(heard.max())))
-            swelling += bool(heard.min() < heard.max())
-            bent += part.number != DRUM_CHANNEL and _is_bent(part, press.start_s, held_to_s)
-        losses = []
-        if bent:
-            losses.append(f"pitch bend or vibrato is left out of {counted(bent, 'note')}")
-        if swelling:
-            losses.append(f"volume changes are left out of {counted(swelling, 'note')}")
-        if any((pans != 0.5).any() for _, _, pans in levels):
-            losses.append("pan is left out")
+        from chiptune.engines.midi.transcribing import transcribe
+
+        plain = transcribe(self.arrangement, self.loop, loops, self.path)
         if self.banks:
-            losses.append("the sample bank's sounds are left out")
-        return Transcription(notes, self._timbres(), self.end_s, self._tempos, self._meters, losses)
-
-
-def _is_bent(channel: Channel, start_s: float, end_s: float) -> bool:
-    for control in (channel.semitones, channel.control(channels.MODULATION)):
-        later = bisect_left(control.times_s, start_s + 1e-9)
-        if control.at(start_s) or later < bisect_left(control.times_s, end_s):
-            return True
-    return False
+            plain.losses.append("the sample bank's sounds are left out")
+        return plain._replace(title=self.title, voice_names=self.voice_names)

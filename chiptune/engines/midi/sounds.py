@@ -119,7 +119,7 @@ class ChipSounds:
 
     def _make_drum(self, key: int) -> Audio:
         drum = general_midi.drum(key)
-        rate, seed, _, smooth = self._synthesis
+        rate, seed, smooth = self._synthesis.rate, self._synthesis.seed, self._synthesis.smooth
         pitch_hz, patch = key_to_hz(name_to_key(drum.pitch)), DRUM_PATCHES[drum.patch]
         tone = Tone(pitch_hz, self.drum_frames(key), rate, smooth, Noise(seed, key), self._cache)
         out = silence(tone.frames)

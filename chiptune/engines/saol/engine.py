@@ -180,6 +180,10 @@ class SaolEngine(Engine):
             )
         return transcription
 
+    @property
+    def voice_names(self) -> list[str]:
+        return [*self.program.orchestra.definitions.instruments]
+
     def instruments(self) -> dict[str, str]:
         effects = {send.instrument for send in self.program.orchestra.sends}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from chiptune.engines.saol.memory import MIDI_BEND
 from chiptune.engines.saol.timetable import Cue
-from formats.midi import channels
+from formats.midi import controls
 from formats.midi.model import Event
 from formats.saol.checker.orchestra import Orchestra
 
@@ -19,8 +19,8 @@ class Channel:
     def __init__(self, number: int, preset: int) -> None:
         self.number, self.preset, self.touch = number, preset, 0
         self.values = np.zeros(MIDI_BEND + 1, np.float32)
-        for control in (channels.VOLUME, channels.PAN, channels.EXPRESSION, channels.BEND):
-            self.values[control] = channels.DEFAULTS[control]
+        for control in (controls.VOLUME, controls.PAN, controls.EXPRESSION, controls.BEND):
+            self.values[control] = controls.DEFAULTS[control]
         self.address = self.values.ctypes.data
         self.is_pedalled = False
 
@@ -93,9 +93,9 @@ class Midi(Generic[_Note]):
                 self._players.touch(channel, event.number, event.value)
             case "control_change":
                 channel.values[event.number] = event.value
-                if event.number == channels.SUSTAIN:
+                if event.number == controls.SUSTAIN:
                     channel.is_pedalled = bool(event.value)
-                elif event.number in (channels.ALL_SOUND_OFF, channels.ALL_NOTES_OFF):
+                elif event.number in (controls.ALL_SOUND_OFF, controls.ALL_NOTES_OFF):
                     for note in [*held, *(note for notes in down.values() for note in notes)]:
                         self._players.lift(note)
                     self._players.cut(channel)

@@ -8,7 +8,7 @@ from ctypes import c_float
 from typing import NamedTuple
 
 from formats import limits
-from formats.midi.model import Event, Song
+from formats.midi.model import CHANNEL_TYPES, Event, Song
 from formats.saol.model import ScoreLine
 
 # Within a cycle, the standard dispatches in this order.
@@ -52,9 +52,8 @@ def cues_of_song(song: Song) -> Iterator[Cue]:
     start = 0
     for number, track in enumerate(song.tracks):
         for event in track.events:
-            if event.type not in ("time_signature", "reset") and (
-                song.ticks_per_beat or event.type != "set_tempo"
-            ):
+            is_tempo = event.type == "set_tempo" and song.ticks_per_beat
+            if is_tempo or event.type in CHANNEL_TYPES.values():
                 yield Cue((start + event.tick) / ticks_per_beat, event, 16 * number)
         if song.format == 2:
             start += track.end_tick

@@ -210,6 +210,11 @@ class SassEngine(Engine):
         has_pitch = any(e.kind == "note" and e.instrument == instrument for e in events)
         return describing.timbre(instrument, self._voice(instrument), has_pitch=has_pitch)
 
+    @property
+    def voice_names(self) -> list[str]:
+        tracks = self._piece.program.tracks[: len(self._tracks)]
+        return [track.name for track in tracks] + ["effects"] * (self.voices - len(tracks))
+
     def instruments(self) -> dict[str, str]:
         kind = CHIPS[self._target].kind
         return {name: kind(sound.voices[0]) for name, sound in self._instruments.items()}

@@ -1,5 +1,6 @@
 """Plays MIDI through sample banks.
 
-`allocation` finds the zones of each note, and `settings` turns a zone into numbers. `ticks` and
-`kernel` are the compiled code that makes the sound of one zone, and `performance` runs it.
+`presets` finds the zones of each note, and `allocation` makes a voice of each, with the numbers
+that `modulators`, `routing` and `settings` give. `ticks`, `kernel` and `effects` are the compiled
+code, which `performance` runs on the `batches` of voices.
 """

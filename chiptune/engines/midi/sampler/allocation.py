@@ -1,225 +1,227 @@
-"""Which zones of which bank sound for each note of a song, and for how long."""
+"""A voice for each zone that each note of a song plays: its settings, and when it sounds."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from chiptune.engines.midi.sampler import modulators
-from chiptune.engines.midi.sampler.settings import LIVE, Settings, settings_of, sounding_s
+from chiptune.engines.midi.sampler.pool import Pool
+from chiptune.engines.midi.sampler.presets import Budget, Layer, Presets
+from chiptune.engines.midi.sampler.routing import Modulation, Note, Routing
+from chiptune.engines.midi.sampler.settings import CUT_S, LIVE, Settings, playing_s, settings_of
+from chiptune.errors import import_extra
+from chiptune.synth.arrays import Audio
 from formats import limits
-from formats.diagnostics import Report, TuneError, quote, refusal
-from formats.midi.channels import Channel, KeyPress
-from formats.midi.model import DRUM_CHANNEL
+from formats.diagnostics import Report
+from formats.midi.channels import Channel, Excerpt
+from formats.midi.keys import KeyPress, Patch
 from formats.soundbank import generators
 from formats.soundbank.generators import G
-from formats.soundbank.model import DRUM_BANK, Bank, Modulator, Preset, Zone
+from formats.soundbank.model import Bank, Waveform
 
-# A bank gives its attenuation in units of 0.4 cB. What modulators add is in whole ones.
-_ATTENUATION_UNIT = 0.4
+_Base = tuple[Settings, int, tuple[int, int]]
+
 _SHORTEST_HELD_S = 0.01
-# A wheel may deepen the vibrato by this much, which `sounding_s` has to allow for.
-_WHEEL_VIBRATO_CENTS = 100
-CUT_S = 0.005
-
-
-class Layer(NamedTuple):
-    """A zone of a preset with one zone of its instrument."""
-
-    bank: int
-    sample: int
-    values: tuple[float, ...]
-    live: tuple[Modulator, ...]
-    at_start: tuple[Modulator, ...]
-    # The channel's controls that `at_start` reads.
-    controls: tuple[int, ...]
+# A sample's length in time is worked out as if it were this much lower, to be on the safe side.
+_MARGIN_CENTS = 100
+_LIVE_INDEXES: dict[int, int] = {number: index for index, number in enumerate(LIVE.values())}
+_SENDS = _LIVE_INDEXES[G.REVERB_SEND], _LIVE_INDEXES[G.CHORUS_SEND]
 
 
 class Voice(NamedTuple):
-    """One layer of one note. Times are from the song's start. It fades out from `cut_s`."""
+    """Times are from the song's start. It fades out from `cut_s`. The last two are indexes."""
 
     start_s: float
     release_s: float
     cut_s: float
     end_s: float
-    bank: int
-    sample: int
-    settings: Settings
-    live: tuple[Modulator, ...]
+    glide_cents: float
+    glide_s: float
+    part: int
+    sound: int
+    modulation: int
 
     def cut_at(self, time_s: float) -> "Voice":
         return self._replace(cut_s=min(self.cut_s, time_s), end_s=min(self.end_s, time_s + CUT_S))
 
 
-def _wanted(channel: Channel, press: KeyPress) -> tuple[int, int]:
-    return DRUM_BANK if channel.number == DRUM_CHANNEL else press.bank, press.program
+class Sound(NamedTuple):
+    """What a zone plays for one key and velocity. `seams` are those of its loop and of its end."""
+
+    settings: Settings
+    pool: int
+    seams: tuple[int, int]
+    playing_s: float
+    has_sends: bool
 
 
 class VoiceAllocation:
-    """Of several banks, the first that has a preset plays it."""
+    """The samples in use are read now, so that the banks' files may change afterwards."""
 
     def __init__(self, parts: Sequence[Channel], banks: Sequence[Bank], report: Report) -> None:
-        self.banks, self._report = banks, report
-        self.presets_used: dict[str, str] = {}
-        self._presets = {
-            (preset.bank, preset.program): (index, preset)
-            for index, bank in reversed([*enumerate(banks)])
-            for preset in reversed(bank.presets)
-            if preset.bank <= DRUM_BANK and preset.program < 128
+        allocator = _Allocator(parts, banks, report)
+        self.voices = [voice for part in range(len(parts)) for voice in allocator.voices_of(part)]
+        self.preset_names, self.preset_kinds = allocator.presets.names, allocator.presets.kinds
+        self.sounds, self.modulations = allocator.sounds, allocator.modulations
+        self.pools = allocator.finished_pools()
+
+    def excerpt(self, span: Excerpt) -> list[Voice]:
+        def let_go(voice: Voice) -> Voice:
+            held_s = max(span.end_s - voice.start_s, _SHORTEST_HELD_S)
+            end_s = voice.start_s + self.sounds[voice.sound].settings.volume.sounding_s(held_s)
+            return voice._replace(release_s=voice.start_s + held_s, end_s=min(voice.end_s, end_s))
+
+        return [
+            let_go(voice) if voice.release_s > span.end_s else voice
+            for voice in self.voices
+            if span.start_s <= voice.start_s < span.stop_s
+        ]
+
+
+def _zone_key(press: KeyPress) -> int:
+    return min(max(press.key + press.shift, 0), 127)
+
+
+class _Allocator:
+    def __init__(self, parts: Sequence[Channel], banks: Sequence[Bank], report: Report) -> None:
+        self._parts, self._banks, self._budget = parts, banks, Budget(report.path)
+        self._seconds_left = float(limits.TUNE_PART_SECONDS)
+        self.presets = Presets(banks, report, self._budget)
+        self.sounds: list[Sound] = []
+        self.modulations: list[Modulation] = []
+        notes = {(p.patch, _zone_key(p), p.velocity): None for part in parts for p in part.presses}
+        self._layers: dict[tuple[Patch, int, int], list[Layer]] = {
+            note: self.presets.layers(*note) for note in notes
         }
-        self._chosen: dict[tuple[int, int], tuple[int, int] | None] = {}
-        self._layers: dict[tuple[int, int], Layer] = {}
-        self._matches: dict[tuple[object, ...], list[Layer]] = {}
-        self._settings: dict[tuple[object, ...], Settings] = {}
-        self._steps_left, self._seconds_left = limits.BANK_STEPS, float(limits.TUNE_PART_SECONDS)
-        self.voices = [self._voices_of(part) for part in parts]
-        self.points = self._points_used()
-        # These are keyed by the identity of objects, which means nothing once pickled.
-        self._layers, self._matches, self._settings = {}, {}, {}
+        self._waves: dict[tuple[int, int], tuple[int, Waveform]] = {}
+        self._pools: list[Pool] = []
+        for index in range(len(banks)):
+            self._read_samples(index, report)
+        self._routings: dict[tuple[object, ...], Routing] = {}
+        self._routings_of_zones: dict[tuple[object, ...], Routing] = {}
+        self._modulation_indexes: dict[tuple[int, Note], int] = {}
+        self._bases: dict[tuple[object, ...], _Base] = {}
 
-    def preset_name(self, channel: Channel, press: KeyPress) -> str:
-        chosen = self._chosen[_wanted(channel, press)]
-        return self._name(chosen) if chosen else "no preset"
+    def _read_samples(self, bank: int, report: Report) -> None:
+        layers = (layer for found in self._layers.values() for layer in found)
+        used = sorted({layer.instrument.target for layer in layers if layer.bank == bank})
+        try:
+            waves = self._banks[bank].waveforms(used) if used else {}
+        except ImportError:
+            import_extra("soundfile", extra="banks", purpose="a bank with compressed samples")
+            raise
+        for sample, wave in waves.items():
+            if isinstance(wave, str):
+                report.add("lost-sample", f"{wave}, so its notes are silent", offset=0)
+            elif len(wave.points):
+                self._waves[bank, sample] = len(self._pools), wave
+                self._pools.append(Pool(wave.points))
 
-    def _name(self, chosen: tuple[int, int]) -> str:
-        return self._presets[chosen][1].name or f"{chosen[0]}:{chosen[1]}"
+    def finished_pools(self) -> list[Audio]:
+        """One at a time, so that the samples are never all held twice."""
+        self._waves.clear()
+        return [self._pools.pop().array() for _ in range(len(self._pools))][::-1]
 
-    def _past(self, limit: str) -> TuneError:
-        message = f"through this bank, the song is past the limit of {limit}"
-        return refusal("limit", message, self._report.path, offset=0)
-
-    def _spend(self, steps: int) -> None:
-        self._steps_left -= steps
-        if self._steps_left < 0:
-            raise self._past(f"{limits.BANK_STEPS:,} steps to find its zones")
-
-    def _points_used(self) -> dict[tuple[int, int], NDArray[np.int16]]:
-        """By bank and sample. They are read now, so that the files may change afterwards."""
-        used = sorted({(voice.bank, voice.sample) for part in self.voices for voice in part})
-        samples = {(bank, index): self.banks[bank].samples[index] for bank, index in used}
-        # Samples may overlap, so a small bank could otherwise ask for any amount of memory.
-        most_bytes = limits.FILE_BYTES + sum(bank.size_bytes for bank in self.banks)
-        if sum(len(sample.stored) for sample in samples.values()) > most_bytes:
-            raise self._past(f"{most_bytes >> 20} MB of samples")
-        return {key: self.banks[key[0]].points(sample) for key, sample in samples.items()}
-
-    def _voices_of(self, channel: Channel) -> list[Voice]:
-        voices: list[Voice] = []
-        lowest_cents = 100 * min(channel.semitones.values) - _WHEEL_VIBRATO_CENTS
+    def voices_of(self, part: int) -> list[Voice]:
+        channel, voices = self._parts[part], list[Voice]()
         # For each preset and exclusive class, the voices that the next note of it will cut.
         exclusive: dict[tuple[object, int], list[int]] = {}
+        known: dict[tuple[object, ...], list[tuple[int, int]]] = {}
         for press in channel.presses:
-            preset = self._preset(*_wanted(channel, press))
-            held_s = max(press.release_s - press.start_s, _SHORTEST_HELD_S)
-            cut_s, first = channel.silenced_s(press), len(voices)
-            for layer in self._layers_for(preset, press) if preset else ():
-                settings = self._settings_for(layer, channel, press)
-                silent_s = press.start_s + sounding_s(settings, held_s, lowest_cents)
-                end_s = min(silent_s, cut_s + CUT_S)
+            start_s, first = press.start_s, len(voices)
+            held_s = max(press.release_s - start_s, _SHORTEST_HELD_S)
+            note = press.patch, press.key, press.shift, press.velocity
+            if (played := known.get(note)) is None:
+                played, is_constant = self._played(part, press)
+                if is_constant:
+                    known[note] = played
+            for index, modulation in played:
+                settings, _, _, longest_s, _ = self.sounds[index]
+                sounding_s = min(settings.volume.sounding_s(held_s), longest_s + press.glide_s)
                 if settings.exclusive_class:
-                    rivals = exclusive.setdefault((preset, settings.exclusive_class), [])
+                    group = self.presets.choose(press.patch), settings.exclusive_class
+                    rivals = exclusive.setdefault(group, [])
                     while rivals and rivals[0] < first:
-                        index = rivals.pop(0)
-                        voices[index] = voices[index].cut_at(press.start_s)
+                        rival = rivals.pop(0)
+                        voices[rival] = voices[rival].cut_at(start_s)
                     rivals.append(len(voices))
-                times_s = press.start_s, press.start_s + held_s, cut_s, end_s
-                voices.append(Voice(*times_s, layer.bank, layer.sample, settings, layer.live))
-                self._spend(10)
+                end_s = min(start_s + sounding_s, press.cut_s + CUT_S)
+                times_s = start_s, start_s + held_s, press.cut_s, end_s
+                glide = 100 * press.glide, press.glide_s
+                voices.append(Voice(*times_s, *glide, part, index, modulation))
+                # What the pedal holds past a new stroke is bounded by the strokes themselves.
+                if press.restruck_s < end_s:
+                    self._seconds_left += end_s - press.restruck_s
+            self._budget.spend(10 * len(played))
         self._seconds_left -= sum(voice.end_s - voice.start_s for voice in voices)
         if self._seconds_left < 0:
-            raise self._past(f"{limits.TUNE_PART_SECONDS:,} s of samples")
+            raise self._budget.past(f"{limits.TUNE_PART_SECONDS:,} s of samples")
         return voices
 
-    def _preset(self, bank: int, program: int) -> tuple[int, int] | None:
-        if (bank, program) not in self._chosen:
-            found = self._chosen[bank, program] = self._nearest(bank, program)
-            if found:
-                name = self._name(found)
-                self.presets_used[name] = f"bank {found[0]}, program {found[1] + 1}"
-            if found != (bank, program):
-                wanted = "drum kit" if bank == DRUM_BANK else f"bank {bank}, program"
-                instead = f"{quote(name)} plays instead" if found else "its notes are silent"
-                message = f"the sample bank has no {wanted} {program + 1}, so {instead}"
-                self._report.add("missing-preset", message, offset=0)
-        return self._chosen[bank, program]
+    def _played(self, part: int, press: KeyPress) -> tuple[list[tuple[int, int]], bool]:
+        """Each layer's sound and modulation; and whether the same note always has those."""
+        played, is_constant, zone_key = [], True, _zone_key(press)
+        for layer in self._layers[press.patch, zone_key, press.velocity]:
+            if (layer.bank, layer.instrument.target) not in self._waves:
+                continue
+            routing, fixed = self._routing(layer, part, press), layer.instrument.generators
+            key, velocity = fixed.get(G.KEY, -1), fixed.get(G.VELOCITY, -1)
+            key = key if 0 <= key < 128 else zone_key
+            note = Note(press.key, key, velocity if 0 < velocity < 128 else press.velocity)
+            identity = id(routing), routing.read_live(note)
+            if identity not in self._modulation_indexes:
+                self._modulation_indexes[identity] = len(self.modulations)
+                self.modulations.append(Modulation(part, routing.live, identity[1]))
+            played.append((len(self.sounds), self._modulation_indexes[identity]))
+            self.sounds.append(self._sound(layer, routing, routing.added(press, note), key))
+            self._budget.spend(len(routing.per_note) // 4)
+            is_constant &= routing.is_constant
+        return played, is_constant
 
-    def _nearest(self, bank: int, program: int) -> tuple[int, int] | None:
-        """The draft tries each lower bank in turn; SoundFont players go straight to bank 0."""
-        is_drum = bank == DRUM_BANK
-        lower = () if is_drum else range(bank - 1, -1, -1) if self.banks[0].is_draft else (0,)
-        of_its_kind = sorted(key for key in self._presets if (key[0] == DRUM_BANK) == is_drum)
-        choices = (bank, program), *((other, program) for other in lower), *of_its_kind
-        return next((key for key in choices if key in self._presets), None)
+    def _routing(self, layer: Layer, part: int, press: KeyPress) -> Routing:
+        bank, preset, instrument = layer
+        zones = id(preset), id(instrument), part, press.patch.is_drums
+        if zones not in self._routings_of_zones:
+            own = modulators.of_zones(preset, instrument, is_draft=self._banks[bank].is_draft)
+            if (identity := (own, part, press.patch.is_drums)) not in self._routings:
+                self._budget.spend(5 * len(own))
+                channel, is_drums = self._parts[part], press.patch.is_drums
+                self._routings[identity] = Routing(own, channel, is_drums=is_drums)
+            self._routings_of_zones[zones] = self._routings[identity]
+        return self._routings_of_zones[zones]
 
-    def _layers_for(self, chosen: tuple[int, int], press: KeyPress) -> list[Layer]:
-        key = chosen, press.key, press.velocity
-        if key not in self._matches:
-            index, preset = self._presets[chosen]
-            self._matches[key] = [
-                self._layer(index, *zones)
-                for zones in self._zones(self.banks[index], preset, press)
-            ]
-        return self._matches[key]
+    def _sound(self, layer: Layer, routing: Routing, added: dict[int, float], key: int) -> Sound:
+        """Most notes differ only in what is live, so the rest is worked out once."""
+        slow = [pair for pair in added.items() if pair[0] not in _LIVE_INDEXES]
+        identity = id(layer.preset), id(layer.instrument), key, *slow
+        if identity not in self._bases:
+            self._bases[identity] = self._base(layer, slow, key)
+        settings, pool, seams = self._bases[identity]
+        live = [*settings.live]
+        for number, amount in added.items():
+            if number in _LIVE_INDEXES:
+                live[_LIVE_INDEXES[number]] += amount
+        settings = settings._replace(live=tuple(live))
+        has_sends = routing.moves_sends or live[_SENDS[0]] > 0 or live[_SENDS[1]] > 0
+        longest_s = playing_s(settings, routing.lowest_cents - _MARGIN_CENTS)
+        return Sound(settings, pool, seams, longest_s, has_sends)
 
-    def _zones(self, bank: Bank, preset: Preset, press: KeyPress) -> list[tuple[Zone, Zone]]:
-        def covering(zones: Sequence[Zone]) -> list[Zone]:
-            self._spend(1 + len(zones) // 8)
-            found = [z for z in zones if press.key in z.keys and press.velocity in z.velocities]
-            self._spend(len(found))
-            return found
-
-        pairs = [
-            (outer, inner)
-            for outer in covering(preset.zones)
-            for inner in covering(bank.instruments[outer.target].zones)
-        ]
-        return [(outer, inner) for outer, inner in pairs if bank.samples[inner.target].length]
-
-    def _layer(self, bank: int, preset: Zone, instrument: Zone) -> Layer:
-        key = id(preset), id(instrument)
-        if key not in self._layers:
-            values = [
-                float(instrument.generators.get(number, default) + preset.generators.get(number, 0))
-                for number, default in enumerate(generators.DEFAULTS)
-            ]
-            values[G.ATTENUATION] *= _ATTENUATION_UNIT
-            every = modulators.of_zones(preset, instrument, is_draft=self.banks[bank].is_draft)
-            self._spend(50 + 5 * len(every))
-            live = tuple(
-                m
-                for m in every
-                if m.destination in LIVE.values() and modulators.follows_channel_alone(m)
-            )
-            at_start = tuple(m for m in every if m not in live)
-            sources = {
-                modulators.control_of(s) for m in at_start for s in (m.source, m.amount_source)
-            }
-            controls = tuple(number for number in sources if number is not None)
-            self._layers[key] = Layer(
-                bank, instrument.target, tuple(values), live, at_start, controls
-            )
-        return self._layers[key]
-
-    def _settings_for(self, layer: Layer, channel: Channel, press: KeyPress) -> Settings:
-        controls = {number: channel.control(number).at(press.start_s) for number in layer.controls}
-        identity = id(layer), press.key, press.velocity, *controls.values()
-        if identity not in self._settings:
-            self._spend(30 + 2 * len(layer.at_start))
-            values = [*layer.values]
-            key = values[G.KEY] if 0 <= values[G.KEY] < 128 else press.key
-            velocity = values[G.VELOCITY] if 0 < values[G.VELOCITY] < 128 else press.velocity
-
-            def raw(source: int) -> float:
-                if (number := modulators.control_of(source)) is not None:
-                    return controls[number]
-                return key if source & 0x7F == modulators.KEY else velocity
-
-            for found in layer.at_start:
-                values[found.destination] += modulators.effect_now(
-                    found, raw(found.source), raw(found.amount_source)
-                )
-            bank = self.banks[layer.bank]
-            sample = bank.samples[layer.sample]
-            self._settings[identity] = settings_of(values, sample, key, is_draft=bank.is_draft)
-        return self._settings[identity]
+    def _base(self, layer: Layer, added: list[tuple[int, float]], key: int) -> _Base:
+        self._budget.spend(30)
+        bank, sample = self._banks[layer.bank], layer.instrument.target
+        values: list[float] = [*generators.DEFAULTS]
+        for number, value in layer.instrument.generators.items():
+            values[number] = value
+        for number, value in layer.preset.generators.items():
+            values[number] += value
+        # What modulators add is in whole centibels.
+        values[G.ATTENUATION] *= bank.attenuation_unit
+        for number, amount in added:
+            values[number] += amount
+        index, wave = self._waves[layer.bank, sample]
+        settings = settings_of(values, bank.samples[sample], wave, key, is_draft=bank.is_draft)
+        pool, loop_points = self._pools[index], settings.loop_end - settings.loop_start
+        return (
+            settings,
+            index,
+            (pool.seam(settings.loop_end, loop_points), pool.seam(settings.end, 0)),
+        )

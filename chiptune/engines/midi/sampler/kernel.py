@@ -1,181 +1,226 @@
-"""The compiled loop that plays one voice: oscillator, low-pass, amplifier and pan.
+"""The compiled loop that plays voices a tick at a time: oscillator, low-pass and amplifiers.
 
-All state is in the voice's record, so the sound does not depend on where blocks are cut.
+All state is in each voice's record, so the sound does not depend on which thread plays it.
 """
 
 import ctypes
+import math
+from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from chiptune.engines.midi.sampler.record import FRACTION_BITS, POINT, RECORD
-from chiptune.engines.midi.sampler.ticks import tick_code
+from chiptune.engines.midi.sampler import effects
+from chiptune.engines.midi.sampler.record import (
+    BUS_FRAMES,
+    BUSES,
+    PIECE_FRAMES,
+    RECORD,
+    TAPS,
+    TAPS_BEHIND,
+    TICK_FRAMES,
+)
+from chiptune.engines.midi.sampler.ticks import tick
 from chiptune.native import jit
 from chiptune.native.ir import Function
-from chiptune.native.reals import Real, Record, choose, declarations
+from chiptune.native.reals import Real, Record, choose, declarations, from_whole
+from chiptune.native.vectors import WIDTH, Vector, sums
 from chiptune.synth.arrays import Audio
 
-_TAPS, _PHASE_BITS = 8, 10
-_TAPS_BEHIND = _TAPS // 2 - 1
-# Near either end of a sample or its loop, this many points at a time are copied into a row.
-_EDGE_POINTS = 2 * _TAPS
-_FILTER_MEMORY = ("x1", "x2", "y1", "y2")
-_STEREO = "<2 x float>"
+_PHASES = 1024
+# The points from a position's own up to the last that the interpolator reads.
+_AHEAD = TAPS - TAPS_BEHIND - 1
+_POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
 
 
 class Kernel(NamedTuple):
-    """`play(record, points, controls, taps, out, frames)` adds the voice's next frames to `out`."""
+    """`play(records, count, stride, taps, buses, first_frame, rate)` adds one piece to `buses`.
 
-    play: Any
+    It plays `count` records that lie `stride` apart. With no buses, they play unheard up to
+    `first_frame`. See `effects` for the other two.
+    """
+
+    play: Callable[..., None]
+    reverb: Callable[..., None]
+    chorus: Callable[..., None]
     taps: Audio
     engine: object
 
 
 @cache
 def kernel() -> Kernel:
-    jit.llvm("playing a sample bank")
-    code = tick_code() + _edge_code() + _run_code() + _play_code()
-    reduce = f"declare float @llvm.vector.reduce.fadd.v{_TAPS}f32(float, <{_TAPS} x float>)\n"
-    engine = jit.native_engine(declarations(code) + reduce + code)
-    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5, ctypes.c_int64)
-    return Kernel(signature(engine.get_function_address("play")), _interpolator(), engine)
+    jit.llvm("playing a sample bank", extra="banks")
+    code = _play_code() + effects.reverb_code() + effects.chorus_code()
+    engine = jit.native_engine(declarations(code) + code)
+
+    def function(name: str, *arguments: type) -> Callable[..., None]:
+        return ctypes.CFUNCTYPE(None, *arguments)(engine.get_function_address(name))
+
+    return Kernel(
+        function("play", _POINTER, _WHOLE, _WHOLE, _POINTER, _POINTER, _WHOLE, _WHOLE),
+        function("reverb", _POINTER, _POINTER, _POINTER, _POINTER, _WHOLE),
+        function("chorus", _POINTER, _POINTER, _WHOLE, _WHOLE),
+        _interpolator(),
+        engine,
+    )
 
 
 def _interpolator() -> Audio:
     """A windowed sinc for each fraction of a point. The standard rules out a straight line."""
-    fractions = np.arange(2**_PHASE_BITS)[:, None] / 2**_PHASE_BITS
-    distances = np.arange(_TAPS) - _TAPS_BEHIND - fractions
-    taps = np.sinc(distances) * np.i0(8.5 * np.sqrt(1 - (distances / (_TAPS / 2)) ** 2))
-    return np.asarray(taps / taps.sum(axis=1, keepdims=True) / 2**15, np.float32)
-
-
-def _real(f: Function, whole: str) -> Real:
-    return Real(f, f.value(f"sitofp i64 {whole} to double"))
+    fractions = np.arange(_PHASES)[:, None] / _PHASES
+    distances = np.arange(TAPS) - TAPS_BEHIND - fractions
+    taps = np.sinc(distances) * np.i0(8.5 * np.sqrt(1 - (distances / (TAPS / 2)) ** 2))
+    # A row that lay across two cache lines would take twice as long to read.
+    room = np.empty(taps.size + 16, np.float32)
+    aligned = room[-room.ctypes.data % 64 // 4 :][: taps.size]
+    aligned[:] = (taps / taps.sum(axis=1, keepdims=True)).ravel()
+    return aligned
 
 
 def _play_code() -> str:
-    names = "voice", "points", "controls", "taps", "out"
-    f = Function(f"void @play({', '.join(f'ptr %{name}' for name in names)}, i64 %frames)")
-    voice, near = Record(f, "%voice", RECORD), f.local("i16", _EDGE_POINTS)
-    here = Record(f, f.local("double", 2), ("done", "limit"))
-    here["done"] = 0
-    with f.loop() as end:
-        wanted = _real(f, "%frames") - here["done"]
-        f.jump_unless(wanted >= 1, end)
-        with f.when(voice["tick_left"] < 1):
-            f.do("call void @tick(ptr %voice, ptr %controls)")
-        first, stop = _follow_loop(f, voice)
-        f.jump_unless(voice["is_done"] < 1, end)
-
-        position, source, margin = voice["position"], f.local("ptr"), POINT * _TAPS // 2
-        f.store("ptr", "%points", source)
-        here["limit"] = stop - margin
-        with f.unless(f.value(f"and i1 {position >= first + margin}, {position < stop - margin}")):
-            earliest = (position / POINT).apply("floor") - _TAPS_BEHIND
-            f.do(f"call void @edge(ptr %voice, ptr %points, double {earliest}, ptr {near})")
-            origin = f.value(f"getelementptr i16, ptr {near}, i64 {(0 - earliest).whole()}")
-            f.store("ptr", origin, source)
-            here["limit"] = stop.at_most((earliest + _EDGE_POINTS) * POINT - margin)
-
-        within_limit = ((here["limit"] - position - 0.5) / voice["step"]).apply("floor") + 1
-        frames = wanted.at_most(voice["tick_left"]).at_most(within_limit)
-        out = f.offset("%out", here["done"].whole(), "[2 x float]")
-        arguments = f"ptr {f.load('ptr', source)}, ptr %taps, ptr {out}, i64 {frames.whole()}"
-        f.do(f"call void @run(ptr %voice, {arguments})")
-        voice["position"] += frames * voice["step"]
-        voice["tick_left"] -= frames
-        here["done"] += frames
-    return f.text()
-
-
-def _follow_loop(f: Function, voice: Record) -> tuple[Real, Real]:
-    """Wraps or ends the voice. Between the two positions returned, its points lie in a row."""
-    is_looping, first = voice["is_looping"] >= 1, voice["loop_start"] * POINT
-    stop = choose(f, is_looping, voice["loop_end"], voice["end"]) * POINT
-    with f.when(voice["position"] >= stop):
-        with f.unless(is_looping):
-            voice["is_done"] = 1
-            f.leave()
-        laps = ((voice["position"] - first + 0.5) / (stop - first)).apply("floor")
-        voice["position"] -= laps * (stop - first)
-        voice["has_looped"] = 1
-    return choose(f, voice["has_looped"] >= 1, first, voice["start"] * POINT), stop
-
-
-def _edge_code() -> str:
-    """Copies points one by one, following the loop, with silence outside the sample."""
-    arguments = "ptr noalias %voice, ptr %points, double %earliest, ptr noalias %near"
-    f = Function(f"internal void @edge({arguments}) noinline")
-    voice, here = Record(f, "%voice", RECORD), Record(f, f.local("double"), ("at",))
-    first, stop, is_looping = voice["loop_start"], voice["loop_end"], voice["is_looping"]
-    lowest, beyond = voice["start"].at_most(first), voice["end"].at_least(is_looping * stop)
-    with f.counting(_EDGE_POINTS) as index:
-        at = here["at"] = Real(f, "%earliest") + _real(f, index)
-        wraps = choose(f, at >= stop, is_looping, choose(f, at < first, voice["has_looped"], 0))
-        with f.when(wraps >= 1):
-            here["at"] -= (stop - first) * ((at - first + 0.5) / (stop - first)).apply("floor")
-        at, place = here["at"], f.offset("%near", index, "i16")
-        f.do(f"store i16 0, ptr {place}")
-        with f.when(at >= lowest), f.when(at < beyond):
-            point = f.value(f"load i16, ptr {f.offset('%points', at.whole(), 'i16')}, align 1")
-            f.do(f"store i16 {point}, ptr {place}")
-    return f.text()
-
-
-def _run_code() -> str:
-    """Frames within one tick, whose points lie in a row. Nearly all the time is spent here."""
-    arguments = "ptr noalias %voice, ptr %points, ptr noalias %taps, ptr noalias %out, i64 %frames"
-    f = Function(f"internal void @run({arguments})")
-    voice = Record(f, "%voice", RECORD)
-    fixed = {name: voice[name] for name in ("b0", "b1", "b2", "a1", "a2")}
-    past = Record(f, f.local("double", len(_FILTER_MEMORY)), _FILTER_MEMORY)
-    for name in _FILTER_MEMORY:
-        past[name] = voice[name]
-    start, step = voice["position"].whole(), voice["step"].whole()
-    gains, slopes = f.local(_STEREO), _stereo(f, voice["left_slope"], voice["right_slope"])
-    f.store(_STEREO, _stereo(f, voice["left"], voice["right"]), gains)
-
-    with f.counting("%frames") as frame:
-        x = _interpolated(f, f.value(f"add i64 {start}, {f.value(f'mul i64 {frame}, {step}')}"))
-        # The tiny offset keeps a filter that is fed silence from decaying into denormal numbers.
-        fed = fixed["b0"] * x + 1e-20 + fixed["b1"] * past["x1"] + fixed["b2"] * past["x2"]
-        y = fed - fixed["a2"] * past["y2"] - fixed["a1"] * past["y1"]
-        past["x2"], past["x1"], past["y2"], past["y1"] = past["x1"], x, past["y1"], y
-        gain = f.value(f"fadd {_STEREO} {f.load(_STEREO, gains)}, {slopes}")
-        f.store(_STEREO, gain, gains)
-        sound = f.value(f"fmul contract {_STEREO} {_stereo(f, y, y)}, {gain}")
-        place = f.offset("%out", frame, "[2 x float]")
-        total = f.value(f"fadd contract {_STEREO} {f.load(_STEREO, place)}, {sound}")
-        f.store(_STEREO, total, place)
-
-    for name in _FILTER_MEMORY:
-        voice[name] = past[name]
-    for index, side in enumerate(("left", "right")):
-        gain = f.value(f"extractelement {_STEREO} {f.load(_STEREO, gains)}, i32 {index}")
-        voice[side] = Real(f, f.value(f"fpext float {gain} to double"))
-    return f.text()
-
-
-def _stereo(f: Function, left: Real, right: Real) -> str:
-    pair = "poison"
-    for index, side in enumerate((left, right)):
-        single = f.value(f"fptrunc double {side} to float")
-        pair = f.value(f"insertelement {_STEREO} {pair}, float {single}, i32 {index}")
-    return pair
-
-
-def _interpolated(f: Function, position: str) -> Real:
-    floats, shorts = f"<{_TAPS} x float>", f"<{_TAPS} x i16>"
-    index = f.value(f"sub i64 {f.value(f'lshr i64 {position}, {FRACTION_BITS}')}, {_TAPS_BEHIND}")
-    place = f.value(f"getelementptr i16, ptr %points, i64 {index}")
-    points = f.value(
-        f"sitofp {shorts} {f.value(f'load {shorts}, ptr {place}, align 1')} to {floats}"
+    f = Function(
+        "void @play(ptr noalias %records, i64 %count, i64 %stride, ptr noalias %taps,"
+        " ptr noalias %buses, i64 %first, i64 %rate)"
     )
-    fine = f.value(f"lshr i64 {position}, {FRACTION_BITS - _PHASE_BITS}")
-    phase = f.value(f"and i64 {fine}, {2**_PHASE_BITS - 1}")
-    taps = f.load(floats, f.offset("%taps", phase, f"[{_TAPS} x float]"))
-    products = f.value(f"fmul {floats} {points}, {taps}")
-    add_up = f"@llvm.vector.reduce.fadd.v{_TAPS}f32"
-    total = f.value(f"call reassoc float {add_up}(float -0.0, {floats} {products})")
-    return Real(f, f.value(f"fpext float {total} to double"))
+    first, frame_s = from_whole(f, "%first"), 1 / from_whole(f, "%rate")
+    is_heard = f.value("icmp ne ptr %buses, null")
+    stop = choose(f, is_heard, first + PIECE_FRAMES, first)
+    # The filter's two earlier inputs go just before the tick's own.
+    sound = f.offset(f.local("float", WIDTH + TICK_FRAMES), WIDTH, "float")
+    with f.counting("%count") as index:
+        place = f.offset(
+            "%records", f.value(f"mul i64 {index}, %stride"), f"[{len(RECORD)} x double]"
+        )
+        voice = Record(f, place, RECORD)
+        with f.loop() as end:
+            frame = voice["first_frame"] + voice["frames_done"]
+            with f.when(frame >= voice["end_frame"]):
+                voice["is_done"] = 1
+            f.jump_unless(frame < stop, end)
+            f.jump_unless(voice["is_done"] < 1, end)
+            tick(f, voice, frame_s)
+            _oscillate(f, voice, sound)
+            _filter(f, voice, sound)
+            with f.when(is_heard):
+                _amplify(f, voice, sound, (frame - first).whole())
+    return f.text()
+
+
+def _oscillate(f: Function, voice: Record, sound: str) -> None:
+    """A loop wraps a little after its end, when all the points that are read lie inside it."""
+    is_looping, loop_points = voice["is_looping"] >= 1, voice["loop_end"] - voice["loop_start"]
+
+    def wrap(position: Real, lowest: Real) -> Real:
+        laps = ((position - lowest) / loop_points).apply("floor")
+        return position - laps.at_least(0) * loop_points
+
+    with f.when(voice["is_looping"] < voice["was_looping"]):
+        voice["position"] = wrap(voice["position"], voice["loop_start"])
+    voice["was_looping"] = voice["is_looping"]
+    stop = choose(f, is_looping, voice["loop_end"], voice["end"])
+    position, step = voice["position"], voice["step"]
+    voice["position"] = following = position + step * TICK_FRAMES
+    firsts = Vector.filled(position, "double") + Vector.filled(step, "double") * _lanes(f)
+    indexes, phases = f.local("i32", TICK_FRAMES), f.local("i32", TICK_FRAMES)
+
+    def locate(moved: Callable[[Vector], Vector]) -> None:
+        for at in range(0, TICK_FRAMES, WIDTH):
+            positions = moved(firsts + Vector.filled(step * at, "double"))
+            points = positions.to("i32")
+            points.store(indexes, at)
+            ((positions - points.to("double")) * _PHASES).to("i32").store(phases, at)
+
+    is_clear = following < stop - _AHEAD
+    with f.when(is_clear):
+        locate(lambda positions: positions)
+    with f.unless(is_clear):
+        lowest, highest, near, seam, length, inverse = (
+            Vector.filled(value, "double")
+            for value in (
+                voice["loop_start"] + _AHEAD,
+                stop + _AHEAD,
+                stop - _AHEAD,
+                choose(f, is_looping, voice["loop_seam"], voice["end_seam"]),
+                loop_points,
+                choose(f, is_looping, 1 / loop_points, 0),
+            )
+        )
+
+        def through_seam(positions: Vector) -> Vector:
+            # The small offset keeps rounding from losing a lap that is exactly whole.
+            laps = (positions - lowest + 2.0**-22) * inverse
+            positions -= laps.where_below(0, 0, laps).to("i32").to("double") * length
+            positions = positions.where_below(highest, positions, highest)
+            return positions.where_below(near, positions, positions + seam)
+
+        locate(through_seam)
+        with f.when(is_looping):
+            voice["position"] = wrap(following, voice["loop_start"] + _AHEAD)
+        with f.unless(is_looping), f.when(following >= stop):
+            voice["is_done"] = 1
+
+    points = f.offset(voice["points"].address(), TAPS - TAPS_BEHIND, "float")
+    with f.counting(TICK_FRAMES, WIDTH) as at:
+        products = []
+        for lane in range(WIDTH):
+            frame = f.value(f"add i64 {at}, {lane}")
+            point, phase = (
+                f.value(f"zext i32 {f.load('i32', f.offset(array, frame, 'i32'))} to i64")
+                for array in (indexes, phases)
+            )
+            taps = Vector.load(f, f.offset("%taps", phase, f"[{TAPS} x float]"), 0)
+            products.append(Vector.load(f, points, point) * taps)
+        sums(products).store(sound, at)
+
+
+def _lanes(f: Function, first: int = 0, element: str = "double") -> Vector:
+    return Vector.of(f, range(first, first + WIDTH), element)
+
+
+def _filter(f: Function, voice: Record, sound: str) -> None:
+    """Eight outputs at once: each is a sum of the inputs so far, and of the last two outputs."""
+    for back, name in enumerate(("x1", "x2"), 1):
+        f.store(
+            "float",
+            f.value(f"fptrunc double {voice[name]} to float"),
+            f.offset(sound, -back, "float"),
+        )
+    inputs = Vector.load(f, sound, TICK_FRAMES - WIDTH)
+    voice["x1"], voice["x2"] = inputs.last(), inputs.last(1)
+    is_filtered = voice["is_filtered"] >= 1
+    with f.unless(is_filtered):
+        voice["y1"], voice["y2"] = voice["x1"], voice["x2"]
+    with f.when(is_filtered):
+        fed, b0 = f.local("double", TICK_FRAMES), Vector.filled(voice["b0"], "double")
+        with f.counting(TICK_FRAMES, WIDTH) as at:
+            x0, x1, x2 = (Vector.load(f, f.offset(sound, -n, "float"), at) for n in range(3))
+            # The tiny offset keeps a filter that is fed silence from falling into denormal numbers.
+            ((x0 + x2 + x1 * 2).to("double") * b0 + 1e-20).store(fed, at)
+        response = voice.place("response0")
+        columns = [Vector.load(f, response, -lane, "double") for lane in range(WIDTH)]
+        of_y1 = Vector.load(f, response, 1, "double")
+        of_y2 = columns[0] * Vector.filled(0 - voice["a2"], "double")
+        y1, y2 = (Vector.filled(voice[name], "double") for name in ("y1", "y2"))
+        for first in range(0, TICK_FRAMES, WIDTH):
+            own = Record(f, f.offset(fed, first, "double"), tuple(map(str, range(WIDTH))))
+            total, *terms = (
+                c * Vector.filled(own[str(n)], "double") for n, c in enumerate(columns)
+            )
+            y = sum(terms, total) + of_y2 * y2 + of_y1 * y1
+            y.to("float").store(sound, first)
+            y1, y2 = y.lane(WIDTH - 1), y.lane(WIDTH - 2)
+        voice["y1"], voice["y2"] = y.last(), y.last(1)
+
+
+def _amplify(f: Function, voice: Record, sound: str, frame: str) -> None:
+    for number, bus in enumerate(BUSES):
+        before, after = voice[f"{bus}_from"], voice[bus]
+        with f.when(before + after >= math.ulp(0)):
+            out = f.offset(f.offset("%buses", number * BUS_FRAMES, "float"), frame, "float")
+            start, slope = (
+                Vector.filled(v, "float") for v in (before, (after - before) * (1 / TICK_FRAMES))
+            )
+            for at in range(0, TICK_FRAMES, WIDTH):
+                gains = slope * _lanes(f, at + 1, "float") + start
+                (Vector.load(f, sound, at) * gains).add_to(out, at)

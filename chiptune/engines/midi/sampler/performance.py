@@ -1,155 +1,168 @@
-"""Plays the voices of each channel through the kernel."""
+"""Plays a song's voices through the kernel a piece at a time, and then through the effects."""
 
-import math
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
 
-from chiptune.engines.base import VoiceByVoice, VoiceWriter
-from chiptune.engines.midi.controls import on_one_grid
-from chiptune.engines.midi.sampler import modulators
-from chiptune.engines.midi.sampler.allocation import Voice, VoiceAllocation
+from chiptune.engines.base import Block, Performance, Synthesis
+from chiptune.engines.midi.sampler.allocation import VoiceAllocation
+from chiptune.engines.midi.sampler.batches import Indexes, VoiceTable
+from chiptune.engines.midi.sampler.effects import TAIL_S, Effects
 from chiptune.engines.midi.sampler.kernel import kernel
-from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, STATE, TICK_FRAMES
-from chiptune.engines.midi.sampler.settings import LIVE
-from chiptune.synth.arrays import Audio, Curve, nearest_frame, nearest_frames
-from formats.midi.channels import Channel
-from formats.soundbank.model import Modulator
+from chiptune.engines.midi.sampler.record import (
+    BUS_FRAMES,
+    BUSES,
+    PIECE_FRAMES,
+    RECORD,
+    TICK_FRAMES,
+)
+from chiptune.engines.sequential import recut
+from chiptune.synth.arrays import Audio, Curve, nearest_frame
+from formats.midi.channels import Channel, Excerpt
 
-# One note at full level. Most songs then peak near full scale.
-_LEVEL = 0.6
-_UNSTARTED = (0.0,) * len(STATE)
+# Voices are dealt into lanes, which threads share out. With a fixed number, the sum has one order.
+_LANES = 4
+_BATCH_VOICES = 2048
+# With fewer frames of all the voices together, threads take longer to start than they save.
+_FEWEST_SHARED_FRAMES = 10**7
 _IS_DONE = RECORD.index("is_done")
-_COLUMNS: dict[int, int] = {number: CONTROL_ROW.index(name) for name, number in LIVE.items()}
-_SKIPPED_FRAMES = 2**16
-_MOST_KEPT_ROWS = 2**18
 
 
-class _Sounding(NamedTuple):
-    """The arrays are held here for as long as the kernel is given their addresses."""
+class _Batch(NamedTuple):
+    """The tables are held for as long as the records hold their addresses."""
 
-    start: int
-    end: int
-    record: Curve
-    controls: Curve
-    addresses: tuple[int, ...]
-
-
-class _Part:
-    def __init__(self, channel: Channel, voices: Sequence[Voice], rate: int) -> None:
-        self._channel, self._rate = channel, rate
-        starts = np.array([*map(self._first_frame, voices)], np.int64)
-        order = np.argsort(starts, kind="stable")
-        self.voices, self.starts = [voices[index] for index in order.tolist()], starts[order]
-        self.ends = np.maximum(
-            nearest_frames(np.array([v.end_s for v in self.voices]), rate), self.starts
-        )
-        self._controls: dict[tuple[Modulator, ...], Curve] = {}
-
-    def _first_frame(self, voice: Voice) -> int:
-        """The oscillator starts after its envelope's delay, which so sets its phase.
-
-        A SoundFont's lasts whole ticks, as in FluidSynth, or its layers would add up differently.
-        """
-        delay_s, tick_s = voice.settings.volume.delay_s, TICK_FRAMES / self._rate
-        if not voice.settings.is_draft:
-            delay_s = math.floor(delay_s / tick_s) * tick_s
-        return nearest_frame(voice.start_s, self._rate) + round(delay_s * self._rate)
-
-    def controls(self, live: tuple[Modulator, ...]) -> Curve:
-        """A row for each change that these modulators follow. Most zones share one table."""
-        if (rows := self._controls.get(live)) is None:
-            rows = self._control_rows(live)
-            if len(rows) * len(self._controls) > _MOST_KEPT_ROWS:
-                self._controls.clear()
-            self._controls[live] = rows
-        return rows
-
-    def _control_rows(self, live: tuple[Modulator, ...]) -> Curve:
-        sources = {s: modulators.control_of(s) for m in live for s in (m.source, m.amount_source)}
-        followed = {s: self._channel.control(n) for s, n in sources.items() if n is not None}
-        frames, (semitones, *columns) = on_one_grid(
-            self._rate, self._channel.semitones, *followed.values()
-        )
-        values = dict(zip(followed, columns, strict=True))
-        rows = np.zeros((len(frames) + 1, len(CONTROL_ROW)))
-        rows[:, 0] = *frames.tolist(), math.inf
-        rows[:-1, CONTROL_ROW.index("cents")] = 100 * semitones
-        for found in live:
-            column = _COLUMNS[found.destination]
-            rows[:-1, column] += modulators.effect(
-                found, values[found.source], values.get(found.amount_source, 0)
-            )
-        return rows
+    records: Curve
+    tables: list[Curve]
+    starts: Indexes
+    last_frame: int
 
 
-class SamplerPerformance(VoiceByVoice):
-    channels = 2
-
+class SamplerPerformance(Performance):
     def __init__(
-        self, channels: Sequence[Channel], allocation: VoiceAllocation, end_s: float, rate: int
+        self,
+        allocation: VoiceAllocation,
+        parts: Sequence[Channel],
+        span: Excerpt,
+        end_s: float,
+        synthesis: Synthesis,
     ) -> None:
-        self._rate, self._end_frame = rate, nearest_frame(end_s, rate)
-        self._parts = [_Part(*pair, rate) for pair in zip(channels, allocation.voices, strict=True)]
-        self._points = allocation.points
+        self._rate, self._is_dry = synthesis.rate, synthesis.dry
+        self._table = table = VoiceTable(allocation.excerpt(span), allocation, parts, self._rate)
+        tails = 0 if self._is_dry else table.has_sends * nearest_frame(TAIL_S, self._rate)
+        self._frames = int((table.ends + tails).max(initial=nearest_frame(end_s, self._rate)))
 
     def frames(self, loops: int) -> int:
-        return max([self._end_frame, *(int(part.ends.max(initial=0)) for part in self._parts)])
+        return self._frames
 
-    def _begun(self, part: _Part, index: int) -> _Sounding:
-        voice, start = part.voices[index], int(part.starts[index])
-        controls = part.controls(voice.live)
-        row = int(controls[:, 0].searchsorted(start, "right")) - 1
-        times_s = voice.release_s - voice.start_s, voice.cut_s - voice.start_s
-        record = np.array(
-            (*voice.settings.flat(), start, *times_s, self._rate, _LEVEL, row, *_UNSTARTED)
-        )
-        points = self._points[voice.bank, voice.sample]
-        addresses = record.ctypes.data, points.ctypes.data, controls.ctypes.data
-        return _Sounding(start, int(part.ends[index]), record, controls, addresses)
+    def blocks(
+        self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, by_voice: bool
+    ) -> Iterator[Block]:
+        """Each stem has effects of its own. They are linear, so the stems add up to the mix."""
+        if not (first := next(cuts, None)):
+            return
+        piece = first.start // PIECE_FRAMES
+        mixes = self._sound(voices, piece, may_share=not by_voice)
+        stems = [self._sound([voice], piece, may_share=False) for voice in voices if by_voice]
 
-    def writer(self, voice: int, loops: int | None, start_frame: int) -> VoiceWriter:
-        part, (play, taps, _) = self._parts[voice], kernel()
-        taps_address = taps.ctypes.data
-        begun = int(part.starts.searchsorted(start_frame))
-        sounding = [
-            self._begun(part, index)
-            for index in np.flatnonzero(part.ends[:begun] > start_frame).tolist()
+        def pieces() -> Iterator[tuple[int, Block]]:
+            for start, mix, *own in zip(count(piece * PIECE_FRAMES, PIECE_FRAMES), mixes, *stems):
+                block = Block.of_mix(mix)
+                yield start, block._replace(stems=np.array(own)) if own else block
+
+        empty = Block.of_mix(np.zeros((0, 2), np.float32))
+        empty = empty._replace(stems=np.zeros((len(stems), 0, 2), np.float32))
+        with closing(mixes):
+            yield from recut(pieces(), chain([first], cuts), empty)
+
+    def _sound(
+        self, parts: Sequence[int], wanted: int, *, may_share: bool
+    ) -> Generator[Audio, None, None]:
+        """The pieces from `wanted` on, for ever, each as (frames, 2)."""
+        table, compiled = self._table, kernel()
+        chosen = np.flatnonzero((table.parts[:, None] == parts).any(axis=1))
+        has_effects = not self._is_dry and bool(table.has_sends[chosen].any())
+        effects = Effects(compiled.reverb, compiled.chorus, self._rate)
+        # The piece before is played too, for what its last ticks run over.
+        first = (Effects.first_piece(wanted, self._rate) if has_effects else wanted) - 1
+        earliest = int(table.starts[chosen[0]]) // PIECE_FRAMES if len(chosen) else wanted
+        piece = max(first, min(earliest, wanted))
+        is_large = (table.ends - table.starts)[chosen].sum() >= _FEWEST_SHARED_FRAMES
+        run_over = np.zeros((len(BUSES), TICK_FRAMES), np.float32)
+        threads = min(os.cpu_count() or 1, _LANES) if may_share and is_large else 1
+        with closing(_results(self._jobs(chosen, piece), threads)) as results:
+            for lanes in results:
+                buses, *others = lanes or [np.zeros((len(BUSES), BUS_FRAMES), np.float32)]
+                for other in others:
+                    buses += other
+                buses[:, :TICK_FRAMES] += run_over
+                run_over, sides = buses[:, PIECE_FRAMES:], buses[:2, :PIECE_FRAMES]
+                if has_effects and piece > first:
+                    sides = sides.copy()
+                    effects.add(piece, buses[2:, :PIECE_FRAMES], sides)
+                if piece >= wanted:
+                    sound = np.empty((PIECE_FRAMES, 2), np.float32)
+                    sound[:, 0], sound[:, 1] = sides
+                    yield sound
+                piece += 1
+
+    def _jobs(self, chosen: Indexes, first_piece: int) -> Iterator[list[Callable[[], Audio]]]:
+        """For each piece, a function that plays each lane. All must be run before the next come."""
+        table, play, taps = self._table, kernel().play, kernel().taps.ctypes.data
+        waiting = [chosen[at : at + _BATCH_VOICES] for at in range(0, len(chosen), _BATCH_VOICES)][
+            ::-1
         ]
-        # A voice's filter and position have a history, so one that began earlier is played unheard.
-        unheard = np.zeros((_SKIPPED_FRAMES if sounding else 0, 2), np.float32)
-        for found in sounding:
-            for first in range(found.start, start_frame, _SKIPPED_FRAMES):
-                play(
-                    *found.addresses,
-                    taps_address,
-                    unheard.ctypes.data,
-                    min(_SKIPPED_FRAMES, start_frame - first),
-                )
+        batches: list[_Batch] = []
 
-        def write(block: Audio, block_start: int) -> None:
-            nonlocal begun, sounding
-            block_end = block_start + len(block)
-            stop = int(part.starts.searchsorted(block_end))
-            sounding += (self._begun(part, index) for index in range(begun, stop))
-            begun = stop
-            if not sounding:
-                return
-            # Summed apart, so that the mix is exactly the sum of its channels.
-            sound = np.zeros((len(block), 2), np.float32)
-            address, frame_bytes = sound.ctypes.data, sound.strides[0]
-            for start, end, _, _, addresses in sounding:
-                first = max(start, block_start)
-                play(
-                    *addresses,
-                    taps_address,
-                    address + (first - block_start) * frame_bytes,
-                    min(end, block_end) - first,
-                )
-            block += sound
-            sounding = [
-                found for found in sounding if found.end > block_end and not found.record[_IS_DONE]
-            ]
+        def lane(number: int, frame: int, runs: list[Curve]) -> Audio:
+            buses = np.zeros((len(BUSES), BUS_FRAMES), np.float32)
+            for records in runs:
+                if len(own := records[number::_LANES]):
+                    play(
+                        own.ctypes.data,
+                        len(own),
+                        _LANES,
+                        taps,
+                        buses.ctypes.data,
+                        frame,
+                        self._rate,
+                    )
+            return buses
 
-        return write
+        for frame in count(first_piece * PIECE_FRAMES, PIECE_FRAMES):
+            while waiting and table.starts[waiting[-1][0]] < frame + PIECE_FRAMES:
+                indexes = waiting.pop()
+                if (ends := table.ends[indexes]).max() > frame:
+                    batch = _Batch(*table.records(indexes), table.starts[indexes], int(ends.max()))
+                    batches.append(batch)
+                    # A voice's filter has a history, so one that began earlier is played unheard.
+                    batch.records[ends <= frame, _IS_DONE] = 1
+                    play(batch.records.ctypes.data, len(indexes), 1, taps, None, frame, self._rate)
+            batches = [batch for batch in batches if batch.last_frame > frame]
+            runs = []
+            for records, _, starts, _ in batches:
+                begun = records[: starts.searchsorted(frame + PIECE_FRAMES)]
+                if len(sounding := np.flatnonzero(begun[:, _IS_DONE] == 0)):
+                    runs.append(begun[sounding[0] // _LANES * _LANES :])
+            yield [partial(lane, number, frame, runs) for number in range(_LANES if runs else 0)]
+
+
+def _results(
+    rounds: Iterator[list[Callable[[], Audio]]], threads: int
+) -> Generator[list[Audio], None, None]:
+    """With threads, the next round runs while the caller uses this one."""
+    if threads == 1:
+        yield from ([job() for job in jobs] for jobs in rounds)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads, "ctplay sampler") as pool:
+        running = [pool.submit(job) for job in next(rounds)]
+        while True:
+            done = [future.result() for future in running]
+            running = [pool.submit(job) for job in next(rounds)]
+            yield done

@@ -1,0 +1,106 @@
+"""Voices as the arrays that the kernel plays, made a batch at a time so that memory is bounded."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chiptune.engines.midi.sampler import modulators
+from chiptune.engines.midi.sampler.allocation import Voice, VoiceAllocation
+from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, TICK_FRAMES, TIMING
+from chiptune.engines.midi.sampler.routing import Modulation
+from chiptune.engines.midi.sampler.settings import LIVE
+from chiptune.synth.arrays import Curve, nearest_frames
+from formats.midi.channels import Channel
+from formats.soundbank.generators import G
+
+_GIVEN = RECORD.index(TIMING[0])
+_COLUMNS: dict[int, tuple[int, int]] = {
+    **{number: (CONTROL_ROW.index(name), 1) for name, number in LIVE.items()},
+    G.COARSE_TUNE: (CONTROL_ROW.index("cents"), 100),
+}
+Indexes = NDArray[np.int64]
+
+
+class VoiceTable:
+    """Every voice of a performance, in the order that they start to sound."""
+
+    def __init__(
+        self,
+        voices: list[Voice],
+        allocation: VoiceAllocation,
+        channels: Sequence[Channel],
+        rate: int,
+    ) -> None:
+        self._allocation, self._channels, self._rate = allocation, channels, rate
+        addresses = [pool.ctypes.data for pool in allocation.pools]
+        rows = [(*s.settings.flat(), addresses[s.pool], *s.seams) for s in allocation.sounds]
+        self._sounds = np.array(rows, float).reshape(-1, _GIVEN)
+        table = np.array(voices, float).reshape(-1, len(Voice._fields))
+        sounds = table[:, Voice._fields.index("sound")].astype(np.int64)
+        starts = nearest_frames(table[:, 0], rate) + self._delay_frames()[sounds]
+        order = np.argsort(starts, kind="stable")
+        self._voices = dict(zip(Voice._fields, table[order].T, strict=True))
+        self.starts, self.parts = starts[order], self._voices["part"]
+        self.ends = np.maximum(nearest_frames(self._voices["end_s"], rate), self.starts)
+        self.has_sends = np.array([s.has_sends for s in allocation.sounds], bool)[sounds[order]]
+        self._controls: dict[tuple[int, int], tuple[Indexes, Curve]] = {}
+
+    def _delay_frames(self) -> Indexes:
+        """The oscillator starts after its envelope's delay, which so sets its phase.
+
+        A SoundFont's lasts whole ticks, as in FluidSynth, or its layers would add up differently.
+        """
+        frames = self._sounds[:, RECORD.index("volume_delay_s")] * self._rate
+        is_draft = self._sounds[:, RECORD.index("is_draft")] > 0
+        whole_ticks = frames // TICK_FRAMES * TICK_FRAMES
+        return np.asarray(np.where(is_draft, np.round(frames), whole_ticks), np.int64)
+
+    def records(self, indexes: Indexes) -> tuple[Curve, list[Curve]]:
+        """Those voices' records, and the tables of controls that they hold the addresses of."""
+        voices = {name: column[indexes] for name, column in self._voices.items()}
+        starts, ends = self.starts[indexes], self.ends[indexes]
+        addresses, tables = np.zeros(len(indexes)), []
+        for number in sorted(set(voices["modulation"].tolist())):
+            own = np.flatnonzero(voices["modulation"] == number)
+            modulation = self._allocation.modulations[int(number)]
+            tables.append(rows := self._rows(modulation, starts[own[0]], ends[own].max()))
+            firsts = rows[:, 0].searchsorted(starts[own], "right") - 1
+            addresses[own] = rows.ctypes.data + firsts * rows.strides[0]
+        records = np.zeros((len(indexes), len(RECORD)))
+        records[:, :_GIVEN] = self._sounds[voices["sound"].astype(np.int64)]
+        times_s = (voices[name] - voices["start_s"] for name in ("release_s", "cut_s"))
+        timing = starts, ends, *times_s, voices["glide_cents"], voices["glide_s"], addresses
+        records[:, _GIVEN : _GIVEN + len(TIMING)] = np.column_stack(timing)
+        return records, tables
+
+    def _control(self, part: int, number: int) -> tuple[Indexes, Curve]:
+        if (part, number) not in self._controls:
+            control = self._channels[part].control(number)
+            frames = nearest_frames(np.array(control.times_s), self._rate)
+            self._controls[part, number] = frames, np.array(control.values, float)
+        return self._controls[part, number]
+
+    def _rows(self, modulation: Modulation, first_frame: int, stop_frame: int) -> Curve:
+        """One for each change, between the frames, in what the modulators follow."""
+        part, live, note = modulation
+        sources = (source for found in live for source in modulators.sources_of(found))
+        numbers = {modulators.control_of(source, note.struck_key) for source in sources}
+        changes = [self._control(part, number)[0] for number in numbers if number is not None]
+        inside = (own[slice(*own.searchsorted((first_frame, stop_frame)))] for own in changes)
+        frames = np.sort(np.concatenate([[first_frame], *inside]))
+
+        def read(number: int) -> Curve:
+            steps, values = self._control(part, number)
+            return values[steps.searchsorted(frames, "right") - 1]
+
+        def value_of(source: int) -> Curve:
+            return modulators.shaped(source, np.asarray(note.raw(source, read), float))
+
+        rows = np.zeros((len(frames) + 1, len(CONTROL_ROW)))
+        rows[:-1, 0], rows[-1, 0] = frames, math.inf
+        for found in live:
+            column, scale = _COLUMNS[found.destination]
+            rows[:-1, column] += scale * modulators.effect(found, value_of)
+        return rows
