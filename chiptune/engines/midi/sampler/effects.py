@@ -16,8 +16,9 @@ from chiptune.synth.arrays import Audio, silence
 
 # The levels and the decay are measured from FluidSynth's defaults.
 _DECAY_S = 1.0  # to fall by 60 dB
-_REVERB_LEVEL = 0.25
-_CHORUS_LEVEL = 0.5
+# What each adds to its own side, and to the other. The chorus is mostly their difference.
+_REVERB_LEVELS = 0.56, 0.14
+_CHORUS_LEVELS = 2.3, -1.5
 TAIL_S = 96 / 60 * _DECAY_S
 # A feedback delay network, behind all-passes that smear each attack. No two delays share a factor.
 _DIFFUSERS_MS = (3.1, 4.7, 7.9, 11.3)
@@ -83,9 +84,14 @@ def reverb_code() -> str:
         for (ring, _), value in zip(lines, mixed, strict=True):
             write(ring, value + sound)
         # Two rows of the matrix are unlike, so the sides are too.
-        for side, row in enumerate((mixed[1], mixed[2])):
-            (row * _REVERB_LEVEL).add_to(f.offset("%out", side * PIECE_FRAMES, "float"), at)
+        _add_stereo(mixed[1], mixed[2], _REVERB_LEVELS, at)
     return f.text()
+
+
+def _add_stereo(left: Vector, right: Vector, levels: tuple[float, float], at: str) -> None:
+    for side, (own, other) in enumerate(((left, right), (right, left))):
+        out = left.f.offset("%out", side * PIECE_FRAMES, "float")
+        (own * levels[0] + other * levels[1]).add_to(out, at)
 
 
 def _hadamard(values: list[Vector]) -> list[Vector]:
@@ -104,7 +110,8 @@ def chorus_code() -> str:
     lanes = Vector.of(f, range(WIDTH), "float")
     with f.counting(PIECE_FRAMES, WIDTH) as at:
         turns = from_whole(f, f.value(f"add i64 %first, {at}")) * turns_a_frame
-        for index, (delay_s, ahead) in enumerate(_CHORUS_TAPS):
+        taps = []
+        for delay_s, ahead in _CHORUS_TAPS:
             # The sweep is two parabolas, which are near enough to a sine.
             x = 2 * (turns + ahead - (turns + ahead).apply("floor")) - 1
             delay = rate * delay_s + 4 * depth * x * (1 - x.apply("fabs"))
@@ -115,8 +122,8 @@ def chorus_code() -> str:
             )
             near = f.offset("%send", f.value(f"sub i64 {at}, {whole.whole()}"), "float")
             later, earlier = Vector.load(f, near, 0), Vector.load(f, near, -1)
-            side = f.offset("%out", index % 2 * PIECE_FRAMES, "float")
-            ((later + (earlier - later) * fractions) * _CHORUS_LEVEL).add_to(side, at)
+            taps.append(later + (earlier - later) * fractions)
+        _add_stereo(taps[0] + taps[2], taps[1] + taps[3], _CHORUS_LEVELS, at)
     return f.text()
 
 
