@@ -11,11 +11,11 @@ _DIGEST_BYTES = 32
 
 
 def folder() -> Path:
+    if (chosen := Path(os.environ.get("XDG_CACHE_HOME", ""))).is_absolute():
+        return chosen / "ctplay"
     if sys.platform == "win32":
         return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local", "ctplay/Cache")
-    chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    usual = "Library/Caches" if sys.platform == "darwin" else ".cache"
-    return (chosen if chosen.is_absolute() else Path.home() / usual) / "ctplay"
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "ctplay"
 
 
 def key_of(*parts: str) -> str:
