@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from formats import limits
 from formats.diagnostics import quote, refusal
-from formats.foreign import foreign_binary, foreign_text, is_bank
+from formats.foreign import foreign_binary, foreign_text, is_bank, is_packed_bank
 
 STDIN_NAME = "<stdin>"
 
@@ -80,7 +80,8 @@ class Source:
         if Path(name).is_dir():
             raise refusal("not-a-tune", "this is a folder; name the tunes inside it", name)
         with Path(name).open("rb") as file:
-            if is_bank(file.peek()) and Path(name).is_file():
+            head = file.peek()
+            if (is_bank(head) or is_packed_bank(head)) and Path(name).is_file():
                 source = cls(file.read(_SAMPLED_BYTES), name)
                 source._on_disk = Path(name).resolve(), _stamp(file)
                 return source

@@ -26,7 +26,9 @@ def installed(extra, system, machine, minor):
 
 @pytest.mark.parametrize("minor", [11, 12, 13, 14])
 @pytest.mark.parametrize(("system", "machine"), SYSTEMS)
-@pytest.mark.parametrize(("package", "extra"), [("soxr", "formats"), ("llvmlite", "saol")])
+@pytest.mark.parametrize(
+    ("package", "extra"), [("soxr", "formats"), ("llvmlite", "saol"), ("llvmlite", "banks")]
+)
 def test_an_extra_is_advised_only_where_it_helps(package, extra, system, machine, minor):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(MissingExtraError) as caught:
         patch.setitem(sys.modules, package, None)
@@ -43,3 +45,9 @@ def test_no_extra_asks_for_a_wheel_that_was_never_built():
     assert "0.45.1" in on_intel_macs and "0.46" not in on_intel_macs
     assert "llvmlite" not in installed("saol", "win32", "ARM64", 11)
     assert "soxr" not in installed("formats", "win32", "ARM64", 13)
+
+
+@pytest.mark.parametrize(("system", "machine"), SYSTEMS)
+def test_banks_has_the_compiler_of_saol_and_a_decoder(system, machine):
+    banks = installed("banks", system, machine, 13)
+    assert banks.pop("soundfile") and banks == installed("saol", system, machine, 13)

@@ -48,6 +48,8 @@ def _stream(engine: Engine) -> model.Stream:
         )
     if not isinstance(engine, HasBanks) or not engine.banks:
         return stream
+    if any(bank.bank_offset for bank in engine.banks):
+        raise Fault("unsupported", "a stream cannot hold the bank offset (DBNK) of an RMID file")
     others = (chunk for chunk in stream.chunks if not isinstance(chunk, model.Bank))
     return replace(stream, chunks=(*others, *(_bank(bytes(bank.data)) for bank in engine.banks)))
 

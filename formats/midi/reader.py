@@ -27,10 +27,10 @@ class MidiFile(NamedTuple):
 
 def read_file(data: bytes, report: Report) -> MidiFile:
     """Raises TuneError for what cannot be worked round. Findings give offsets into `data`."""
-    if len(data) > limits.MIDI_BYTES:
-        message = f"the file is larger than the limit of {limits.MIDI_BYTES // 2**20} MB for MIDI"
-        raise refusal("limit", message, report.path, offset=limits.MIDI_BYTES)
     start, end = _inside_wrapper(data, report)
+    if end - start > limits.MIDI_BYTES:
+        message = f"the song is larger than the limit of {limits.MIDI_BYTES // 2**20} MB for MIDI"
+        raise refusal("limit", message, report.path, offset=start + limits.MIDI_BYTES)
     if end - start < 14:
         raise refusal("bad-midi", "the header is cut short", report.path, offset=end)
     length, file_format, declared, division = struct.unpack_from(">IHHH", data, start + 4)

@@ -1,1 +1,1 @@
-"""Sample banks: SoundFont 2, by E-mu Systems, and its kin in the MPEG-4 Structured Audio draft."""
+"""Sample banks: SoundFont 2 and 3, DLS, and those of the MPEG-4 Structured Audio draft."""

@@ -26,14 +26,20 @@ def length_of(head: bytes) -> int:
 class Chunks:
     """SoundFont and DLS are RIFF. The draft has SoundFont's chunks big-endian, with no LIST."""
 
-    def __init__(self, file: BinaryIO, *, is_draft: bool = False) -> None:
+    def __init__(
+        self, file: BinaryIO, *, is_draft: bool = False, chunks_left: int = limits.BANK_CHUNKS
+    ) -> None:
         self._file, self.is_draft = file, is_draft
         self._order: Literal["big", "little"] = "big" if is_draft else "little"
-        self._chunks_left = limits.BANK_CHUNKS
+        self.chunks_left = chunks_left
 
     def whole(self) -> range:
         """What the outermost chunk holds."""
-        length, size = length_of(self.read(range(12))), self._file.seek(0, os.SEEK_END)
+        head = self.read(range(12))
+        length, size = length_of(head), self._file.seek(0, os.SEEK_END)
+        # Some telephones' banks count the header in their length.
+        if head[8:] == b"DLS " and length == size + 8:
+            length = size
         if length > size:
             message = f"the bank is cut short: it should have {length:,} bytes, and has {size:,}"
             raise Unsound(message, size)
@@ -54,11 +60,17 @@ class Chunks:
                 at, is_after_odd = at + 1, False
                 continue
             name, size = head[:4], int.from_bytes(head[4:8], self._order)
+            if name == b"crs1":
+                # Crystal's DLS banks state the wrong size for this chunk of their own.
+                size = 28
             if (stop := at + 8 + size) > span.stop:
+                # Some games' banks end a list with eight bytes that are no chunk.
+                if at + 8 == span.stop:
+                    return
                 chunk = quote(name.decode("latin-1"))
                 raise Unsound(f"the chunk {chunk} runs past the end of what holds it", at)
-            self._chunks_left -= 1
-            if self._chunks_left < 0:
+            self.chunks_left -= 1
+            if self.chunks_left < 0:
                 message = f"the bank has more than the limit of {limits.BANK_CHUNKS:,} chunks"
                 raise Unsound(message, at, "limit")
             if name == b"LIST" and size >= 4:

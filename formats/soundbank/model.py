@@ -120,6 +120,7 @@ class Bank:
 
     `waveforms` and `data` read the source again, and raise TuneError if that has changed.
     `attenuation_unit` is the centibels that one step of a zone's attenuation counts for.
+    `bank_offset` has been added to the melodic presets' bank numbers, but not to those in `data`.
     """
 
     name: str
@@ -130,6 +131,7 @@ class Bank:
     size_bytes: int
     attenuation_unit: float
     is_draft: bool = False
+    bank_offset: int = 0
 
     def waveforms(self, indices: Iterable[int]) -> dict[int, Waveform | str]:
         """The sound of each of these samples, or the cause of its fault as a clause.
