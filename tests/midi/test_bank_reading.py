@@ -44,7 +44,7 @@ def test_reads_zones_and_samples(options):
     assert len(high.modulators) == (0 if options else 1)
     second = found.samples[1]
     assert (second.rate, second.root_key, second.correction_cents) == (22050, 60, -7)
-    assert np.allclose(found.points(second) / 32767, sine(2), atol=1e-4)
+    assert np.allclose(found.waveforms([1])[1].points, sine(2), atol=1e-4)
 
 
 def test_reads_a_real_bank():
@@ -131,22 +131,28 @@ def test_overlapping_samples_cannot_fill_the_memory():
     data = bytearray(bank([[zone(index) for index in range(count)]], samples=samples))
     for index in range(count):
         struct.pack_into("<II", data, data.index(b"shdr") + 28 + 46 * index, index, points)
-    with pytest.raises(chiptune.TuneError, match="130 MB of samples"):
-        load(data)
+    found = read(bytes(data))
+    assert len(found.waveforms(range(3))) == 3
+    with pytest.raises(chiptune.TuneError, match=r"past the limit of [\d,]+ points"):
+        found.waveforms(range(count))
 
 
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
         (one_zone()[:-9], "cut short"),
-        (one_zone().replace(b"pgen", b"pgex"), "unknown chunk"),
+        (one_zone().replace(b"pgen", b"pgex"), "no 'pgen' chunk"),
         (one_zone().replace(b"ifil", b"ifix"), "no 'ifil' chunk"),
-        (one_zone(version=3), "only SoundFont 2"),
-        (bank([[zone(1)]]), "sample 1, which is missing"),
-        (bank([[zone(0)]], {(0, 0): [zone(4)]}), "instrument 4, which is missing"),
-        (one_zone(samples=[sample(kind=0x8001)]), "ROM"),
-        (one_zone(samples=[sample(kind=0x11)]), "compressed"),
-        (one_zone().replace(struct.pack("<II", 0, 4000), struct.pack("<II", 0, 9000)), "outside"),
+        (one_zone(version=1), "SoundFont 1"),
+        (one_zone(version=4), "SoundFont 4"),
+        (b"// Piano\n<region> sample=c4.wav\n", "SFZ"),
+        (bytes(26) + b"sfArk2.10", "sfArk"),
+        (b"SFPK\0\1\0\0", "sfPack"),
+        (one_zone().replace(b"sfbk", b"sfpk"), "SF2Pack"),
+        (b"PK\3\4\x14\0", "ZIP"),
+        (b"7z\xbc\xaf\x27\x1c", "7-Zip"),
+        (b"GF1PATCH110\0", "Gravis"),
+        (b"Notes", "no sample bank"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
