@@ -144,4 +144,5 @@ def _companded_levels(encoding: str) -> _Points:
         sizes = np.where(exponents, (8 * mantissas + 132) << exponents, 16 * mantissas + 8)
     else:
         sizes = ((8 * mantissas + 132) << exponents) - 132
-    return np.asarray(np.where(codes & 0x80, -sizes, sizes) / 2**15, np.float32)
+    levels: _Points = np.where(codes & 0x80, -sizes, sizes).astype(np.float32) / 2**15
+    return levels
