@@ -129,7 +129,7 @@ def _plain(stored: bytes, sample: Sample) -> _Points:
     if values.dtype.kind == "f":
         with np.errstate(invalid="ignore"):
             return _finite(values)
-    points = values.astype(np.float32)
+    points: _Points = values.astype(np.float32)
     if values.dtype.kind == "u":
         points -= 128
     points *= 2.0 ** (1 - 8 * _point_bytes(encoding))
@@ -144,5 +144,4 @@ def _companded_levels(encoding: str) -> _Points:
         sizes = np.where(exponents, (8 * mantissas + 132) << exponents, 16 * mantissas + 8)
     else:
         sizes = ((8 * mantissas + 132) << exponents) - 132
-    levels: _Points = np.where(codes & 0x80, -sizes, sizes).astype(np.float32) / 2**15
-    return levels
+    return np.asarray(np.where(codes & 0x80, -sizes, sizes) / 2**15, np.float32)

@@ -7,7 +7,6 @@ and waves are read from the source when they are first asked for.
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -72,7 +71,8 @@ def read(chunks: Chunks, source: Source) -> Bank:
     collection = _Collection(source, chunks, found, bodies)
     return Bank(
         _name(chunks, found),
-        _with_variations(presets),
+        # Of those that differ only in controller 32, the plain sound comes first.
+        sorted(presets, key=lambda preset: preset.bank_lsb),
         OnDemand(len(bodies), collection.instrument),
         OnDemand(collection.sample_count, collection.sample),
         source,
@@ -109,18 +109,6 @@ def _preset(chunks: Chunks, body: range, index: int) -> Preset:
     )
     zones = partial(tuple, [Zone(index, EVERY, EVERY, {}, ())])
     return Preset(_name(chunks, found), bank, program & 127, zones, lsb)
-
-
-def _with_variations(presets: list[Preset]) -> tuple[Preset, ...]:
-    """XG and GM2 choose a variation by controller 32, which a SoundFont gives as the bank."""
-    presets = sorted(presets, key=lambda preset: preset.bank_lsb)
-    taken = {(preset.bank, preset.program) for preset in presets}
-    variations = [
-        replace(preset, bank=preset.bank_lsb, bank_lsb=0)
-        for preset in presets
-        if preset.bank == 0 and (preset.bank_lsb, preset.program) not in taken
-    ]
-    return (*presets, *variations)
 
 
 def _is_for_us(chunks: Chunks, found: _Found) -> bool:

@@ -41,7 +41,7 @@ def test_bank_numbers():
     assert {preset.program for preset in found.presets} == {5}
     assert [(p.bank, p.bank_lsb, p.zones[0].target) for p in found.presets] == [
         *((0, 0, 1), (8, 0, 2), (128, 0, 3), (128, 0, 4)),
-        *((0, 2, 0), (0, 3, 5), (2, 0, 0), (3, 0, 5)),
+        *((0, 2, 0), (0, 3, 5)),
     ]
 
 
