@@ -3,7 +3,7 @@
 Both run as whole processes and take turns. With no song named, this times those of Debian's
 openttd-openmsx and sfront. Without --bank, ctplay plays on its chip sounds and fluidsynth on
 timgm6mb-soundfont; with it, both play on that bank, each with its reverb and chorus, and one note
-is timed as well. The compiled sampler is in the cache, as it is after the first use. It needs Linux.
+is timed too. The compiled sampler is in the cache, as it is after its first use. It needs Linux.
 """
 
 import argparse

@@ -55,6 +55,7 @@ SEVERITIES: dict[str, Severity] = {
     "missing-preset": "warning",
     "missing-variation": "note",
     "lost-sample": "warning",
+    "rom-sample": "note",
     "unused-bank": "note",
     # SASS
     "redefined": "error",

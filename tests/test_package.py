@@ -105,6 +105,13 @@ def test_exporting_a_ct_tune_imports_nothing_heavy(tmp_path):
     assert engines == {"base", "transcription", "ct"}
 
 
+def test_midi_imports_no_parser(tmp_path):
+    chiptune.load(EXAMPLES / "starter.ct").export(tmp_path / "song.mid")
+    result = run_command("pass", tmp_path / "song.mid", "-o", tmp_path / "out.wav")
+    assert result.returncode == 0
+    assert not {"pyparsing", *HEAVY} & set(result.stdout.split())
+
+
 @pytest.mark.parametrize(
     ("module", "name", "extra"),
     [("soundfile", "a.ogg", "formats"), ("matplotlib", "a.png", "plot")],

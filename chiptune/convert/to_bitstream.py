@@ -16,6 +16,8 @@ from formats.bitstream.writer import write
 from formats.diagnostics import Fault, TuneError
 from formats.midi.writer import standard_bytes
 
+_OFFSET_BANK = "the file's own bank is left out, as a stream has no place for its offset (DBNK)"
+
 
 def pack(engine: Engine, path: Path) -> Packed:
     try:
@@ -30,7 +32,8 @@ def pack(engine: Engine, path: Path) -> Packed:
     except TuneError as error:
         cause = error.diagnostics[0].message
         raise OptionError(f"this cannot be written as .mp4: {cause}") from None
-    return Packed({path: data}, [])
+    is_whole = not isinstance(engine, HasBanks) or not any(b.bank_offset for b in engine.banks)
+    return Packed({path: data}, [] if is_whole else [_OFFSET_BANK])
 
 
 def _stream(engine: Engine) -> model.Stream:
@@ -48,10 +51,9 @@ def _stream(engine: Engine) -> model.Stream:
         )
     if not isinstance(engine, HasBanks) or not engine.banks:
         return stream
-    if any(bank.bank_offset for bank in engine.banks):
-        raise Fault("unsupported", "a stream cannot hold the bank offset (DBNK) of an RMID file")
+    banks = (_bank(bank.data) for bank in engine.banks if not bank.bank_offset)
     others = (chunk for chunk in stream.chunks if not isinstance(chunk, model.Bank))
-    return replace(stream, chunks=(*others, *(_bank(bytes(bank.data)) for bank in engine.banks)))
+    return replace(stream, chunks=(*others, *banks))
 
 
 def _bank(data: bytes) -> model.Bank:

@@ -104,6 +104,8 @@ class Sample(NamedTuple):
     channel: int = 0
     channels: int = 1
     fault: str | None = None
+    # Then the bank is sound, and only the card is missing.
+    is_in_named_rom: bool = False
 
 
 class Waveform(NamedTuple):

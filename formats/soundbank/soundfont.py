@@ -190,6 +190,7 @@ class _Samples:
 
     def __init__(self, parts: _Parts, version: tuple[int, int]) -> None:
         self._headers, self._sound = _Table(parts, "shdr"), parts.optional("sdta", "smpl")
+        self._names_rom = bool(parts.optional("INFO", "irom"))
         self.count = self._headers.count - 1
         self._encoding = _smoother_reading(parts, self._sound) if parts.is_draft else "<i2"
         low_bytes = parts.optional("sdta", "sm24")
@@ -206,7 +207,8 @@ class _Samples:
         sample = Sample(name_of(raw_name), playable_rate(rate), key if key < 128 else 60, cents)
         if kind & _IN_ROM:
             return sample._replace(
-                fault=f"the sample {quote(sample.name)} is in a sound card's ROM"
+                fault=f"the sample {quote(sample.name)} is in a sound card's ROM",
+                is_in_named_rom=self._names_rom,
             )
         # A compressed sample's place counts bytes, and its loop counts from its own start.
         size = len(self._sound) if kind & _COMPRESSED else len(self._sound) // 2

@@ -31,7 +31,7 @@ def notes_by_both(folder, notes, channel=0):
     song.write_bytes(smf(events))
     flags = f"-niq -R0 -C0 -T raw -O float -r {RATE} -F".split()
     subprocess.run(["fluidsynth", *flags, raw, TIMGM, song], check=True, capture_output=True)
-    ours = chiptune.load(song, TIMGM).render(normalize=False)
+    ours = chiptune.load(song, TIMGM).render(normalize=False, dry=True)
     # Its notes start a block and a little late.
     theirs = np.fromfile(raw, "<f4").reshape(-1, 2)[72:]
     raw.unlink()

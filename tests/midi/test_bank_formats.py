@@ -267,5 +267,5 @@ def test_a_stream_holds_the_bank(kind, tmp_path):
 
 def test_a_stream_cannot_hold_a_bank_offset(tmp_path):
     needs("llvmlite")
-    with pytest.raises(chiptune.ChiptuneError, match="DBNK"):
+    with pytest.warns(chiptune.TuneWarning, match="left out.*DBNK"):
         chiptune.loads(rmid(SONG, one_zone(), 2)).export(tmp_path / "song.mp4")

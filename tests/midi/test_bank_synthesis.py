@@ -229,6 +229,64 @@ def test_a_bank_replaces_and_adds_modulators():
     assert [pitch_cents(audio, at_s, at_s + 0.3) for at_s in (0.1, 0.6)] == approx([0, 600], abs=1)
 
 
+WHEEL = 0x20E
+
+
+@pytest.mark.parametrize("destination", [G.FINE_TUNE, 59])
+@pytest.mark.parametrize(("amount", "wanted"), [(0, 0), (12700, 100), (-12700, -100)])
+def test_a_bank_may_cancel_or_invert_the_pitch_wheel(destination, amount, wanted):
+    audio = play(one_zone(modulators=[(WHEEL, destination, amount, 16)]), *LOUD, (50, 0xE0, 0, 96))
+    assert pitch_cents(audio) == approx(wanted, abs=0.1)
+
+
+def test_a_controller_times_the_velocity_moves_each_note_by_its_own():
+    data = one_zone(modulators=[(BRIGHTNESS, G.COARSE_TUNE, 12, 2)])
+    events = *note(0, 1000, velocity=127), control(500, 74, 127), *note(1100, 500, velocity=64)
+    audio = play(data, *events)
+    found = [pitch_cents(audio, at_s, at_s + 0.3) for at_s in (0.1, 0.6, 1.2)]
+    assert found == approx([0, 1200, 604], abs=1)
+
+
+def test_key_pressure_acts_on_its_key_alone():
+    data = one_zone(modulators=[(10, G.ATTENUATION, 200)])
+    found = [gain_db(play(data, *LOUD, (200, 0xA0, key, 127))) for key in (69, 70)]
+    assert found == approx([-20, 0], abs=0.1)
+
+
+def test_one_modulator_may_feed_another():
+    data = one_zone(modulators=[(BRIGHTNESS, 0x8001, 16384), (127, G.FINE_TUNE, 600)])
+    assert pitch_cents(play(data, *LOUD, control(50, 74, 127))) == approx(300, abs=1)
+
+
+def test_a_release_is_read_as_the_key_rises():
+    data = one_zone(modulators=[(BRIGHTNESS, G.VOL_ENV + RELEASE, 12000)])
+    assert len(play(data, *LOUD, control(500, 74, 127))) / RATE == approx(2, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("generator", "value", "wanted"),
+    [(G.FINE_TUNE, -50, -50), (G.COARSE_TUNE, 3, 300), (G.MOD_ENV_TO_PITCH, 200, 400)],
+)
+def test_an_nrpn_adds_to_its_generator(generator, value, wanted):
+    coarse, fine = divmod(8192 + value, 128)
+    entry = (control(50, *pair) for pair in ((99, 120), (98, generator), (38, fine), (6, coarse)))
+    assert pitch_cents(play(one_zone(), *LOUD, *entry)) == approx(wanted, abs=0.1)
+
+
+def test_a_key_struck_again_under_the_pedal_rings_on():
+    events = control(0, 64, 127), *note(0, 100, velocity=127), *note(200, 100, velocity=1)
+    assert gain_db(play(one_zone(), *events, control(900, 64, 0))) == approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize("loop", [(20, 22), (0, 3), (45, 50), (30, 20)])
+@pytest.mark.parametrize("key", [9, 69, 127])
+def test_any_loop_at_any_speed_reads_only_its_own_points(loop, key):
+    sound = np.full(50, -0.9)
+    sound[min(loop) : max(loop)] = 0.5
+    data = one_zone({G.COARSE_TUNE: 40 if key == 127 else 0}, samples=[sample(sound, loop)])
+    assert np.ptp(part(play(data, *note(0, 1000, key)), 0.2, 0.9)) < 1e-6
+
+
 @pytest.mark.parametrize(("second_class", "rings_on"), [(1, False), (2, True)])
 def test_exclusive_classes(second_class, rings_on):
     first = zone(0, LOOPED | {G.EXCLUSIVE_CLASS: 1}, keys=(69, 69))

@@ -81,6 +81,16 @@ WILD = {
     "short-length.mid": (header() + chunk(PLAIN + END, length=5), "midi-mended"),
     "long-length.mid": (header(2) + chunk(END, length=9999) + TRACK, "midi-mended"),
     "no-end.mid": (header() + chunk(PLAIN), "midi-mended"),
+    "early-end.mid": (
+        header() + chunk(events(*note(0, 500, 60)) + END + events(*note(0, 500, 64)) + END),
+        "midi-mended",
+    ),
+    "junk-after-end.mid": (
+        header() + chunk(PLAIN + END + b"\0\x90\x30\x40\xff\xff\xff\xff\xff"),
+        {"midi-mended", "midi-lost"},
+    ),
+    "no-status.mid": (header(2) + chunk(b"\0\x40\x40" + END) + TRACK, "midi-lost"),
+    "long-time.mid": (header() + chunk(PLAIN + b"\x81" * 5 + PLAIN), "midi-lost"),
     "trailing.mid": (header() + TRACK + b"\x01junk", "midi-lost"),
     "missing-track.mid": (header(2) + TRACK, "midi-lost"),
     "bad-key.mid": (header() + chunk(b"\0\xff\x59\x02\x20\x05" + PLAIN + END), "midi-lost"),
@@ -94,7 +104,9 @@ def test_wild_files_keep_their_notes(name):
     data, code = WILD[name]
     tune = load(data, name)
     assert played(tune) == [(60, 0, 0.5), (64, 0.5, 0.5)]
-    assert {d.code for d in tune.diagnostics} == ({code} if code else set())
+    assert {d.code for d in tune.diagnostics} == (
+        {code} if isinstance(code, str) else code or set()
+    )
     assert all(0 <= d.offset <= len(data) for d in tune.diagnostics)
 
 
@@ -114,8 +126,6 @@ def test_track_names(name, encoding):
         (header(file_format=3) + TRACK, 8),
         (header(division=0) + TRACK, 12),
         (header(), 14),
-        (header() + chunk(b"\0\x40\x40" + END), 23),
-        (header() + chunk(b"\x81" * 5 + PLAIN), 22),
     ],
 )
 def test_refusals_give_the_byte(data, offset):

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property, partial
 from operator import attrgetter
@@ -11,8 +12,9 @@ from typing import TYPE_CHECKING
 from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, inapplicable
 from chiptune.engines.midi.passes import Passes, excerpt_of, pass_numbers
 from chiptune.engines.transcription import Transcription
+from chiptune.errors import MissingExtraError
 from chiptune.options import LoadOptions
-from formats.diagnostics import Report
+from formats.diagnostics import Report, TuneError
 from formats.midi import text
 from formats.midi.arrangement import Arrangement
 from formats.midi.channels import Excerpt
@@ -20,17 +22,46 @@ from formats.midi.keys import KeyPress
 from formats.midi.model import Song
 from formats.midi.reader import MidiFile, read_file
 from formats.pitch import key_to_hz
+from formats.soundbank.rmid import embedded_bank
 from formats.source import Source
 
 if TYPE_CHECKING:
     from formats.soundbank.model import Bank
 
+_OF_BANKS = "missing-preset", "lost-sample"
+
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     report = Report(sources[0].path)
     file = read_file(sources[0].data, report)
-    engine = MidiEngine(file.song, report, sources, [read_bank(source) for source in sources[1:]])
+    banks = [read_bank(source) for source in sources[1:]]
+    engine = _with_own_bank(file.song, report, sources, banks)
+    engine = engine or MidiEngine(file.song, report, sources, banks)
     engine.midi_files = [file]
+    return engine
+
+
+def _with_own_bank(
+    song: Song, report: Report, sources: Sequence[Source], banks: list["Bank"]
+) -> "MidiEngine | None":
+    """An RMID file's song is sound whatever its bank is like, so the bank's faults are notes."""
+    try:
+        if not (own := embedded_bank(sources[0].data, sources[0].path)):
+            return None
+        from chiptune.native.jit import llvm
+
+        llvm("playing it", extra="banks")
+        engine = MidiEngine(song, deepcopy(report), sources, [own, *banks])
+    except (TuneError, MissingExtraError) as error:
+        cause = error.diagnostics[0].message if isinstance(error, TuneError) else error
+        report.add("unused-bank", f"the file's own bank is left out: {cause}", offset=0)
+        return None
+    if not banks:
+        engine.inapplicable_options = inapplicable(engine.format, "compat")
+    engine.diagnostics = tuple(
+        replace(found, severity="note") if found.code in _OF_BANKS else found
+        for found in engine.diagnostics
+    )
     return engine
 
 

@@ -37,7 +37,10 @@ class Passes(Performance):
     def _pass(self, number: int, loops: int | None) -> tuple[Performance, int]:
         """Its performance, and how many frames later than written it plays."""
         performance = self._perform(excerpt_of(self._loop, number, loops))
-        return performance, nearest_frame(number * self._loop.period_s, self._rate)
+        return performance, self._shift(number)
+
+    def _shift(self, number: int) -> int:
+        return nearest_frame(number * self._loop.period_s, self._rate)
 
     def frames(self, loops: int) -> int:
         passes = (self._pass(number, loops) for number in {0, max(0, loops - 2), loops - 1})
@@ -50,11 +53,16 @@ class Passes(Performance):
             yield from self._pass(0, 1)[0].blocks(1, cuts, voices, by_voice=by_voice)
             return
         current, numbers, waiting = range(0), None, None
-        sounding: list[tuple[int, Iterator[Block]]] = []
+        sounding: list[tuple[range, Iterator[Block]]] = []
 
-        def own_cuts(shift: int) -> Iterator[range]:
+        def inside(span: range, origin: int) -> range:
+            return range(
+                max(current.start, span.start) - origin, min(current.stop, span.stop) - origin
+            )
+
+        def own_cuts(span: range, shift: int) -> Iterator[range]:
             while True:
-                yield range(current.start - shift, current.stop - shift)
+                yield inside(span, shift)
 
         for current in cuts:
             if numbers is None:
@@ -62,22 +70,22 @@ class Passes(Performance):
                 waiting = next(numbers, None)
             while waiting is not None and self._start_frame(waiting) < current.stop:
                 performance, shift = self._pass(waiting, loops)
-                blocks = performance.blocks(1, own_cuts(shift), voices, by_voice=by_voice)
-                sounding.append((shift + performance.frames(1), blocks))
+                span = range(self._start_frame(waiting), shift + performance.frames(1))
+                blocks = performance.blocks(1, own_cuts(span, shift), voices, by_voice=by_voice)
+                sounding.append((span, blocks))
                 waiting = next(numbers, None)
-            sounding = [(end, blocks) for end, blocks in sounding if end > current.start]
+            sounding = [(span, blocks) for span, blocks in sounding if inside(span, 0)]
             mix = np.zeros((len(current), 2), np.float32)
             stems = np.zeros((len(voices) if by_voice else 0, *mix.shape), np.float32)
-            for _, blocks in sounding:
-                block = next(blocks)
-                mix += block.mix
-                stems += block.stems
+            for span, blocks in sounding:
+                block, into = next(blocks), inside(span, current.start)
+                mix[into.start : into.stop] += block.mix
+                stems[:, into.start : into.stop] += block.stems
             yield Block(mix, stems, np.abs(stems).max(axis=(1, 2)))
 
     def _start_frame(self, number: int) -> int:
-        """A frame early, for the rounding."""
-        start_s = self._loop.start_s + number * self._loop.period_s if number else 0
-        return nearest_frame(start_s, self._rate) - 1
+        start_s = self._loop.start_s if number else 0
+        return nearest_frame(start_s, self._rate) + self._shift(number)
 
     def _first_sounding(self, frame: int) -> int:
         """The first pass rings on for at least as long as any other."""

@@ -111,7 +111,12 @@ class _Allocator:
             raise
         for sample, wave in waves.items():
             if isinstance(wave, str):
-                report.add("lost-sample", f"{wave}, so its notes are silent", offset=0)
+                is_rom = self._banks[bank].samples[sample].is_in_named_rom
+                report.add(
+                    "rom-sample" if is_rom else "lost-sample",
+                    f"{wave}, so its notes are silent",
+                    offset=0,
+                )
             elif len(wave.points):
                 self._waves[bank, sample] = len(self._pools), wave
                 self._pools.append(Pool(wave.points))

@@ -20,6 +20,7 @@ _COLUMNS: dict[int, tuple[int, int]] = {
     **{number: (CONTROL_ROW.index(name), 1) for name, number in LIVE.items()},
     G.COARSE_TUNE: (CONTROL_ROW.index("cents"), 100),
 }
+_DECIMALS = 8
 Indexes = NDArray[np.int64]
 
 
@@ -103,4 +104,5 @@ class VoiceTable:
         for found in live:
             column, scale = _COLUMNS[found.destination]
             rows[:-1, column] += scale * modulators.effect(found, value_of)
-        return rows
+        # Pitch is rounded down, so a bend of whole cents must not fall a hair short.
+        return rows.round(_DECIMALS)

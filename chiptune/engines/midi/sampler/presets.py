@@ -74,7 +74,9 @@ class Presets:
         is_drum = bank == DRUM_BANK
         lower = () if is_drum else range(bank - 1, -1, -1) if self._banks[0].is_draft else (0,)
         of_its_kind = sorted(key for key in self._presets if (key[0] == DRUM_BANK) == is_drum)
-        choices = (bank, program), *((other, program) for other in lower), *of_its_kind
+        # A missing kit is the standard one, and a missing program the same one in any bank.
+        alike = (key for key in of_its_kind if key[1] == program)
+        choices = (bank, program), *((other, program) for other in lower), *alike, *of_its_kind
         return next((key for key in choices if key in self._presets), None)
 
     def layers(self, patch: Patch, key: int, velocity: int) -> list[Layer]:

@@ -65,7 +65,9 @@ class Routing:
                 self.per_note.append(found)
                 self.is_constant &= not moves
             elif amount := self._effect_at(found, Note(), 0):
-                self._fixed[found.destination] = self._fixed.get(found.destination, 0) + amount
+                self._fixed[found.destination] = round(
+                    self._fixed.get(found.destination, 0) + amount, 8
+                )
         self.live = tuple(live)
         self.moves_sends = any(m.destination in (G.REVERB_SEND, G.CHORUS_SEND) for m in live)
         to_pitch = (m for m in live if m.destination in _CENTS)

@@ -118,7 +118,7 @@ def _modulation_envelope(f: Function, voice: Record, time_s: Real) -> Real:
 
 def _set_pitch(f: Function, voice: Record, cents: Real, frame_s: Real) -> None:
     """In whole cents, as in FluidSynth: layers a few cents apart then beat as they do there."""
-    cents = (cents + 1e-6).apply("floor")
+    cents = cents.apply("floor")
     with f.when(cents.differs(voice["last_cents"])):
         voice["last_cents"] = cents
         points_per_frame = (cents * (1 / 1200)).apply("exp2") * voice["points_per_s"] * frame_s
