@@ -131,6 +131,7 @@ FLAGS = {
     "no_normalize": Flag("--no-normalize", HEARD, "play"),
     "seed": Flag("--seed 7", HEARD, "play --info"),
     "smooth": Flag("--smooth", HEARD, "play --info"),
+    "dry": Flag("--dry", HEARD, "play --info"),
     "compat": Flag("--compat", HEARD, "play --info --check"),
     "tick_rate": Flag("--tick-rate 120", f"{HEARD} {NOTES}", "play --info --check"),
     "gfloat": Flag("--gfloat", f"{HEARD} {NOTES}", "play --info --check --tidy --list-instruments"),
@@ -150,7 +151,9 @@ FLAGS = {
     "diff": Flag("--diff", actions="--tidy"),
 }
 ACTIONS = ("play", "--info", "--check", "--tidy", "--list-instruments")
-WITH_A_TEST_BELOW = "files companions format strict quiet output type jobs force help version"
+WITH_A_TEST_BELOW = (
+    "files companions system_bank format strict quiet output type jobs force help version"
+)
 NEEDS_A_DEVICE = {"watch": "--watch", "list_devices": "--list-devices"}
 
 
@@ -158,6 +161,8 @@ def may_change_nothing(piece, flag, job):
     """Where a flag is obeyed, and the right result can still be the same."""
     if job == "--check" and flag != "json":
         return True  # it finds no more to report; test_check_uses_its_flags gives it something
+    if flag == "dry":
+        return "bank" not in piece or job == "--info"
     if flag == "gfloat":
         return job not in f"{HEARD} play".split()  # the script's one fraction shapes a volume
     if flag == "no_normalize":

@@ -132,6 +132,7 @@ def in_process(folder, tmp_path, monkeypatch):
     monkeypatch.setattr(inputs, "load_engine", loaded_once)
     monkeypatch.setattr(arguments, "_parser", PARSER)
     monkeypatch.setattr(gc, "freeze", lambda: None)
+    monkeypatch.setattr(gc, "set_threshold", lambda count: None)
     monkeypatch.setattr("chiptune.cli.playing._FRAME_S", 0.001)
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     for name in [*devices.BACKENDS]:
@@ -290,6 +291,7 @@ KEYWORDS = {
     "normalize": ("no_normalize", False, lambda t, a, b: np.allclose(a / max(1, abs(a).max()), b)),
     "seed": ("seed", 7, lambda t, a, b: a.shape == b.shape and (a != b).any()),
     "smooth": ("smooth", True, lambda t, a, b: a.shape == b.shape and (a != b).any()),
+    "dry": ("dry", True, lambda t, a, b: len(a) < len(b) or np.array_equal(a, b)),
     "compat": ("compat", True, lambda t, a, b: a.shape == b.shape and (a != b).any()),
 }
 
@@ -343,6 +345,13 @@ def test_a_named_bank_comes_before_that_of_a_stream():
     heard = chiptune.load("bank.mp4", "other.sf2").render()
     assert np.array_equal(heard, chiptune.load("song.mid", "other.sf2").render())
     assert not np.array_equal(heard, chiptune.load("bank.mp4").render())
+
+
+def test_the_systems_bank_is_a_companion(monkeypatch):
+    needs(BANK, "llvmlite")
+    monkeypatch.setattr("chiptune.system_bank._candidates", lambda: iter([Path(BANK)]))
+    heard = run("song.mid --system-bank -o out/")
+    assert heard.status == 0 and heard == run(f"song.mid --with {BANK} -o out/")
 
 
 def test_a_companion_is_heard_or_refused(piece):

@@ -1,5 +1,7 @@
 """What GS, XG and GM2 songs rely on, heard on the chip sounds and through a bank of sines."""
 
+import random
+
 import numpy as np
 import pytest
 from bank_helpers import LOOPED, SINE_HZ, level_db, one_zone, part, zone
@@ -225,3 +227,40 @@ def test_names():
     assert tune.voice_names == ["Bass", "Acoustic Grand Piano", "Drums"]
     assert load(smf([text(0, 3, b"Tempo Track")], note(0, 9))).title == "song.mid"
     assert load(smf([text(0, 1, b"@TSung")], note(0, 9))).title == "Sung"
+
+
+def random_message(generator):
+    def byte():
+        return generator.choice([0, 1, 2, 5, 63, 64, 120, 127, generator.randrange(128)])
+
+    channel, tick = generator.choice([0, 0, 0, 9]), generator.randrange(600)
+    number = generator.choice(
+        [0, 1, 5, 6, 6, 32, 38, 64, 65, 66, 84, 91, 93, 111, 116, 117, 120, 121, 126]
+    )
+    template = generator.choice([m for setup, _ in TUNINGS.values() for m in setup if m[1] == 0xF0])
+    body = [b if generator.random() < 0.85 else byte() for b in template[3:-1]]
+    return generator.choice(
+        [
+            note(tick, byte(), byte(), byte(), channel),
+            [(tick, 0x90 | channel, 60, 127)],
+            [control(tick, number, byte(), channel)],
+            rpn(tick, generator.randrange(6), byte(), byte(), channel=channel),
+            [
+                control(tick, n, v, channel)
+                for n, v in ((99, 120), (98, generator.randrange(60)), (6, byte()))
+            ],
+            [(tick, generator.choice([0xA0, 0xE0]) | channel, byte(), byte())],
+            [sysex(tick, *body[: generator.choice([None, None, -1, 3])])],
+            [(tick, *generator.choice([GS, XG, GM2, port(byte())])[1:])],
+        ]
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_messages_give_finite_sound(song, seed):
+    generator = random.Random(seed)
+    for _ in range(25):
+        tune = song(*(message for _ in range(40) for message in random_message(generator)))
+        rate = generator.choice([1000, 8000, 96000])
+        audio = tune.render(sample_rate=rate, loops=2, end=1, normalize=False)
+        assert abs(audio).max(initial=0) < 1e4
