@@ -4,11 +4,13 @@ import argparse
 from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
+from chiptune import system_bank
 from chiptune.cli.arguments import load_options
+from chiptune.convert.pieces import HasBanks
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
-from chiptune.loading import load_engine
-from chiptune.options import Options, RenderOptions
+from chiptune.loading import FORMATS, load_engine
+from chiptune.options import LoadOptions, Options, RenderOptions
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
 from formats.diagnostics import Diagnostic, counted
@@ -38,12 +40,22 @@ def engine_of(
         from chiptune.engines.ct.engine import audition
 
         return audition(None, args.instrument, args.note, args.length_ms)
+    if args.system_bank and _takes_banks(sources[0], args.format):
+        sources = [*sources, Source.read(system_bank.find())]
     engine = load_engine(sources, load_options(args)._replace(strict=strict and args.strict))
     if not args.instrument:
         return engine
     if isinstance(engine, Auditionable):
         return engine.audition(args.instrument, args.note, args.length_ms)
     raise OptionError(f"--instrument does not work with the {engine.format} format")
+
+
+def _takes_banks(source: Source, format: str | None) -> bool:
+    format = format or next(name for name, known in FORMATS.items() if known.claims(source))
+    if format == "bitstream":
+        # Only its contents tell whether it is a song or an orchestra.
+        return isinstance(load_engine([source], LoadOptions(format)), HasBanks)
+    return format == "midi"
 
 
 def warnings_to_show(engine: Engine, args: argparse.Namespace) -> tuple[Diagnostic, ...]:
@@ -58,6 +70,11 @@ def notices(rendering: Rendering, args: argparse.Namespace) -> list[str]:
     found, loop, end_frame = [], rendering.engine.loop, rendering.end_frame
     if not loop and args.loops not in (None, 1):
         found.append("--loops changes nothing, as this tune has no endless part")
+    banks = rendering.engine.banks if isinstance(rendering.engine, HasBanks) else ()
+    if args.system_bank and not banks:
+        found.append("--system-bank changes nothing, as this tune is not a MIDI song")
+    if args.dry and not banks:
+        found.append("--dry changes nothing, as this tune is not played through a sample bank")
     if args.end is not None and end_frame is not None:
         if rendering.fade_frames and end_frame <= rendering.fade_frames.start:
             found.append("--fade changes nothing, as --end comes before the tune's own end")

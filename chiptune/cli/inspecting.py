@@ -95,6 +95,8 @@ def info(args: argparse.Namespace) -> int:
     def show(engine: Engine) -> int:
         messages.show_briefly(inputs.warnings_to_show(engine, args), "warning")
         rendering = inputs.rendering_of(engine, render_options(args))
+        for line in inputs.notices(rendering, args):
+            messages.say(f"{engine.path}: {line}")
         effects = engine.effects() if isinstance(engine, HasEffects) else {}
         facts: dict[str, Any] = {
             "path": engine.path,
@@ -108,6 +110,8 @@ def info(args: argparse.Namespace) -> int:
             "peak": rendering.peak(),
             "instruments": [{"name": n, "kind": kind} for n, kind in engine.instruments().items()],
             "effects": [{"name": n, "kind": kind} for n, kind in effects.items()],
+            "title": engine.title,
+            "voice_names": [*engine.voice_names],
         }
         print(json.dumps(facts) if args.json else "\n".join(map(printable, _info_lines(facts))))
         return 0
@@ -118,6 +122,7 @@ def info(args: argparse.Namespace) -> int:
 def _info_lines(facts: dict[str, Any]) -> Iterator[str]:
     peak, loop = facts["peak"], facts["loop"]
     shown = {
+        "title": facts["title"],
         "format": facts["format"],
         "duration": f"{clock(facts['duration'], decimals=2)} ({facts['duration']:.2f} s)",
         "loop": " to ".join(clock(time_s, decimals=2) for time_s in loop) if loop else "none",
@@ -128,7 +133,11 @@ def _info_lines(facts: dict[str, Any]) -> Iterator[str]:
         "instruments": len(facts["instruments"]),
     }
     yield facts["path"]
-    yield from (f"  {label:<12} {value}" for label, value in shown.items())
+    for label, value in shown.items():
+        yield f"  {label:<12} {value}"
+        if label == "voices":
+            names = enumerate(facts["voice_names"], 1)
+            yield from _table([(str(number), name) for number, name in names], "    ")
     yield from _table([(found["name"], found["kind"]) for found in facts["instruments"]], "    ")
     if facts["effects"]:
         yield f"  {'effects':<12} {len(facts['effects'])}"

@@ -68,6 +68,7 @@ class _Session:
         self._options = for_playing(render_options(args))
         engine = inputs.engine_of(inputs.read_sources(path, args), args)
         self._watch_files_of(engine)
+        self._names: tuple[Engine, str, tuple[str, ...]] | None = None
         self._rendering = inputs.rendering_of(engine, self._options)
         # What played before the last save, in case that turns out to fail as it runs.
         self._previous: Rendering | None = None
@@ -189,6 +190,7 @@ class _Session:
         is_past_loop = loop and passes and self.player.position > loop.end_of_pass_s(passes)
         if (
             not loop
+            or self._repeats
             or (loop.is_optional and is_past_loop)
             or self._rendering.options.end is not None
         ):
@@ -291,8 +293,9 @@ class _Session:
             max([0.0, *heard[voice : voice + 1], *fallen[voice : voice + 1]])
             for voice in range(rendering.engine.voices)
         ]
+        title, voice_names = self._title_and_voice_names(rendering.engine)
         return Status(
-            self._title,
+            title,
             rendering.engine,
             rendering.loops,
             position_s,
@@ -304,7 +307,16 @@ class _Session:
             tuple(self._messages),
             self._shows_keys,
             messages.is_our_terminal(sys.stdin),
+            voice_names,
         )
+
+    def _title_and_voice_names(self, engine: Engine) -> tuple[str, tuple[str, ...]]:
+        """Kept until a reload, as finding them may take a pass over the notes."""
+        if not self._names or self._names[0] is not engine:
+            has_own_title = engine.title != Path(engine.path or "").name
+            title = f"{engine.title} - {self._title}" if has_own_title else self._title
+            self._names = engine, title, tuple(engine.voice_names)
+        return self._names[1:]
 
 
 def _same_place(old: Rendering, new: Rendering, frame: int) -> int:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from rich.cells import chop_cells
 from rich.text import Text
 
+from chiptune.cli.lyrics import lyric_lines
 from chiptune.clock import clock
 from chiptune.engines.base import Engine, Note
 from formats.diagnostics import printable
@@ -47,6 +48,7 @@ class Status(NamedTuple):
     messages: tuple[str, ...]
     shows_keys: bool
     reads_keys: bool = True
+    voice_names: tuple[str, ...] = ()
 
 
 def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) -> Text:
@@ -60,6 +62,8 @@ def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) 
     bottom = [Text(line, "yellow") for line in _message_lines(status, width, message_room)]
     hint = _HINT if width >= len(_HINT) else "q quit  ? help"
     bottom.append(Text(hint if status.reads_keys else "Ctrl-C quits", "dim"))
+    lyrics = lyric_lines(status.engine, status.loops, status.position_s, width)
+    bottom[:0] = lyrics[: max(0, height - len(top) - len(bottom))]
     room = max(0, height - len(top) - len(bottom))
     if status.shows_keys:
         middle = [Text.assemble((f"  {key:<12}", "bold"), action) for key, action in KEYS][:room]
@@ -130,13 +134,13 @@ def _columns(margin: str, cells: list[Text]) -> Text:
 def _voice_names(status: Status, voices: int, column: int) -> Text:
     cells = []
     for voice in range(voices):
-        muted = voice in status.muted
-        long, short = (
-            (f"{voice + 1} muted", f"{voice + 1}x")
-            if muted
-            else (f"voice {voice + 1}", f"{voice + 1}")
-        )
-        name = long if len(long) < column else short
+        number, name = voice + 1, f"voice {voice + 1}"
+        if voice in status.muted:
+            name = f"{number} muted" if len(f"{number} muted") < column else f"{number}x"
+        elif status.voice_names and status.voice_names[voice] != name:
+            name = f"{number} {status.voice_names[voice]}"
+        elif len(name) >= column:
+            name = str(number)
         cells.append(_fitted(name, column - 1, f"bold {_style(status, voice)}"))
     hidden = status.engine.voices - voices
     return _columns(f"+{hidden} more" if hidden else "", cells)

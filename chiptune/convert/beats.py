@@ -25,6 +25,12 @@ class Beats:
         elapsed_s = (beats - self._start_beats[index]) * self.lengths_s[index]
         return np.asarray(self._starts_s[index] + elapsed_s)
 
+    def commonest_length_s(self, end_s: float) -> float:
+        """The length of a beat that holds for the most time."""
+        spans_s = np.diff(np.minimum(self._starts_s, end_s), append=end_s)
+        lengths_s, which = np.unique(self.lengths_s, return_inverse=True)
+        return float(lengths_s[np.bincount(which, spans_s).argmax()])
+
     def bar_starts_s(self, meters: Sequence[tuple[float, float]], end_s: float, most: int) -> Curve:
         """From each time in `meters` on, a bar holds so many beats. Each gives up to `most`."""
         edges = self.at([*(time_s for time_s, _ in meters), max(end_s, meters[-1][0])])

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from chiptune.engines.base import Note
+from chiptune.engines.transcription import Transcription, one_line
 from formats.diagnostics import counted
 
 
@@ -21,6 +22,11 @@ class Placed:
 class Column:
     voice: int
     notes: list[Placed] = field(default_factory=list)
+
+    def name(self, transcription: Transcription) -> str:
+        """The names of the voices whose notes it holds."""
+        voices = sorted({placed.note.voice for placed in self.notes})
+        return one_line(", ".join(dict.fromkeys(map(transcription.voice_name, voices))))
 
 
 def spread(notes: list[Placed], most: int, slack: float, report: list[str]) -> list[Column]:

@@ -1,7 +1,7 @@
 """Finds what repeats in runs of equal-comparing things, and folds it into loops and calls."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeAlias, TypeVar
 
@@ -43,7 +43,7 @@ def fold(
         coded.append(
             [
                 units[at] if passes == 1 else number(Repeat(passes, tuple(run[at : at + length])))
-                for at, length, passes in _loops(units)
+                for at, length, passes in _loops(units, fewest_saved=2)
             ]
         )
     phrases: dict[tuple[int, ...], int] = {}
@@ -54,11 +54,27 @@ def fold(
     return [[items[n] for n in run] for run in coded], [[items[n] for n in run] for run in phrases]
 
 
-def _loops(units: list[int]) -> list[tuple[int, int, int]]:
+def nest(
+    run: Sequence[_Unit], size_of: Callable[[_Unit], int], least_size_saved: int
+) -> list[Item[_Unit]]:
+    """Loops within loops, and no calls. Each loop holds the units of its first pass."""
+    numbers: dict[_Unit, int] = {}
+    items: list[Item[_Unit]] = []
+    units = [numbers.setdefault(unit, len(numbers)) for unit in run]
+    for at, length, passes in _loops(units, fewest_saved=1):
+        body = run[at : at + length]
+        if (passes - 1) * sum(map(size_of, body)) < least_size_saved:
+            items += run[at : at + passes * length]
+        else:
+            items.append(Repeat(passes, tuple(nest(body, size_of, least_size_saved))))
+    return items
+
+
+def _loops(units: list[int], *, fewest_saved: int) -> list[tuple[int, int, int]]:
     """The start, length and passes of each stretch, taking the loop that saves most at each."""
     stretches, at = [], 0
     while at < len(units):
-        best, most_saved = (1, 1), 1
+        best, most_saved = (1, 1), fewest_saved - 1
         for length in range(1, min(_LONGEST_LOOP, (len(units) - at) // 2) + 1):
             if units[at + length] != units[at]:
                 continue

@@ -1,6 +1,7 @@
 """Any tune's notes as a format 1 MIDI file, with a track for each voice."""
 
 import math
+import re
 from collections import Counter
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from chiptune.convert import Converted, Settings
 from chiptune.convert.beats import Beats
 from chiptune.engines.base import Note
-from chiptune.engines.transcription import Transcription
-from formats.diagnostics import counted, printable
+from chiptune.engines.transcription import Transcription, one_line
+from formats.diagnostics import counted
 from formats.midi.model import DRUM_CHANNEL, Event, Track
 from formats.midi.writer import write
 from formats.pitch import hz_to_key
@@ -18,6 +19,7 @@ from formats.pitch import hz_to_key
 _TICKS_PER_BEAT = 960
 _SHORTEST_BEAT_S, _LONGEST_BEAT_S = 0.15, 1.5
 _PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
+_PORTS = 16
 
 
 def convert(transcription: Transcription, settings: Settings) -> Converted:
@@ -37,7 +39,14 @@ def convert(transcription: Transcription, settings: Settings) -> Converted:
     sharers = Counter(channels.values())
     loudest = max((note.gain for note in transcription.notes), default=0) or 1.0
     (end_tick,) = ticks([transcription.end_s])
-    tracks = [Track("Tempo", tuple(e for e in tempo_events if e.tick <= end_tick), end_tick)]
+    signatures = transcription.time_signatures
+    for tick, (_, (beats_per_bar, unit)) in zip(
+        ticks([time_s for time_s, _ in signatures]), signatures, strict=True
+    ):
+        tempo_events.append(Event(tick, "time_signature", number=beats_per_bar, value=unit))
+    conductor = tuple(event for event in tempo_events if event.tick <= end_tick)
+    tracks = [Track(one_line(transcription.title), conductor, end_tick)]
+    ports = _ports(channels)
     for voice, notes in sorted(by_voice.items()):
         starts, ends = ticks([n.start for n in notes]), ticks([n.start + n.duration for n in notes])
         events: list[Event] = []
@@ -54,11 +63,33 @@ def convert(transcription: Transcription, settings: Settings) -> Converted:
             events.append(Event(start, "note_on", channel, key, velocity))
             events.append(Event(max(end, start + 1), "note_off", channel, key))
         events.sort(key=lambda event: (event.tick, event.type != "note_off"))
-        names = ", ".join([*dict.fromkeys(note.instrument for note in notes)][:3])
-        name = printable(f"Voice {voice + 1}: {names}")[:100]
-        tracks.append(Track(name, tuple(events), events[-1].tick))
-    markers = zip(ticks(list(transcription.loop_s or ())), ("loopStart", "loopEnd"), strict=False)
+        if any(ports.values()):
+            events.insert(0, Event(0, "midi_port", value=ports.get(voice, 0)))
+        tracks.append(
+            Track(_track_name(voice, notes, transcription), tuple(events), events[-1].tick)
+        )
+    loop = zip(transcription.loop_s or (), ("loopStart", "loopEnd"), strict=False)
+    named = [*loop, *transcription.markers]
+    markers = zip(ticks([time_s for time_s, _ in named]), (name for _, name in named), strict=True)
     return Converted(write(tracks, _TICKS_PER_BEAT, [*markers]), report)
+
+
+def _track_name(voice: int, notes: list[Note], transcription: Transcription) -> str:
+    """The voice's own name, or else its instruments. A file of ours has its number already."""
+    name = re.sub(r"^[Vv]oice \d+(: |$)", "", transcription.voice_name(voice))
+    instruments = [*dict.fromkeys(note.instrument for note in notes)]
+    if not name or name in instruments:
+        name = ", ".join(instruments[:3])
+    return one_line(f"Voice {voice + 1}: {name}")[:100]
+
+
+def _ports(channels: dict[int, int]) -> dict[int, int]:
+    """Voices that share a channel get a port each, which parts them in players that know ports."""
+    ports, taken = {}, Counter[int]()
+    for voice, channel in channels.items():
+        ports[voice] = taken[channel] % _PORTS
+        taken[channel] += 1
+    return ports
 
 
 def _key(note: Note, transcription: Transcription) -> int:
@@ -98,7 +129,8 @@ def _channels(
     room = len(_PITCHED_CHANNELS)
     if len(programs) <= room:
         return dict(zip(programs, _PITCHED_CHANNELS, strict=False))
-    report.append(f"{len(programs)} voices share MIDI's {room} pitched channels")
+    shared = f"{len(programs)} voices share MIDI's {room} pitched channels"
+    report.append(f"{shared}, in a player that ignores ports")
     alike = sorted(programs, key=programs.__getitem__)
     return {
         voice: _PITCHED_CHANNELS[index * room // len(alike)] for index, voice in enumerate(alike)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from chiptune.convert.columns import Column, Placed, spread
 from chiptune.convert.ct_instruments import identifier, patch_of
 from chiptune.convert.repeats import Call, Item, Repeat, fold
 from chiptune.engines.base import Note
-from chiptune.engines.transcription import Timbre, Transcription
+from chiptune.engines.transcription import SAME_TIME_S, Timbre, Transcription, one_line
 from formats.diagnostics import counted
 from formats.pitch import hz_to_key, name_to_key
 from formats.sass import model, writer
@@ -58,12 +59,13 @@ def _start_tick(note: Note, transcription: Transcription) -> int:
         for edge_s, edge in zip(
             transcription.loop_s, _loop_ticks(transcription.loop_s), strict=True
         ):
-            if edge and note.start < edge_s - 1e-6:
+            if edge and note.start < edge_s - SAME_TIME_S:
                 return min(tick, edge - 1)
     return tick
 
 
 def convert(transcription: Transcription, settings: Settings) -> Converted:
+    transcription = transcription.without_outro()
     report = [*transcription.losses, "the instruments are starters, to be shaped by hand"]
     notes = [note for note in transcription.notes if _key(note, transcription) in _KEYS]
     if dropped := len(transcription.notes) - len(notes):
@@ -93,19 +95,25 @@ def convert(transcription: Transcription, settings: Settings) -> Converted:
         for column in columns or [Column(0)]
         for start, stop in pairwise(edges)
     ]
-    blocks = _blocks(runs, is_endless=bool(transcription.loop_s))
-    text = writer.dumps(model.Document((*starters.macros.values(), *blocks)))
-    return Converted(text.encode(), report)
+    names = [column.name(transcription) for column in columns]
+    blocks = _blocks(runs, names, is_endless=bool(transcription.loop_s))
+    definitions: list[model.Macro | model.Block] = [*starters.macros.values(), *blocks]
+    if title := one_line(transcription.title):
+        definitions[0] = replace(definitions[0], above=(f"; {title}", ""))
+    return Converted(writer.dumps(model.Document(tuple(definitions))).encode(), report)
 
 
-def _blocks(runs: list[list[_Beat]], *, is_endless: bool) -> Iterator[model.Block]:
+def _blocks(
+    runs: list[list[_Beat]], names: list[str], *, is_endless: bool
+) -> Iterator[model.Block]:
     """Each track has one run, or if it is endless two: its intro and its loop."""
     folded, phrases = fold(runs)
     for number, at in enumerate(range(0, len(folded), 2 if is_endless else 1), 1):
         body = [*_commands(folded[at])]
         if is_endless:
             body += [_command("loop", -1), *_commands(folded[at + 1]), _command("endloop")]
-        yield model.Block(f"Track{number}", _PRIORITY, (*body, _command("end")), above=("",))
+        above = ("", f"; {names[number - 1]}") if names else ("",)
+        yield model.Block(f"Track{number}", _PRIORITY, (*body, _command("end")), above=above)
     for number, phrase in enumerate(phrases, 1):
         commands = (*_commands(phrase), _command("return"))
         yield model.Block(f"Phrase{number}", None, commands, above=("",))

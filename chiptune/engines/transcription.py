@@ -1,10 +1,15 @@
 """A tune as plain notes, which an engine gives so that it can be written in another language."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from chiptune.engines.base import Engine, Note, Synthesis
+from formats.diagnostics import counted, printable
 
+# Times this near differ only by the rounding of sums.
+SAME_TIME_S = 1e-6
+_LONGEST_NAME = 200
 # From each time on, a beat lasts so many seconds.
 Tempos = list[tuple[float, float]]
 
@@ -28,6 +33,31 @@ class Transcription(NamedTuple):
     title: str = ""
     voice_names: Sequence[str] = ()
     markers: Sequence[tuple[float, str]] = ()  # a time and a name
+    # From each time on, the numerator and the denominator, if the tune gives them.
+    time_signatures: Sequence[tuple[float, tuple[int, int]]] = ()
+    # Whether a note that is held at the loop's end is let go when the loop jumps back.
+    releases_at_jump: bool = False
+
+    def voice_name(self, voice: int) -> str:
+        return one_line(self.voice_names[voice]) if self.voice_names else f"voice {voice + 1}"
+
+    def without_outro(self) -> "Transcription":
+        """For a language whose loops never end."""
+        if not self.loop_s:
+            return self
+        end_s, losses = self.loop_s[1], [*self.losses]
+        notes = [note for note in self.notes if note.start < end_s - SAME_TIME_S]
+        if outro := len(self.notes) - len(notes):
+            losses.append(f"{counted(outro, 'note')} left out: what follows the loop never plays")
+        if self.releases_at_jump:
+            notes = [replace(n, duration=min(n.duration, end_s - n.start)) for n in notes]
+        markers = [marker for marker in self.markers if marker[0] < end_s - SAME_TIME_S]
+        return self._replace(notes=notes, losses=losses, markers=markers)
+
+
+def one_line(name: str) -> str:
+    """A name from a tune, made fit to stand in a comment."""
+    return printable(name[:_LONGEST_NAME]).strip()
 
 
 def transcribe(

@@ -67,6 +67,8 @@ def transcribe(
     losses = [loss.format(counted(count, "note")) for loss, count in sorted(lost.items())]
     if any(part.is_set(cc.PAN) for part in parts):
         losses.append("pan is left out")
+    if text.lyrics(arrangement):
+        losses.append("the lyrics are left out")
     timbres = {
         name_of(p): Timbre(drum_key=p.key) if p.patch.is_drums else Timbre(p.patch.program)
         for part in parts
@@ -78,6 +80,13 @@ def transcribe(
         for t, name in text.markers(arrangement)
         if name.lower() not in ("loopstart", "loopend")
     ]
+    signatures = {
+        t: (event.number, event.value)
+        for t, _, _, event in timing.events
+        if event.type == "time_signature"
+    }
+    # A later pass must undo a signature from within the loop.
+    signatures = {0.0: (4, 4)} | signatures if signatures else {}
     return Transcription(
         notes,
         timbres,
@@ -87,6 +96,8 @@ def transcribe(
         losses,
         (loop.start_s + extra_s, loop.end_s + extra_s) if loop else None,
         markers=[*_unrolled(markers, spans, period_s, are_steps=False)],
+        time_signatures=[*_unrolled([*signatures.items()], spans, period_s, are_steps=True)],
+        releases_at_jump=True,
     )
 
 
