@@ -27,8 +27,9 @@ def lyric_lines(engine: Engine, loops: int | None, position_s: float, width: int
     """Two lines, or none for a tune with no words."""
     if not isinstance(engine, HasLyrics) or not engine.lyrics:
         return []
-    lines = islice(_lines_from(engine.lyrics, engine.loop, loops, position_s), 2)
-    current, following, *_ = *lines, (), ()
+    lines = _lines_from(engine.lyrics, engine.loop, loops, position_s)
+    current: _Line = next(lines, ())
+    following: _Line = next(lines, ())
     sung = printable("".join(text for time_s, text in current if time_s <= position_s))
     unsung = printable("".join(text for time_s, text in current if time_s > position_s))
     # A line that is wider than the window moves left as it is sung.

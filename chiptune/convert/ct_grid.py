@@ -25,6 +25,8 @@ _STEPS_BEATS = (4.0, 2.0, *(1 / rows for rows in _ROWS_PER_BEAT), *(2.0**-n for 
 _FINEST_BEAT = 2**11 * 3**2 * 5**3
 # One step is easier to edit, so a step for each bar must leave less than this share of the rows.
 _WORTHWHILE_SHARE = 0.75
+# A step finer than this is used only in the bars that need it, even if most do.
+_FINEST_USUAL_BEATS = 1 / 12
 # Many rows of a step this short come of free timing, and not of a long song.
 _MANY_ROWS, _FINE_STEP_S = 2000, 0.05
 _ADVISED_ROWS_PER_BEAT = (1, 2, 3, 4, 6, 8, 12, 16)
@@ -158,6 +160,7 @@ def _steps_of_bars(beats: Beats, edges: Curve, marks_s: Curve) -> Curve:
         bars_fit[bars[abs(on_grid_s - marks_s) > FARTHEST_MOVE_S]] = False
     coarsest = fits.argmax(axis=0)
     usual = np.bincount(coarsest[np.unique(bars)]).argmax()
+    usual = min(usual, _STEPS_BEATS.index(_FINEST_USUAL_BEATS))
     return np.asarray(steps[np.where(fits[usual], usual, coarsest)])
 
 

@@ -66,8 +66,10 @@ def _draw_tune(drawing: "Figure", rendering: Rendering, progress: Progress) -> N
     _draw_notes(roll, rendering, start_s, end_s)
     _draw_waveform(wave, rendering, progress)
     loop = rendering.engine.loop
-    if loop and loop.first_start_s < end_s:
-        span = _pass_to_mark(loop, start_s, end_s)
+    # What follows the last pass of a MIDI song's loop is no part of it.
+    outro_s = loop.end_of_pass_s(rendering.loops) if loop and rendering.loops else math.inf
+    if loop and loop.first_start_s < end_s and start_s < outro_s:
+        span = _pass_to_mark(loop, start_s, min(end_s, outro_s))
         for axes, label in ((roll, "loop"), (wave, None)):
             axes.axvspan(*span, color=_LOOP_COLOUR, alpha=0.1, lw=0, zorder=0, label=label)
             for edge_s in span:

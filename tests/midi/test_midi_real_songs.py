@@ -1,6 +1,7 @@
 """Debian's songs, judged by mido's own reading of them."""
 
 import re
+from bisect import bisect_right
 from pathlib import Path
 
 import mido
@@ -28,6 +29,26 @@ def struck(path):
             yield message.channel, message.note, time_s
 
 
+def bent(path):
+    """As `struck`, with each key moved by the bend that its channel has at that time."""
+    time_s, parameters, ranges = 0, {}, dict.fromkeys(range(16), 2)
+    bends = {channel: {0: 0} for channel in range(16)}
+    for message in mido.MidiFile(path, clip=True):
+        time_s += message.time
+        if message.type == "pitchwheel":
+            bends[message.channel][time_s] = message.pitch / 8192 * ranges[message.channel]
+        elif message.is_cc(100) or message.is_cc(101):
+            parameters[message.channel, message.control] = message.value
+        elif message.is_cc(6) and all(
+            parameters.get((message.channel, n)) == 0 for n in (100, 101)
+        ):
+            ranges[message.channel] = message.value
+    times_s = {channel: [*own] for channel, own in bends.items()}
+    for channel, key, start_s in struck(path):
+        since_s = times_s[channel][bisect_right(times_s[channel], start_s) - 1]
+        yield channel, round(key + bends[channel][since_s]), start_s
+
+
 def test_the_set_is_whole():
     needs(OPENMSX, BACH)
     assert len(SONGS) == 32
@@ -44,7 +65,9 @@ def test_plays_and_converts(path, tmp_path):
 
     converted = chiptune.loads(exported(tune, ".ct")[0].decode(), strict=True)
     # A drum is written at the pitch of its sound, not of its key.
-    wanted = [(-1 if c == 9 else key, at) for c, key, at in notes if c == 9 or 11 <= key <= 120]
+    wanted = [
+        (-1 if c == 9 else key, at) for c, key, at in bent(path) if c == 9 or 11 <= key <= 120
+    ]
     kept = [
         (-1 if re.sub("_.*", "", n.instrument) in DRUM_NAMES else key_of(n), n.start)
         for n in converted.notes()

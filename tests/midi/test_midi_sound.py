@@ -1,16 +1,19 @@
 """What is heard, measured on the samples."""
 
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
-from midi_helpers import control, hz, note, program, song
-from support import RATE, cents, decibels, mono, rms, spectrum, strongest_hz
+from midi_helpers import control, hz, note, program, smf, song
+from support import RATE, cents, decibels, mono, needs, rms, spectrum, strongest_hz
 
+import chiptune
 from instruments_lib.general_midi import DRUMS, PROGRAMS
 from instruments_lib.patches import PATCHES
 
 SINE = program(79)
+BANK = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
 
 
 def span(audio, start_s, end_s):
@@ -67,6 +70,24 @@ def test_drums_sit_with_the_pitched_notes(programs):
         audio = song(*note(0, 10, key, channel=9)).render()
         lowest_db = -6 if key in (35, 36, 38, 40) else -22
         assert lowest_db < loudest_db(audio, 0.05) - pitched_db < 4, key
+
+
+@pytest.mark.parametrize("key", [35, 36, 38, 40, 42, 45, 46, 49, 51, 54, 56])
+def test_a_drum_lies_in_the_mix_as_on_a_bank(key):
+    needs(BANK, "llvmlite")
+    band = [
+        event
+        for index, number in enumerate(range(0, 96, 5))
+        for event in (program(number, 500 * index), *note(500 * index, 490, 60))
+    ]
+    data = smf([*band, *note(0, 400, key, channel=9)])
+
+    def balance_db(tune):
+        rest, drum = (tune.render(voices=[v], normalize=False, dry=True) for v in (0, 1))
+        return 10 * np.log10(np.square(drum).sum() / np.square(rest).sum())
+
+    on_bank = chiptune.loads(data, BANK.read_bytes())
+    assert balance_db(chiptune.loads(data)) == pytest.approx(balance_db(on_bank), abs=3)
 
 
 def test_every_patch_is_used():

@@ -119,7 +119,7 @@ def test_every_key(terminal, drone):
         ("\x1b[A", "loop 3"),
         ("\x1b[B", "loop 1  0:05"),
         ("29", "2 muted"),
-        ("0", "voice 2"),
+        ("0", "2 (?!muted)[A-Za-z]"),
         ("+", "volume 110%"),
         ("--", "volume 90%"),
         ("l", "paused  volume"),

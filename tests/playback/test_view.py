@@ -10,7 +10,7 @@ import chiptune
 from chiptune.cli.view import Status, frame
 from chiptune.cli.watching import Watcher
 from chiptune.clock import clock
-from chiptune.engines.base import Note
+from chiptune.engines.base import Loop, Note
 
 ENGINE = chiptune.load(EXAMPLES / "game-loop.ct")._engine
 STATUS = Status(
@@ -67,6 +67,49 @@ def test_the_cause_of_an_error_is_shown_after_a_long_path(folder, size):
     error = f"{folder}/level-one.ct:13:17: error: unknown waveform 'SQARE'; did you mean 'SQUARE'?"
     status = STATUS._replace(messages=(error, "keeping the last good version"), flags=("watching",))
     assert "".join(error.split()) in "".join(frame(status, *size).plain.split())
+
+
+def test_a_heading_keeps_the_number_of_its_key():
+    status = STATUS._replace(voice_names=("Lead", "voice 2", "低音のパート" * 3, "Drums"))
+    headings = frame(status, 70, 24).plain.splitlines()[2].split("│")[1:]
+    assert [text.strip() for text in headings] == ["1 Lead", "voice 2", "3 低音のパート", "4 muted"]
+
+
+def singing(position_s, loops, width=40, words=None):
+    """What is sung, its whole line and the next. The loop runs from 2 s to 6 s."""
+    lyrics = words or [
+        [(0, "In"), (1, "tro")],
+        [(2.5, "[b]One "), (3, "two")],
+        [(4, "Three "), (5, "four")],
+        [(6, "Out"), (7, "ro")],
+    ]
+    loop = Loop(2, 6, (6,), 2, 2, is_optional=True)
+    engine = SimpleNamespace(voices=1, loop=loop, lyrics=lyrics, notes=lambda *_: iter(()))
+    status = STATUS._replace(engine=engine, position_s=position_s, loops=loops)
+    *_, line, following, _ = frame(status, width, 12).split()
+    sung = "".join(line.plain[span.start : span.end] for span in line.spans)
+    return sung, line.plain, following.plain
+
+
+@pytest.mark.parametrize(
+    ("position_s", "loops", "shown"),
+    [
+        (0.5, 1, ("In", "Intro", "[b]One two")),
+        (4.5, 1, ("Three ", "Three four", "Outro")),
+        (4.5, 2, ("Three ", "Three four", "[b]One two")),
+        (6.2, 2, ("", "[b]One two", "Three four")),
+        (8.5, 2, ("Three ", "Three four", "Outro")),
+        (10.5, 2, ("Out", "Outro", "")),
+        (402.7, None, ("[b]One ", "[b]One two", "Three four")),
+    ],
+)
+def test_lyrics_follow_the_passes_and_the_outro(position_s, loops, shown):
+    assert singing(position_s, loops) == shown
+
+
+def test_a_wide_line_of_lyrics_keeps_the_sung_syllable_in_view():
+    sung, line, _ = singing(1, 1, 21, [[(0, "桜" * 30), (1, "\x1b花"), (1.5, "空" * 30)]])
+    assert sung.endswith("桜\ufffd花") and "空" in line and cell_len(line) <= 21
 
 
 def test_clock():
