@@ -139,28 +139,30 @@ def _fitting_rows_s(
     shortest_bar = min(bar_beats for _, bar_beats in transcription.meters)
     if len(marks) and step < shortest_bar and end / shortest_bar < _MOST_ROWS:
         bars_s = beats.bar_starts_s(transcription.meters, end_s, _MOST_ROWS)
-        edges = np.unique([0, *beats.at(bars_s), end])
-        steps = _steps_of_bars(beats, edges, marks_s)
-        counts = np.ceil(np.diff(edges) / steps - 1e-6).astype(int)
+        firsts = np.unique([0, *beats.at(bars_s)])
+        steps = _steps_of_bars(beats, firsts, marks_s)
+        counts = np.ceil(np.diff(firsts, append=end) / steps - 1e-6).astype(int)
         if 0 < counts.sum() < min(_MOST_ROWS, _WORTHWHILE_SHARE * end / step):
-            bars = zip(edges, counts, steps, strict=False)
+            counts[-1] += 3
+            bars = zip(firsts, counts, steps, strict=True)
             rows = [first + np.arange(count) * own for first, count, own in bars]
-            return beats.times_s(np.concatenate([*rows, end + np.arange(3) * steps[-1]]))
+            return beats.times_s(np.concatenate(rows))
     return beats.times_s(_row_numbers(end / step) * step)
 
 
-def _steps_of_bars(beats: Beats, edges: Curve, marks_s: Curve) -> Curve:
+def _steps_of_bars(beats: Beats, firsts: Curve, marks_s: Curve) -> Curve:
     """The song's usual step wherever that fits, and in any other bar the coarsest that does."""
     marks, steps = beats.at(marks_s), np.array(_STEPS_BEATS)
-    bars = np.searchsorted(edges[1:-1], marks + 1e-9)
-    fits = np.ones((len(steps), max(1, len(edges) - 1)), bool)
+    bars = np.searchsorted(firsts[1:], marks + 1e-9)
+    starts, stops = firsts[bars], np.append(firsts[1:], math.inf)[bars]
+    fits = np.ones((len(steps), len(firsts)), bool)
     for step, bars_fit in zip(steps[:-1], fits, strict=False):
-        on_grid = edges[bars] + np.round((marks - edges[bars]) / step) * step
-        on_grid_s = beats.times_s(np.minimum(on_grid, edges[1:][bars]))
+        on_grid = starts + np.round((marks - starts) / step) * step
+        on_grid_s = beats.times_s(np.minimum(on_grid, stops))
         bars_fit[bars[abs(on_grid_s - marks_s) > FARTHEST_MOVE_S]] = False
     coarsest = fits.argmax(axis=0)
-    usual = np.bincount(coarsest[np.unique(bars)]).argmax()
-    usual = min(usual, _STEPS_BEATS.index(_FINEST_USUAL_BEATS))
+    commonest = int(np.bincount(coarsest[np.unique(bars)]).argmax())
+    usual = min(commonest, _STEPS_BEATS.index(_FINEST_USUAL_BEATS))
     return np.asarray(steps[np.where(fits[usual], usual, coarsest)])
 
 

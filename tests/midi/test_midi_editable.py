@@ -142,9 +142,10 @@ def test_only_the_bar_that_needs_a_fine_step_has_it():
 def test_the_advice_for_free_timing_is_what_the_flag_then_does():
     tune = song(*(e for n in range(400) for e in note(250 * n + n * n % 47, 100, 60 + n % 7)))
     advice = r"--step-ms (\S+) would take at most ([\d,]+), and move (\d+ notes) by (up to \S+ ms)"
-    step_ms, rows, notes, distance = re.search(advice, as_ct(tune)[2]).groups()
+    fine, _, report = as_ct(tune)
+    step_ms, rows, notes, distance = re.search(advice, report).groups()
     text, _, report = as_ct(tune, step_ms=float(step_ms))
-    assert text.count("TAB") <= int(rows.replace(",", "")) < 1000
+    assert text.count("TAB") <= int(rows.replace(",", "")) <= fine.count("TAB") / 2
     assert f"{notes} moved, by {distance}" in report and "--step-ms" not in report
 
 
