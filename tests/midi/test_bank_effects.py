@@ -102,4 +102,4 @@ def test_a_slice_is_exact_and_stems_add_up(song):
         assert np.array_equal(found, part(whole, start_s, start_s + 1))
     stems = sum(song.render(voices=[voice], normalize=False) for voice in range(3))
     assert abs(stems - whole).max() < 1e-5
-    assert abs(whole[-1000:]).max() < 1e-5
+    assert abs(whole[-1000:]).max() < 1e-3 * abs(whole).max()

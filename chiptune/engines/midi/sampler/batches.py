@@ -45,6 +45,7 @@ class VoiceTable:
         self._voices = dict(zip(Voice._fields, table[order].T, strict=True))
         self.starts, self.parts = starts[order], self._voices["part"]
         self.ends = np.maximum(nearest_frames(self._voices["end_s"], rate), self.starts)
+        self.releases = np.minimum(nearest_frames(self._voices["release_s"], rate), self.ends)
         self.has_sends = np.array([s.has_sends for s in allocation.sounds], bool)[sounds[order]]
         self._controls: dict[tuple[int, int], tuple[Indexes, Curve]] = {}
 

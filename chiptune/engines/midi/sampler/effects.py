@@ -15,11 +15,11 @@ from chiptune.native.vectors import WIDTH, Vector
 from chiptune.synth.arrays import Audio, silence
 
 # The levels and the decay are measured from FluidSynth's defaults.
-_DECAY_S = 1.0  # to fall by 60 dB
+DECAY_S = 1.0  # to fall by 60 dB
 # What each adds to its own side, and to the other. The chorus is mostly their difference.
 _REVERB_LEVELS = 0.56, 0.14
 _CHORUS_LEVELS = 2.3, -1.5
-TAIL_S = 96 / 60 * _DECAY_S
+_TAIL_S = 96 / 60 * DECAY_S
 # A feedback delay network, behind all-passes that smear each attack. No two delays share a factor.
 _DIFFUSERS_MS = (3.1, 4.7, 7.9, 11.3)
 _LINES_MS = (23.3, 28.9, 34.7, 41.3, 47.9, 55.1, 63.1, 71.9)
@@ -133,7 +133,7 @@ class Effects:
     def __init__(self, reverb: Callable[..., None], chorus: Callable[..., None], rate: int) -> None:
         self._reverb, self._chorus, self._rate = reverb, chorus, rate
         delays = np.maximum(np.round(np.array(_DIFFUSERS_MS + _LINES_MS) * rate / 1000), WIDTH + 1)
-        gains = 10 ** (-3 * delays / rate / _DECAY_S) / math.sqrt(len(_LINES_MS))
+        gains = 10 ** (-3 * delays / rate / DECAY_S) / math.sqrt(len(_LINES_MS))
         self._settings = np.concatenate([[0], np.column_stack([delays, gains]).ravel()])
         self._ring_frames = 1 << int(delays.max() + WIDTH).bit_length()
         self._networks: dict[int, Audio] = {}
@@ -143,7 +143,7 @@ class Effects:
     @staticmethod
     def first_piece(piece: int, rate: int) -> int:
         """The earliest whose sends are heard in `piece`."""
-        turn, tail = _pieces(_TURN_S, rate), _pieces(TAIL_S, rate)
+        turn, tail = _pieces(_TURN_S, rate), _pieces(_TAIL_S, rate)
         return (piece - tail) // turn * turn
 
     def add(self, piece: int, sends: Audio, out: Audio) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from chiptune.engines.base import Block, Performance, Synthesis
 from chiptune.engines.midi.sampler.allocation import VoiceAllocation
 from chiptune.engines.midi.sampler.batches import Indexes, VoiceTable
-from chiptune.engines.midi.sampler.effects import TAIL_S, Effects
+from chiptune.engines.midi.sampler.effects import DECAY_S, Effects
 from chiptune.engines.midi.sampler.kernel import kernel
 from chiptune.engines.midi.sampler.record import (
     BUS_FRAMES,
@@ -53,8 +53,10 @@ class SamplerPerformance(Performance):
     ) -> None:
         self._rate, self._is_dry = synthesis.rate, synthesis.dry
         self._table = table = VoiceTable(allocation.excerpt(span), allocation, parts, self._rate)
-        tails = 0 if self._is_dry else table.has_sends * nearest_frame(TAIL_S, self._rate)
-        self._frames = int((table.ends + tails).max(initial=nearest_frame(end_s, self._rate)))
+        self._frames = int(table.ends.max(initial=nearest_frame(end_s, self._rate)))
+        if not self._is_dry and table.has_sends.any():
+            last_release = int(table.releases[table.has_sends].max())
+            self._frames = max(self._frames, last_release + nearest_frame(DECAY_S, self._rate))
 
     def frames(self, loops: int) -> int:
         return self._frames
