@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from chiptune import ct
     from chiptune.engines.base import Note
+    from chiptune.engines.form import Marker
     from chiptune.errors import PlaybackError
     from chiptune.loading import dumps, from_document, load, loads
     from chiptune.playback.player import Player
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ChiptuneError",
     "Diagnostic",
+    "Marker",
     "Note",
     "PlaybackError",
     "Player",
@@ -42,6 +44,7 @@ __all__ = [
 # Each name is imported on first use, so the command line can set numpy up before it loads.
 _HOMES = {
     "chiptune.engines.base": ("Note",),
+    "chiptune.engines.form": ("Marker",),
     "chiptune.errors": ("PlaybackError",),
     "chiptune.loading": ("dumps", "from_document", "load", "loads"),
     "chiptune.playback.player": ("Player",),

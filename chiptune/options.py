@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Iterable
 from typing import NamedTuple, TypedDict, cast
 
@@ -34,6 +35,9 @@ class RenderOptions(TypedDict, total=False):
     compat: bool
     smooth: bool
     dry: bool
+    tempo: float
+    transpose: float
+    reverb: str | os.PathLike[str] | None
 
 
 class Options(NamedTuple):
@@ -50,6 +54,9 @@ class Options(NamedTuple):
     compat: bool = False
     smooth: bool = False
     dry: bool = False
+    tempo: float = 1.0
+    transpose: float = 0.0
+    reverb: str | None = None
 
     @classmethod
     def checked(cls, given: RenderOptions) -> "Options":
@@ -69,6 +76,8 @@ class Options(NamedTuple):
             if not isinstance(voices, Iterable):
                 raise OptionError(f"voices must be a list of numbers, not {voices!r}")
             voices = tuple(sorted({whole("a voice", voice, lowest=0) for voice in voices}))
+        if not isinstance(reverb := given.get("reverb"), str | os.PathLike | None):
+            raise OptionError(f"reverb must be a room's name or a path, not {reverb!r}")
         options = cls(
             rate,
             checked_loops(given.get("loops", 1)),
@@ -81,6 +90,9 @@ class Options(NamedTuple):
             bool(given.get("compat")),
             bool(given.get("smooth")),
             bool(given.get("dry")),
+            checked_tempo(given.get("tempo", 1)),
+            within("transpose", given.get("transpose", 0), -limits.TRANSPOSE, limits.TRANSPOSE),
+            None if reverb is None else os.fsdecode(reverb),
         )
         if options.end is not None and options.end < options.start:
             raise OptionError(f"end ({options.end:g} s) is before start ({options.start:g} s)")
@@ -127,6 +139,16 @@ def checked_loops(loops: object) -> float | None:
     if count > limits.MAGNITUDE:
         raise OptionError(f"loops of {count} is past the limit of {limits.MAGNITUDE:,.0f}")
     return count
+
+
+def checked_tempo(tempo: object) -> float:
+    return within("tempo", tempo, 1 / limits.TEMPO, limits.TEMPO)
+
+
+def within(name: str, value: object, lowest: float, highest: float) -> float:
+    if not isinstance(value, numbers.Real) or not value <= highest or value < lowest:
+        raise OptionError(f"{name} must be a number from {lowest:g} to {highest:g}, not {value!r}")
+    return float(value)
 
 
 def checked_voice(voice: object, voices: int) -> int:

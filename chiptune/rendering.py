@@ -2,12 +2,14 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property
 from itertools import count
 
 import numpy as np
 
 from chiptune.engines.base import Block, Engine, Synthesis, passes_asked
+from chiptune.engines.form import varied
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_voice
 from chiptune.synth.arrays import Audio, nearest_frame, peak
@@ -21,11 +23,20 @@ _UNSPOOLED_SAMPLES = 2**22
 # Told what fraction of the whole job each block was, as it is done.
 Progress = Callable[[float], None]
 # The peaks of one tune that have been found so far, by whatever changes them.
-Peaks = dict[tuple[Synthesis, int | None, int], float]
+Peaks = dict[tuple[object, int | None, int], float]
 
 
 def ignore_progress(fraction: float) -> None:
     """For callers that show none."""
+
+
+def refuse_inapplicable(engine: Engine, options: Options) -> None:
+    """All that can be found wrong with the options without any work."""
+    for voice in (options.voices or ())[-1:]:
+        checked_voice(voice, engine.voices)
+    for name, tune in engine.inapplicable_options.items():
+        if getattr(options, name) != Options._field_defaults[name]:
+            raise InapplicableOptionError(name, tune)
 
 
 class Rendering:
@@ -34,20 +45,29 @@ class Rendering:
     Blocks are shaped (frames, channels). `end_frame` is None if the sound never ends.
     """
 
-    def __init__(self, engine: Engine, options: Options, peaks: Peaks) -> None:
-        self.engine, self.options, self._peaks = engine, options, peaks
+    def __init__(
+        self, engine: Engine, options: Options, peaks: Peaks, as_heard: Engine | None = None
+    ) -> None:
+        """`as_heard` is the engine at the tempo and pitch of the options, if it is at hand."""
+        refuse_inapplicable(engine, options)
+        self._as_written, self.options, self._peaks = engine, options, peaks
+        self.engine = engine = as_heard or varied(engine, options.tempo, options.transpose)
         self.rate = options.sample_rate or engine.sample_rate
         self.channels = engine.channels
         self.voices = range(engine.voices) if options.voices is None else options.voices
-        for voice in self.voices[-1:]:
-            checked_voice(voice, engine.voices)
-        for name, tune in engine.inapplicable_options.items():
-            if getattr(options, name):
-                raise InapplicableOptionError(name, tune)
         self._synthesis = Synthesis(
             self.rate, options.seed, options.compat, options.smooth, options.dry
         )
         self._performance = engine.perform(self._synthesis)
+        # The engine's loop, but that a reverb makes it settle later.
+        self.loop = engine.loop
+        if options.reverb is not None:
+            from chiptune.reverb import reverberated
+
+            self._performance, self.loop = reverberated(
+                self._performance, engine, options.reverb, self.rate
+            )
+        self._peak_key = self._synthesis, options.tempo, options.transpose, options.reverb
         self.has_stems = self._performance.has_stems
         # `passes` is what was asked for, and `loops` what is played: a fade goes on into the loop.
         self.loops = self.passes = passes_asked(engine, options.loops)
@@ -87,7 +107,20 @@ class Rendering:
         return nearest_frame(time_s, self.rate)
 
     def with_options(self, options: Options) -> "Rendering":
-        return Rendering(self.engine, options, self._peaks)
+        is_alike = (options.tempo, options.transpose) == (
+            self.options.tempo,
+            self.options.transpose,
+        )
+        return Rendering(self._as_written, options, self._peaks, self.engine if is_alike else None)
+
+    def ringing_out(self, frame: int) -> "Rendering | None":
+        """What is still heard from `frame` on if no further note starts, where that can be had."""
+        if not (performance := self._performance.ring_out(self.loops, frame)):
+            return None
+        tail, end_frame = copy(self), max(frame, performance.frames(1))
+        tail._performance, tail.loops, tail.start_frame = performance, 1, frame
+        tail.end_frame = end_frame if self.end_frame is None else min(end_frame, self.end_frame)
+        return tail
 
     @property
     def frames(self) -> int:
@@ -128,7 +161,7 @@ class Rendering:
         """The loops and the frames in which to look for the peak."""
         if self._full_frames is not None:
             return self.loops, self._full_frames
-        loop = self.engine.loop
+        loop = self.loop
         assert loop is not None
         loops = loop.passes_until(loop.settled_s + loop.period_s)
         return loops, self._performance.frames(loops)
@@ -138,7 +171,7 @@ class Rendering:
         """What raw samples are divided by, or None while that still takes a search."""
         if not self.options.normalize or self._performance.is_limited:
             return 1.0
-        found = self._peaks.get((self._synthesis, *self._peak_scope))
+        found = self._peaks.get((self._peak_key, *self._peak_scope))
         return None if found is None else max(1.0, found)
 
     def search_peak(self, block_frames: int = BLOCK_FRAMES) -> Iterator[tuple[Audio, float]]:
@@ -149,11 +182,11 @@ class Rendering:
         for block in self._performance.blocks(loops, cuts, voices, by_voice=False):
             highest = max(highest, peak(block.mix))
             yield block.mix, highest
-        self._peaks[self._synthesis, loops, frames] = highest
+        self._peaks[self._peak_key, loops, frames] = highest
 
     def peak(self) -> float:
         """Of the full mix, before any gain."""
-        key = self._synthesis, *self._peak_scope
+        key = self._peak_key, *self._peak_scope
         if key not in self._peaks:
             for _ in self.search_peak():
                 pass

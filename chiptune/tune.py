@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 from chiptune.engines.base import Engine, Note, Synthesis, listed_notes, passes_asked
+from chiptune.engines.form import Marker, markers_of, section_of
 from chiptune.errors import OptionError
 from chiptune.options import Options, RenderOptions
 from chiptune.rendering import Peaks, Rendering, public_shape
@@ -29,6 +30,7 @@ class Tune:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._peaks: Peaks = {}
+        self._sections: dict[str, Tune] = {}
 
     @property
     def title(self) -> str:
@@ -67,6 +69,20 @@ class Tune:
         return loop and (loop.start_s, loop.end_s)
 
     @property
+    def markers(self) -> list[Marker]:
+        """Its named places in playing order, for one pass; and last those that it never reaches."""
+        return markers_of(self._engine)
+
+    def section(self, name: str) -> "Tune":
+        """The tune that starts at that marker, even an unreached one, and goes on as written.
+
+        It is made once, and kept for the next call.
+        """
+        if not isinstance(name, str) or name not in self._sections:
+            self._sections[name] = Tune(section_of(self._engine, name))
+        return self._sections[name]
+
+    @property
     def diagnostics(self) -> list[Diagnostic]:
         """The warnings and notes from loading, in file order."""
         return list(self._engine.diagnostics)
@@ -97,6 +113,9 @@ class Tune:
         compat       copy 8Beat's low-pass and convolution (False); only for .ct
         smooth       band-limit the oscillators and ramp the ends of notes (False)
         dry          leave out a sample bank's reverb and chorus (False)
+        tempo        a factor on the speed (1). Pitch stays, and the times above count as heard
+        transpose    semitones, whole or not (0). Length stays, and drums keep their sound
+        reverb       "room", "hall", "cave", or the path of an impulse response (None)
 
         Raises a ChiptuneError for an option that is out of range, or has no meaning for the format.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chiptune.convert.beats import Beats
+from chiptune.engines.beats import Beats
 from chiptune.engines.transcription import SAME_TIME_S, Transcription
 from chiptune.errors import OptionError
 from chiptune.synth.arrays import Curve

@@ -7,8 +7,8 @@ from collections import Counter
 import numpy as np
 
 from chiptune.convert import Converted, Settings
-from chiptune.convert.beats import Beats
 from chiptune.engines.base import Note
+from chiptune.engines.beats import Beats
 from chiptune.engines.transcription import Transcription, one_line
 from formats.diagnostics import counted
 from formats.midi.model import DRUM_CHANNEL, Event, Track

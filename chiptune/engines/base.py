@@ -133,6 +133,13 @@ class Performance(ABC):
         on where the first begins.
         """
 
+    def ring_out(self, loops: int | None, frame: int) -> "Performance | None":
+        """The sound if no note started from `frame` on, or None if that cannot be had.
+
+        It has the same frame numbers, is played with `loops=1`, and is exact from `frame` on.
+        """
+        return None
+
 
 # Adds a voice's frames to an array that starts at the given frame. The arrays come in order.
 VoiceWriter = Callable[[Audio, int], None]

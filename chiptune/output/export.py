@@ -92,7 +92,7 @@ def export(
             raise InapplicableOptionError(engine.unwritten_options[0], f"this {file_type} file")
         write_bytes(path, own_text(engine).encode("utf-8", "replace"))
     else:
-        allow_only("loops", "voices", *TARGETS[file_type].settings)
+        allow_only("loops", "voices", "tempo", "transpose", *TARGETS[file_type].settings)
         if rendering.endless:
             raise OptionError("this tune never ends: give a number of loops")
         transcription = transcription_of(engine, rendering.passes or 1)

@@ -29,7 +29,7 @@ def marked_loop(rendering: Rendering) -> range | None:
 
 def seamless(rendering: Rendering) -> tuple[Rendering, range]:
     """A rendering that ends where its loop does, and that loop, into which all ringing has come."""
-    loop, options, rate = rendering.engine.loop, rendering.options, rendering.rate
+    loop, options, rate = rendering.loop, rendering.options, rendering.rate
     if loop is None:
         raise OptionError("only an endless tune can be exported seamless, and this one ends")
     if not loop.exact:
