@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from chiptune.engines.form import Marker
     from chiptune.errors import PlaybackError
     from chiptune.loading import dumps, from_document, load, loads
+    from chiptune.playback.mixer import Mixer
     from chiptune.playback.player import Player
     from chiptune.tune import Tune
     from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, TuneWarning
@@ -28,6 +29,7 @@ __all__ = [
     "ChiptuneError",
     "Diagnostic",
     "Marker",
+    "Mixer",
     "Note",
     "PlaybackError",
     "Player",
@@ -47,6 +49,7 @@ _HOMES = {
     "chiptune.engines.form": ("Marker",),
     "chiptune.errors": ("PlaybackError",),
     "chiptune.loading": ("dumps", "from_document", "load", "loads"),
+    "chiptune.playback.mixer": ("Mixer",),
     "chiptune.playback.player": ("Player",),
     "chiptune.tune": ("Tune",),
     "formats.diagnostics": ("ChiptuneError", "Diagnostic", "TuneError", "TuneWarning"),

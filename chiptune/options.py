@@ -21,12 +21,11 @@ class InapplicableOptionError(OptionError):
         return f"{option} has no meaning for {self.args[1]}"
 
 
-class RenderOptions(TypedDict, total=False):
-    """The keywords as callers give them. docs/api.md describes each."""
+class OptionsButFade(TypedDict, total=False):
+    """For `Player.queue`, whose `fade` is another thing."""
 
     sample_rate: int | None
     loops: float | None
-    fade: float
     start: float | None
     end: float | None
     voices: Iterable[int] | None
@@ -38,6 +37,12 @@ class RenderOptions(TypedDict, total=False):
     tempo: float
     transpose: float
     reverb: str | os.PathLike[str] | None
+
+
+class RenderOptions(OptionsButFade, total=False):
+    """The keywords as callers give them. docs/api.md describes each."""
+
+    fade: float
 
 
 class Options(NamedTuple):

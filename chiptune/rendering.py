@@ -50,7 +50,7 @@ class Rendering:
     ) -> None:
         """`as_heard` is the engine at the tempo and pitch of the options, if it is at hand."""
         refuse_inapplicable(engine, options)
-        self._as_written, self.options, self._peaks = engine, options, peaks
+        self.as_written, self.options, self._peaks = engine, options, peaks
         self.engine = engine = as_heard or varied(engine, options.tempo, options.transpose)
         self.rate = options.sample_rate or engine.sample_rate
         self.channels = engine.channels
@@ -111,7 +111,7 @@ class Rendering:
             self.options.tempo,
             self.options.transpose,
         )
-        return Rendering(self._as_written, options, self._peaks, self.engine if is_alike else None)
+        return Rendering(self.as_written, options, self._peaks, self.engine if is_alike else None)
 
     def ringing_out(self, frame: int) -> "Rendering | None":
         """What is still heard from `frame` on if no further note starts, where that can be had."""

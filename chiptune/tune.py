@@ -166,10 +166,11 @@ class Tune:
         its end. Raises PlaybackError if there is no device. `volume` is a linear factor, and the
         other options are those of `render`.
         """
-        from chiptune.playback.player import Player, for_playing
+        from chiptune.playback.player import SoloPlayer
+        from chiptune.playback.tracks import for_playing
 
         rendering = self._rendering(for_playing(options))
-        player = Player(rendering, volume=volume, device=device, backend=backend, on_end=on_end)
+        player = SoloPlayer(rendering, volume=volume, device=device, backend=backend, on_end=on_end)
         if wait:
             with player:
                 player.wait()

@@ -5,7 +5,9 @@ import math
 import sys
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +19,8 @@ from chiptune.clock import clock
 from chiptune.engines.base import Engine
 from chiptune.errors import PlaybackError
 from chiptune.playback.devices import backend_named
-from chiptune.playback.player import MonitoredPlayer, for_playing
+from chiptune.playback.player import MonitoredPlayer
+from chiptune.playback.tracks import for_playing
 from chiptune.rendering import Rendering
 from formats.diagnostics import TuneError
 
@@ -34,36 +37,74 @@ _NEXT, _PREVIOUS, _QUIT = 1, -1, sys.maxsize
 
 
 def play(args: argparse.Namespace) -> int:
-    paths = inputs.paths(args)
-    failed: set[int] = set()
-    index, step = 0, _NEXT
-    volume = 1.0 if args.volume is None else args.volume
     with Screen(quiet=args.quiet) as screen:
-        while index < len(paths):
+        return _Playlist(args, screen).play()
+
+
+class _Playlist:
+    """Each file is loaded while the one before it plays, so that they can join with no gap."""
+
+    def __init__(self, args: argparse.Namespace, screen: Screen) -> None:
+        self._args, self._screen, self._paths = args, screen, inputs.paths(args)
+        self._ahead: dict[int, _Session | Exception] = {}
+        self._printed: deque[str] = deque()
+
+    def play(self) -> int:
+        failed: set[int] = set()
+        index, step, count = 0, _NEXT, len(self._paths)
+        volume = 1.0 if self._args.volume is None else self._args.volume
+        while index < count:
             try:
                 if index not in failed:
-                    place = f" ({index + 1}/{len(paths)})" if len(paths) > 1 else ""
-                    session = _Session(paths[index], place, args, screen, volume)
-                    step, volume = session.run(), session.player.volume
+                    session = self._ahead.pop(index, None) or self._load(index)
+                    self._ahead.clear()
+                    if isinstance(session, Exception):
+                        raise session
+                    step = session.run(volume, partial(self._load_ahead, index + 1))
+                    volume = session.player.volume
             except (PlaybackError, BrokenPipeError):
                 raise
             except Exception as error:
-                screen.release()
-                messages.show_failure(error, paths[index])
+                self._screen.release()
+                messages.show_failure(error, self._paths[index])
                 failed.add(index)
-            screen.release()
+            self._screen.release()
             index, step = (0, _NEXT) if index + step < 0 else (index + step, step)
-    return int(bool(failed))
+        return int(bool(failed))
+
+    def _load(self, index: int) -> "_Session":
+        count = len(self._paths)
+        place = f" ({index + 1}/{count})" if count > 1 else ""
+        return _Session(
+            self._paths[index], place, self._args, self._screen, self._printed, index + 1 < count
+        )
+
+    def _load_ahead(self, index: int) -> "_Session | None":
+        """A fault is kept for the file's own turn."""
+        try:
+            session = self._ahead[index] = self._load(index)
+        except Exception as error:
+            self._ahead[index] = error
+            return None
+        return session
 
 
 class _Session:
     """One tune, from its loading until it ends or a key leaves it."""
 
+    player: MonitoredPlayer
+
     def __init__(
-        self, path: str | None, place: str, args: argparse.Namespace, screen: Screen, volume: float
+        self,
+        path: str | None,
+        place: str,
+        args: argparse.Namespace,
+        screen: Screen,
+        printed: deque[str],
+        has_next: bool,
     ) -> None:
-        self._path, self._args, self._screen = path, args, screen
-        self._title = " ".join(filter(None, [path and Path(path).name, args.instrument])) + place
+        self._path, self._args, self._screen, self._printed = path, args, screen, printed
+        self._title = inputs.title_of(path, args) + place
         self._watcher = Watcher([path, *args.companions]) if args.watch and path else None
         self._options = for_playing(render_options(args))
         engine = inputs.engine_of(inputs.read_sources(path, args), args)
@@ -73,20 +114,32 @@ class _Session:
         # What played before the last save, in case that turns out to fail as it runs.
         self._previous: Rendering | None = None
         self._messages: deque[str] = deque(maxlen=8)
-        self._printed: deque[str] = deque()
         self._levels: list[float] = []
         self._shows_keys = False
         self._streams = backend_named(args.backend).streams
         # A tune that ends starts again if this is set. An endless one loops by its rendering.
         self._repeats = False
-        self._show_warnings(engine)
-        for line in inputs.notices(self._rendering, args):
+        # Whether the next file may go on in the same player, and that file once it is loaded.
+        self._may_join = has_next and self._streams and not self._watcher
+        self._next: _Session | None = None
+        self._is_joined = False
+
+    def _announce(self) -> None:
+        self._show_warnings(self._rendering.as_written)
+        for line in inputs.notices(self._rendering, self._args):
             self._tell(f"{self._title}: {line}")
-        self.player = self._start(volume)
-        if not args.quiet and not screen.visible:
-            end = self._rendering.end_frame
-            length = "endless" if end is None else clock(end / self._rendering.rate, decimals=1)
-            messages.say(f"playing {self._title} ({length})")
+
+    def _load_next(self, load: "Callable[[], _Session | None]") -> None:
+        """One of another rate, or with more channels, needs the device opened anew."""
+        own, following = self._rendering, load()
+        if following and following._rendering.rate == own.rate:
+            self._next = following if following._rendering.channels in (1, own.channels) else None
+
+    def _plan_join(self) -> None:
+        if self._next and not self._repeats and self._rendering.end_frame is not None:
+            self.player.follow_with(self._next._rendering, expects_more=self._next._may_join)
+        elif self._streams:
+            self.player.follow_with(None)
 
     def _watch_files_of(self, engine: Engine) -> None:
         """A piece may have found files of its own, beside those that were named."""
@@ -101,6 +154,8 @@ class _Session:
             device=device,
             backend=backend,
             on_print=self._printed.append,
+            is_watched=self._screen.visible,
+            expects_more=self._may_join,
         )
 
     def _restart(self) -> None:
@@ -109,9 +164,20 @@ class _Session:
         self.player = self._start(self.player.volume)
         if self._streams:
             self._set_muted(muted)
+            self._plan_join()
 
-    def run(self) -> int:
+    def run(self, volume: float, load_next: "Callable[[], _Session | None]") -> int:
+        self._announce()
+        if not self._is_joined:
+            self.player = self._start(volume)
         try:
+            if not self._args.quiet and not self._screen.visible:
+                end = self._rendering.end_frame
+                length = "endless" if end is None else clock(end / self._rendering.rate, decimals=1)
+                messages.say(f"playing {self._title} ({length})")
+            if self._may_join:
+                self._load_next(load_next)
+                self._plan_join()
             while True:
                 try:
                     if step := self._tick():
@@ -121,10 +187,14 @@ class _Session:
                         raise
                     self._go_back_to(self._previous, error)
         finally:
-            self.player.stop()
+            if not (self._next and self._next._is_joined):
+                self.player.stop()
 
     def _tick(self) -> int | None:
         """One frame's work. Returns the way out of the tune, once there is one."""
+        if self._next and self.player.has_reached(self._next._rendering):
+            self._next.player, self._next._is_joined = self.player, True
+            return _NEXT
         ended = self.player.wait(0)
         self._show_printed()
         if ended and self._repeats:
@@ -176,6 +246,7 @@ class _Session:
             self._set_muted(player.muted ^ {int(key) - 1})
         elif key.lower() == "l":
             self._toggle_loop()
+            self._plan_join()
         elif key in ("?", "h"):
             self._shows_keys = not self._shows_keys
 
@@ -185,8 +256,8 @@ class _Session:
 
     def _toggle_loop(self) -> None:
         """With its loop off, an endless tune finishes the pass that it is in."""
-        engine, options = self._rendering.engine, self._options.copy()
-        loop, passes = engine.loop, self._rendering.passes
+        engine, options = self._rendering.as_written, self._options.copy()
+        loop, passes = self._rendering.engine.loop, self._rendering.passes
         is_past_loop = loop and passes and self.player.position > loop.end_of_pass_s(passes)
         if (
             not loop
@@ -273,7 +344,10 @@ class _Session:
         from chiptune.cli.view import Status
 
         player, rendering = self.player, self._rendering
-        loop, position_s = rendering.engine.loop, player.position
+        engine, heard = player.heard()
+        # Just after a join, the end of the file before is still being heard.
+        is_early = self._is_joined and engine is not rendering.as_written
+        loop, position_s = rendering.engine.loop, 0.0 if is_early else player.position
         bar_s, length_s = position_s, (rendering.end_frame or 0) / rendering.rate
         flags = []
         if not player.playing:
@@ -287,7 +361,6 @@ class _Session:
             flags.append("watching")
         if player.volume != 1:
             flags.append(f"volume {player.volume:.0%}")
-        heard = player.levels()
         fallen = [round(level * _METER_FALL - 0.0005, 3) for level in self._levels]
         self._levels = [
             max([0.0, *heard[voice : voice + 1], *fallen[voice : voice + 1]])

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from chiptune.errors import MissingExtraError, OptionError, PlaybackError, import_extra
-from chiptune.playback.transport import Transport
+from chiptune.playback.bus import Bus
 from formats.diagnostics import quote
 
 _NO_DEVICE = "no sound device was found; write a file instead, with -o tune.wav or export()"
@@ -19,13 +19,13 @@ _NO_DEVICE = "no sound device was found; write a file instead, with -o tune.wav 
 _SYSTEMS = ("WASAPI", "DSOUND", "WINMM", "COREAUDIO", "PULSEAUDIO", "ALSA")
 # What PulseAudio and PipeWire call the sink that they make up when there is no card.
 _DUMMY_SINK = "Dummy Output"
-# PulseAudio buffers by the period, whatever their number. At 20 ms a busy thread left gaps.
-_PERIOD_MS, _PERIODS = 50, 2
+# A tune alone can afford a long wait for the GIL or a core. A game's effects must come promptly.
+_SOLO_PERIOD_MS, _MIXER_PERIOD_MS, _PERIODS = 50, 10, 2
 _stderr_lock = threading.Lock()
 
 
 class Device(ABC):
-    """Plays what a transport gives it. One thread makes it, polls it and closes it."""
+    """Plays what a bus gives it. One thread makes it, polls it and closes it."""
 
     # Whether it takes sound a moment before it is heard, so that changes can act on it.
     streams: bool
@@ -33,11 +33,11 @@ class Device(ABC):
 
     @abstractmethod
     def heard_frames(self) -> int:
-        """How many of the transport's frames have been heard. Any thread may ask."""
+        """How many of the bus's frames have been heard. Any thread may ask."""
 
     @abstractmethod
     def poll(self) -> bool:
-        """Do what is due. False once the transport has ended and all of it has been heard."""
+        """Do what is due. False once the bus has ended and all of it has been heard."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -117,11 +117,10 @@ class Miniaudio(Device):
     _TAIL_S, _STOP_TAIL_S = 0.3, 0.15
     _STALL_POLLS, _STOP_STALL_POLLS = 500, 25
 
-    def __init__(
-        self, transport: Transport, rate: int, channels: int, wanted: str | int | None
-    ) -> None:
+    def __init__(self, bus: Bus, rate: int, channels: int, wanted: str | int | None) -> None:
         miniaudio, systems = _miniaudio()
-        self._transport, self._rate = transport, rate
+        self._bus, self._rate = bus, rate
+        self._period_ms = _SOLO_PERIOD_MS if bus.is_private else _MIXER_PERIOD_MS
         self._last_pull = 0, 0, time.monotonic()
         self._idle_polls, self._polled_frames = 0, 0
         self._chosen = None if wanted is None else _find_device(wanted)
@@ -134,7 +133,7 @@ class Miniaudio(Device):
                 self._device = miniaudio.PlaybackDevice(
                     nchannels=channels,
                     sample_rate=rate,
-                    buffersize_msec=_PERIOD_MS,
+                    buffersize_msec=self._period_ms,
                     callback_periods=_PERIODS,
                     device_id=self._chosen and self._chosen["id"],
                     backends=systems,
@@ -154,7 +153,7 @@ class Miniaudio(Device):
 
     def _note_interruption(self, _device: object) -> None:
         """WASAPI stops to change the default device, and PulseAudio while a sink is suspended."""
-        self._interrupted_at_frame = self._transport.delivered
+        self._interrupted_at_frame = self._bus.delivered
 
     def _has_sink(self) -> bool:
         names = {sink["name"] for sink in self._sinks.read()} if self._sinks else set()
@@ -162,42 +161,40 @@ class Miniaudio(Device):
 
     def _is_suspended(self) -> bool:
         # A request that was on its way may still be answered after the interruption.
-        played_since_s = (self._transport.delivered - self._interrupted_at_frame) / self._rate
-        return played_since_s <= _PERIODS * _PERIOD_MS / 1000 and self._has_sink()
+        played_since_s = (self._bus.delivered - self._interrupted_at_frame) / self._rate
+        return played_since_s <= _PERIODS * self._period_ms / 1000 and self._has_sink()
 
     def _pulls(self) -> Generator[bytes, int, None]:
         data = b""
         while True:
             frames = yield data
             try:
-                before, data = self._transport.delivered, self._transport.pull(frames)
+                before, data = self._bus.delivered, self._bus.pull(frames)
             except BaseException as error:
                 # Raised here it would only be printed, by cffi. The player raises it instead.
                 self.error, data = error, b""
             else:
-                self._last_pull = before, self._transport.delivered, time.monotonic()
+                self._last_pull = before, self._bus.delivered, time.monotonic()
             if self._drained() or self.error:
                 # A device that is not paced, such as a file, would take silence without end.
-                time.sleep(_PERIOD_MS / 2000)
+                time.sleep(self._period_ms / 2000)
 
     def _drained(self) -> bool:
-        ended_at = self._transport.ended_at
-        tail_s = self._STOP_TAIL_S if self._transport.stopping else self._TAIL_S
-        return ended_at is not None and self._transport.delivered - ended_at >= tail_s * self._rate
+        ended_at = self._bus.ended_at
+        tail_s = self._STOP_TAIL_S if self._bus.stopping else self._TAIL_S
+        return ended_at is not None and self._bus.delivered - ended_at >= tail_s * self._rate
 
     def heard_frames(self) -> int:
         before, after, pulled_at = self._last_pull
-        buffered_s = (_PERIODS - 1) * _PERIOD_MS / 1000
+        buffered_s = (_PERIODS - 1) * self._period_ms / 1000
         return min(after, before + int((time.monotonic() - pulled_at - buffered_s) * self._rate))
 
     def poll(self) -> bool:
         # Polls are counted, not timed, so that a suspended process is not taken for a dead device.
-        moved = (
-            self._transport.delivered != self._polled_frames or not self._transport.read_ahead.ready
-        )
+        moved = self._bus.delivered != self._polled_frames or self._bus.is_waiting
         self._idle_polls = 0 if moved else self._idle_polls + 1
-        self._polled_frames = self._transport.delivered
-        if self._transport.stopping and self._idle_polls > self._STOP_STALL_POLLS:
+        self._polled_frames = self._bus.delivered
+        if self._bus.stopping and self._idle_polls > self._STOP_STALL_POLLS:
             return False
         if self._idle_polls > self._STALL_POLLS:
             if not self._is_suspended():
@@ -216,28 +213,26 @@ class Simpleaudio(Device):
     streams = False
     _BUFFER_S, _ENDLESS_BUFFER_S = 1800, 120
 
-    def __init__(
-        self, transport: Transport, rate: int, channels: int, wanted: str | int | None
-    ) -> None:
+    def __init__(self, bus: Bus, rate: int, channels: int, wanted: str | int | None) -> None:
         if wanted is not None:
             raise PlaybackError("simpleaudio plays on the default device only; use miniaudio")
         try:
             self._module = import_extra("simpleaudio", extra="simpleaudio", purpose="this back end")
         except MissingExtraError as error:
             raise PlaybackError(str(error)) from None
-        self._transport, self._rate, self._channels = transport, rate, channels
+        self._bus, self._rate, self._channels = bus, rate, channels
         self._playing: Any = None
         self._span = 0, 0, time.monotonic()
         self._waiting = self._pull()
         self.poll()
 
     def _pull(self) -> bytes:
-        endless = self._transport.read_ahead.rendering.end_frame is None
+        endless = self._bus.is_endless
         seconds = range(self._ENDLESS_BUFFER_S if endless else self._BUFFER_S)
         pieces = []
         for _ in seconds:
-            if self._transport.ended_at is None:
-                pieces.append(self._transport.pull(self._rate, pad=False))
+            if self._bus.ended_at is None:
+                pieces.append(self._bus.pull(self._rate, pad=False))
         return b"".join(pieces)
 
     def heard_frames(self) -> int:
@@ -245,7 +240,7 @@ class Simpleaudio(Device):
         return min(stop, first + int((time.monotonic() - started_at) * self._rate))
 
     def poll(self) -> bool:
-        if self._transport.stopping:
+        if self._bus.stopping:
             return False
         if self._playing and self._playing.is_playing():
             self._waiting = self._waiting or self._pull()
@@ -270,6 +265,30 @@ class Simpleaudio(Device):
         if self._playing:
             self._playing.stop()
             self._playing.wait_done()
+
+
+class Silence(Device):
+    """Keeps time where there is no device."""
+
+    streams = True
+    _MOST_LATE_S = 1
+
+    def __init__(self, bus: Bus) -> None:
+        self._bus, self._origin_s = bus, time.monotonic() - bus.delivered / bus.rate
+
+    def heard_frames(self) -> int:
+        return self._bus.delivered
+
+    def poll(self) -> bool:
+        bus = self._bus
+        late_s = time.monotonic() - self._origin_s - bus.delivered / bus.rate
+        # Like a real device, it does not make up for the time that the process was suspended.
+        self._origin_s += max(0, late_s - self._MOST_LATE_S)
+        bus.read(max(0, int(min(late_s, self._MOST_LATE_S) * bus.rate)))
+        return bus.ended_at is None
+
+    def close(self) -> None:
+        pass
 
 
 BACKENDS: dict[str, type[Miniaudio | Simpleaudio]] = {

@@ -1,0 +1,130 @@
+"""Renders a track ahead of the bus on a thread of its own, so that a slow note leaves no gap."""
+
+import math
+import threading
+from collections import deque
+
+from chiptune.engines.base import Block
+from chiptune.playback.cues import Cue
+from chiptune.playback.track import BLOCK_FRAMES, Prepared, Track
+
+_AHEAD_S = 2.0
+
+
+class Reader:
+    """A track's sound and cues from one frame on. All its state is guarded by `changed`.
+
+    A `frame` of None is the track's start. With `is_tail`, no note starts from that frame on.
+    """
+
+    def __init__(
+        self,
+        track: Track,
+        frame: int | None,
+        changed: threading.Condition,
+        *,
+        is_tail: bool = False,
+    ) -> None:
+        self.track, self._changed = track, changed
+        self.next_frame = frame or 0
+        self.cues: deque[Cue] = deque()
+        self.error: BaseException | None = None
+        # For a tail: the format has no way to make one.
+        self.is_impossible = False
+        self._blocks: deque[Block] = deque()
+        self._taken_frames = 0
+        self._is_filled = self._is_closed = False
+        if track.prepared and track.prepared.clip and not is_tail:
+            self._take_clip(track.prepared)
+        else:
+            threading.Thread(
+                target=self._fill, args=(is_tail,), name="ctplay reader", daemon=True
+            ).start()
+
+    @property
+    def frames_ready(self) -> float:
+        """How many `take` can give at once. Infinite if it has all that are left."""
+        if self._is_filled and len(self._blocks) < 2:
+            return math.inf
+        return len(self._blocks[0].mix) - self._taken_frames if self._blocks else 0
+
+    @property
+    def has_ended(self) -> bool:
+        return self._is_filled and not self._blocks
+
+    def take(self, most_frames: int) -> tuple[Block, slice]:
+        """A block, and which of its frames come next. There must be one."""
+        block, first = self._blocks[0], self._taken_frames
+        self._taken_frames = stop = min(first + most_frames, len(block.mix))
+        self.next_frame += stop - first
+        if stop == len(block.mix):
+            self._blocks.popleft()
+            self._taken_frames = 0
+            if not self._is_filled:
+                self._changed.notify_all()
+        return block, slice(first, stop)
+
+    def skip_to(self, frame: int) -> None:
+        """As far towards it as has been rendered."""
+        while self._blocks and self.next_frame < frame:
+            self.take(frame - self.next_frame)
+        while self.cues and self.cues[0].frame < self.next_frame:
+            self.cues.popleft()
+
+    def close(self) -> None:
+        self._is_closed = True
+        if not self._is_filled:
+            self._changed.notify_all()
+        self._blocks.clear()
+
+    def _keep_in_range(self, prepared: Prepared) -> int:
+        first, end = prepared.rendering.start_frame, prepared.rendering.end_frame
+        self.next_frame = max(first, self.next_frame if end is None else min(self.next_frame, end))
+        return self.next_frame
+
+    def _take_clip(self, prepared: Prepared) -> None:
+        assert prepared.clip
+        (clip, cues), frame = prepared.clip, self._keep_in_range(prepared)
+        self._taken_frames = frame - prepared.rendering.start_frame
+        if self._taken_frames < len(clip.mix):
+            self._blocks.append(clip)
+        self.cues.extend(cue for cue in cues if cue.frame >= frame)
+        self._is_filled = True
+
+    def _fill(self, is_tail: bool) -> None:
+        try:
+            prepared = self.track.prepare()
+            if prepared.clip and not is_tail:
+                with self._changed:
+                    self._take_clip(prepared)
+            elif not self._is_closed:
+                self._render(prepared, is_tail)
+        except BaseException as error:
+            self.error = error
+        finally:
+            with self._changed:
+                self._is_filled = True
+                self._changed.notify_all()
+
+    def _render(self, prepared: Prepared, is_tail: bool) -> None:
+        with self._changed:
+            frame = self._keep_in_range(prepared)
+        rendering = prepared.rendering.ringing_out(frame) if is_tail else prepared.rendering
+        if rendering is None:
+            self.is_impossible = True
+            return
+        most_blocks = max(2, _AHEAD_S * rendering.rate / BLOCK_FRAMES)
+        for block in self.track.blocks(rendering, prepared.normalizer, frame):
+            first, frame = frame, frame + len(block.mix)
+            cues = () if is_tail else prepared.cues.between(first, frame)
+            with self._changed:
+                self._blocks.append(block)
+                self.cues += cues
+                # Said with the last block, so that the end is found at the same frame every time.
+                self._is_filled = frame == rendering.end_frame
+                self._changed.notify_all()
+                self._changed.wait_for(
+                    lambda: self._is_closed or self._is_filled or len(self._blocks) < most_blocks
+                )
+                if self._is_closed:
+                    return
