@@ -58,16 +58,16 @@ class Rendering:
         self._synthesis = Synthesis(
             self.rate, options.seed, options.compat, options.smooth, options.dry
         )
-        self._performance = engine.perform(self._synthesis)
+        self._performance = self._without_reverb = engine.perform(self._synthesis)
         # The engine's loop, but that a reverb makes it settle later.
         self.loop = engine.loop
+        response_key = None
         if options.reverb is not None:
             from chiptune.reverb import reverberated
 
-            self._performance, self.loop = reverberated(
-                self._performance, engine, options.reverb, self.rate
-            )
-        self._peak_key = self._synthesis, options.tempo, options.transpose, options.reverb
+            wet, self.loop = reverberated(self._performance, engine, options.reverb, self.rate)
+            self._performance, response_key = wet, wet.response.key
+        self._peak_key = self._synthesis, options.tempo, options.transpose, response_key
         self.has_stems = self._performance.has_stems
         # `passes` is what was asked for, and `loops` what is played: a fade goes on into the loop.
         self.loops = self.passes = passes_asked(engine, options.loops)
@@ -89,6 +89,9 @@ class Rendering:
             if self.loops is None:
                 assert loop and self.passes
                 full = self._frame(loop.end_of_pass_s(self.passes)) + fade_length
+            elif fade_length:
+                # A fade that ended with a reverb's tail would leave the music itself unfaded.
+                full = self._without_reverb.frames(self.loops)
             else:
                 full = self._performance.frames(self.loops)
             self._full_frames = full

@@ -40,6 +40,7 @@ def imports_of(folder):
         ("chiptune/engines", ("chiptune.convert",)),
         ("chiptune/output", (*LANGUAGES, "chiptune.cli")),
         ("chiptune/playback", (*LANGUAGES, "chiptune.cli")),
+        ("chiptune/reverb", (*LANGUAGES, "chiptune.output", "chiptune.playback", "chiptune.cli")),
         ("chiptune/native", (*LANGUAGES, "chiptune.engines", "chiptune.output", "chiptune.cli")),
         ("chiptune/convert", ("chiptune.output", "chiptune.cli", "chiptune.tune")),
     ],
