@@ -4,6 +4,7 @@
     audio = tune.render()             # float32 samples; stream() yields them in blocks
     tune.export("tune.wav")
     tune.play()                       # play(wait=False) returns a Player
+    chiptune.preset("coin").play()    # a ready-made sound effect
 
 `chiptune.ct` has the dataclasses of a document, and `dumps` writes them as text. Times are
 seconds and volumes are linear factors. Every error of ours is a `ChiptuneError`. The names in
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from chiptune.engines.base import Note
     from chiptune.engines.form import Marker
     from chiptune.errors import PlaybackError
-    from chiptune.loading import dumps, from_document, load, loads
+    from chiptune.loading import dumps, from_document, load, loads, preset
     from chiptune.playback.player import Player
     from chiptune.tune import Tune
     from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, TuneWarning
@@ -39,6 +40,7 @@ __all__ = [
     "from_document",
     "load",
     "loads",
+    "preset",
 ]
 
 # Each name is imported on first use, so the command line can set numpy up before it loads.
@@ -46,7 +48,7 @@ _HOMES = {
     "chiptune.engines.base": ("Note",),
     "chiptune.engines.form": ("Marker",),
     "chiptune.errors": ("PlaybackError",),
-    "chiptune.loading": ("dumps", "from_document", "load", "loads"),
+    "chiptune.loading": ("dumps", "from_document", "load", "loads", "preset"),
     "chiptune.playback.player": ("Player",),
     "chiptune.tune": ("Tune",),
     "formats.diagnostics": ("ChiptuneError", "Diagnostic", "TuneError", "TuneWarning"),

@@ -4,16 +4,17 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from importlib import import_module
 from typing import Any, NamedTuple
 
 from chiptune.convert import own_text
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
-from chiptune.options import InapplicableOptionError, LoadOptions, checked_effects
+from chiptune.options import InapplicableOptionError, LoadOptions, checked_effects, whole
 from chiptune.tune import Tune
 from formats import bitstream, midi, saol, sass
-from formats.diagnostics import TuneError, TuneWarning, counted
+from formats.diagnostics import TuneError, TuneWarning, counted, quote
 from formats.source import Source
 
 PathLike = str | os.PathLike[str]
@@ -84,6 +85,34 @@ def from_document(document: object, *, strict: bool = False) -> Tune:
     """A tune from dataclasses. It is checked as its text would be, and has that text's lines."""
     format, text = _written(document)
     return _warned(_loaded(format, [Source.of_text(text)], LoadOptions(strict=strict)))
+
+
+def preset(name: str, seed: int = 0) -> Tune:
+    """A short sound effect as a .ct tune: coin, laser, explosion, powerup, hit, jump or blip.
+
+    Each `seed`, which is any whole number, is another take. The latest takes are kept, so calling
+    again costs little and gives the same tune. `dumps` gives its text.
+    """
+    return _preset_tune(checked_preset(name), whole("seed", seed))
+
+
+@lru_cache(maxsize=256)
+def _preset_tune(name: str, seed: int) -> Tune:
+    return Tune(preset_engine(name, seed))
+
+
+def preset_engine(name: str, seed: int) -> Engine:
+    from instruments_lib.presets import take
+
+    return _loaded("ct", [Source.of_text(take(name, seed), name)], LoadOptions())
+
+
+def checked_preset(name: object) -> str:
+    from instruments_lib.presets import PRESETS
+
+    if not isinstance(name, str) or name not in PRESETS:
+        raise OptionError(f"unknown preset {quote(str(name))}; choose from {', '.join(PRESETS)}")
+    return name
 
 
 def dumps(tune: object) -> str:

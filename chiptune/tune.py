@@ -3,15 +3,17 @@
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Unpack
 
+from chiptune.auditioning import Audition
 from chiptune.engines.base import Engine, Note, Synthesis, listed_notes, passes_asked
 from chiptune.engines.form import Marker, markers_of, section_of
 from chiptune.errors import OptionError
-from chiptune.options import Options, RenderOptions
+from chiptune.options import Options, RenderOptions, amount
 from chiptune.rendering import Peaks, Rendering, public_shape
 from chiptune.synth.arrays import Audio
+from formats import limits
 from formats.diagnostics import Diagnostic, TuneWarning
 
 if TYPE_CHECKING:
@@ -19,9 +21,11 @@ if TYPE_CHECKING:
 
     from chiptune.playback.player import Player
 
+_MOST_NOTES_KEPT = 128
+
 
 class Tune:
-    """A tune that `load`, `loads` or `from_document` made.
+    """A tune that `load`, `loads`, `from_document` or `preset` made.
 
     It never changes, so threads may share it, and it pickles for passing to another process.
     `render` lists the options that it shares with `stream`, `export`, `play` and `plot`.
@@ -81,6 +85,25 @@ class Tune:
         if not isinstance(name, str) or name not in self._sections:
             self._sections[name] = Tune(section_of(self._engine, name))
         return self._sections[name]
+
+    def instrument(self, name: str, pitch: str = "A4", duration: float = 0.5) -> "Tune":
+        """A tune of one note of an instrument of this .ct or SASS tune, for `duration` seconds.
+
+        The latest notes are kept, so calling again costs little and gives the same tune.
+        """
+        # Rounding keeps 1.001 s from being a hair under 1,001 ms.
+        length_ms = round(1000 * amount("duration", duration, limits.NOTE_SECONDS), 9)
+        return self._auditioned(Audition.checked(name, pitch, length_ms))
+
+    @cached_property
+    def _auditioned(self) -> Callable[[Audition], "Tune"]:
+        engine = self._engine
+
+        @lru_cache(_MOST_NOTES_KEPT)
+        def auditioned(note: Audition) -> Tune:
+            return Tune(note.of(engine, asked_by="instrument()"))
+
+        return auditioned
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -183,6 +206,10 @@ class Tune:
 
     def _rendering(self, options: RenderOptions) -> Rendering:
         return Rendering(self._engine, Options.checked(options), self._peaks)
+
+    def __getstate__(self) -> dict[str, object]:
+        # A local function does not pickle. The copy lets other threads go on using the tune.
+        return {name: value for name, value in vars(self).copy().items() if name != "_auditioned"}
 
     def _repr_html_(self) -> str:
         from chiptune.output.notebook import audio_element

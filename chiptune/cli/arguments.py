@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn, cast
 
 import chiptune
-from chiptune.options import LoadOptions, RenderOptions
+from chiptune.options import LoadOptions, Options, RenderOptions
 from formats.diagnostics import printable
 
 _DESCRIPTION = """\
@@ -38,23 +38,16 @@ examples:
   ctplay song.saol --with song.sasl -o song.mp4
   ctplay song.mp4                          play a Structured Audio bitstream
   ctplay song.mp4 -o copy.saol             write it as text, with its score beside it
+  ctplay game.ct --section boss --tempo 1.2 --transpose -3 --reverb hall
+  ctplay --preset laser --seed 3           hear a sound effect; -o laser.ct keeps it
   ctplay --check *.ct                      explain every mistake
   ctplay --instrument FLUTE --note C5      hear one note of a library instrument
 """
 
-_SOUND = (
-    "rate",
-    "loops",
-    "fade",
-    "start",
-    "end",
-    "voices",
-    "no_normalize",
-    "seed",
-    "smooth",
-    "dry",
-    "compat",
-)
+# The flags that change the facts of a whole tune, which --info shows.
+_WHOLE = ("rate", "seed", "smooth", "dry", "compat", "tempo", "transpose", "reverb")
+_PIECE = ("section", "preset")
+_SOUND = (*_WHOLE, *_PIECE, "loops", "fade", "start", "end", "voices", "no_normalize")
 _NOTE = ("instrument", "note", "length_ms")
 _FILES = ("output", "type", "bits", "seamless", "stems", "jobs", "force")
 _READING = ("files", "companions", "system_bank", "format", "strict", "gfloat")
@@ -64,7 +57,7 @@ _FLAGS_OF_ACTION = {
     "play": (*_READING, *_DRIVER, *_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
     "export": (*_READING, *_DRIVER, *_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices"),
     "check": (*_READING, *_DRIVER, "json", "compat", "rate"),
-    "info": (*_READING, *_DRIVER, "json", "compat", "rate", "seed", "smooth", "dry"),
+    "info": (*_READING, *_DRIVER, *_WHOLE, *_PIECE, "json"),
     "tidy": (*_READING, "diff"),
     "list_instruments": _READING,
     "list_devices": (),
@@ -149,6 +142,12 @@ def _parser() -> argparse.ArgumentParser:
         help="ct, sass, handymusic, midi, saol or bitstream (default: by content and extension)",
     )
     add("--strict", action="store_true", help="treat warnings as errors")
+    add("--section", metavar="NAME", help="start at this marker; --info lists them")
+    add(
+        "--preset",
+        metavar="NAME",
+        help="a sound effect in place of a file: coin, laser, explosion, powerup, hit, jump, blip",
+    )
 
     add = parser.add_argument_group("SASS").add_argument
     add("--tick-rate", type=float, metavar="HZ", help="driver ticks a second (default: 60)")
@@ -180,7 +179,10 @@ def _parser() -> argparse.ArgumentParser:
         help="only these voices, as in 1,3-4",
     )
     add("--no-normalize", action="store_true", help="do not bring a high peak down to full scale")
-    add("--seed", type=int, metavar="N", help="seed for noise (default: 0)")
+    add("--seed", type=int, metavar="N", help="seed for noise, or a preset's take (default: 0)")
+    add("--tempo", type=float, metavar="FACTOR", help="speed, at the same pitch (default: 1)")
+    add("--transpose", type=float, metavar="SEMITONES", help="up, or down if negative")
+    add("--reverb", metavar="NAME", help="room, hall, cave, or a file with an impulse response")
     add(
         "--smooth",
         action="store_true",
@@ -241,7 +243,11 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("inspecting").add_argument
     add("--check", action="store_true", help="report every fault, and what is probably not meant")
-    add("--info", action="store_true", help="show length, loop, voices, instruments and peak")
+    add(
+        "--info",
+        action="store_true",
+        help="show length, loop, markers, voices, instruments and peak",
+    )
     add("--json", action="store_true", help="with --check or --info, print JSON")
     add("--tidy", action="store_true", help="lay out .ct, SASS, SAOL or SASL text evenly, in place")
     add("--diff", action="store_true", help="with --tidy, only show the change")
@@ -286,7 +292,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             parser.error(f"{flag_of(name)} cannot be used with {doing}")
     if problem := _conflict(args):
         parser.error(problem)
-    if not args.files and (unusable := [name for name in given if name in (*_READING, *_DRIVER)]):
+    for_files = (*_READING, *_DRIVER, "section")
+    if not args.files and (unusable := [name for name in given if name in for_files]):
         parser.error(f"{flag_of(unusable[0])} needs a file")
     return args
 
@@ -305,12 +312,14 @@ def _expand_wildcards(names: list[str], parser: argparse.ArgumentParser) -> list
 
 
 def _conflict(args: argparse.Namespace) -> str | None:
-    if not args.files and not args.instrument and not args.action.startswith("list"):
+    if not (args.files or args.instrument or args.preset or args.action.startswith("list")):
         return "name a tune, as in: ctplay tune.ct"
+    if args.preset and (args.files or args.instrument):
+        return f"--preset cannot be used with {'a file' if args.files else '--instrument'}"
     if not args.instrument and (args.note or args.length_ms is not None):
         return "--note and --length-ms need --instrument"
-    if args.instrument and args.effect:
-        return "--effect cannot be used with --instrument"
+    if args.instrument and (args.effect or args.section):
+        return f"{'--effect' if args.effect else '--section'} cannot be used with --instrument"
     if args.companions and len(args.files) != 1:
         return "--with needs exactly one main file"
     if args.watch and (not args.files or "-" in (*args.files, *args.companions)):
@@ -333,14 +342,9 @@ def load_options(args: argparse.Namespace) -> LoadOptions:
 
 def render_options(args: argparse.Namespace) -> RenderOptions:
     """Only what was given, so that playing and exporting keep their own defaults."""
-    options = {name: getattr(args, name) for name in ("fade", "start", "end", "voices", "seed")}
-    options |= {
-        "sample_rate": args.rate,
-        "compat": args.compat,
-        "smooth": args.smooth,
-        "dry": args.dry,
-    }
-    options = {name: value for name, value in options.items() if value is not None}
-    if args.loops is not None:
-        options["loops"] = args.loops
-    return cast(RenderOptions, options | {"normalize": not args.no_normalize})
+    flags = vars(args) | {"sample_rate": args.rate, "normalize": not args.no_normalize}
+    if args.preset:
+        # The seed has chosen the take, which then sounds as its saved text does.
+        flags["seed"] = None
+    options = {name: flags[name] for name in Options._fields if flags[name] is not None}
+    return cast(RenderOptions, options)

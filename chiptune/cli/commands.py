@@ -47,7 +47,11 @@ def _check_values(args: argparse.Namespace) -> None:
 
         checked_format(args.format)
     if args.instrument:
-        from chiptune.engines.ct.audition import checked_note
+        from chiptune.auditioning import Audition
 
         length_ms = 500.0 if args.length_ms is None else args.length_ms
-        args.note, args.length_ms = checked_note(args.note or "A4", length_ms), length_ms
+        args.audition = Audition.checked(args.instrument, args.note or "A4", length_ms)
+    if args.preset:
+        from chiptune.loading import checked_preset
+
+        checked_preset(args.preset)

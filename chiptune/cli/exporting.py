@@ -112,7 +112,7 @@ def _targets(args: argparse.Namespace) -> list[tuple[str | None, str]]:
 
 def _stem(path: str | None, args: argparse.Namespace) -> str:
     if path is None:
-        return "".join(filter(str.isalnum, args.instrument))
+        return "".join(filter(str.isalnum, args.preset or args.instrument))
     return "stdin" if path == "-" else Path(path).stem
 
 
@@ -172,8 +172,8 @@ def _refuse_to_overwrite(
     if not path.is_file():
         return
     # A piece may have found files of its own: a score beside it, or samples.
-    found = (source.path for source in engine.sources if source.path)
-    named = (Path(name) for name in (*args.files, *args.companions, *found))
+    found = (source.path for source in engine.sources)
+    named = (Path(name) for name in (*args.files, *args.companions, *found, args.reverb) if name)
     if any(source.exists() and source.samefile(path) for source in named):
         raise OptionError(f"{quote(path.name)} is an input, so it is not overwritten")
     if needs_force and not args.force:

@@ -2,14 +2,16 @@
 
 import argparse
 from collections.abc import Sequence
-from typing import Protocol, runtime_checkable
+from pathlib import Path
 
 from chiptune import system_bank
+from chiptune.auditioning import Audition
 from chiptune.cli.arguments import load_options
 from chiptune.convert.pieces import HasBanks
 from chiptune.engines.base import Engine
+from chiptune.engines.form import section_of
 from chiptune.errors import OptionError
-from chiptune.loading import FORMATS, load_engine
+from chiptune.loading import FORMATS, load_engine, preset_engine
 from chiptune.options import LoadOptions, Options, RenderOptions
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
@@ -17,15 +19,15 @@ from formats.diagnostics import Diagnostic, counted
 from formats.source import Source
 
 
-@runtime_checkable
-class Auditionable(Protocol):
-    def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
-        """A tune of one note of one instrument."""
-
-
 def paths(args: argparse.Namespace) -> Sequence[str | None]:
-    """The pieces to work on. None stands for the library, which --instrument needs no file for."""
+    """The pieces to work on. None stands for a preset or a library instrument, with no file."""
     return args.files or [None]
+
+
+def title_of(path: str | None, args: argparse.Namespace) -> str:
+    """What to call a piece while it plays."""
+    parts = path and Path(path).name, args.preset, args.instrument, args.section
+    return " ".join(filter(None, parts))
 
 
 def read_sources(path: str | None, args: argparse.Namespace) -> list[Source]:
@@ -36,18 +38,19 @@ def engine_of(
     sources: Sequence[Source], args: argparse.Namespace, *, strict: bool = True
 ) -> Engine:
     """`strict=False` overrides the flag, for a check that wants to list warnings as such."""
+    if args.preset:
+        return preset_engine(args.preset, args.seed or 0)
     if not sources:
         from chiptune.engines.ct.engine import audition
 
-        return audition(None, args.instrument, args.note, args.length_ms)
+        return audition(None, *args.audition)
     if args.system_bank and _takes_banks(sources[0], args.format):
         sources = [*sources, Source.read(system_bank.find())]
     engine = load_engine(sources, load_options(args)._replace(strict=strict and args.strict))
-    if not args.instrument:
-        return engine
-    if isinstance(engine, Auditionable):
-        return engine.audition(args.instrument, args.note, args.length_ms)
-    raise OptionError(f"--instrument does not work with the {engine.format} format")
+    if args.instrument:
+        note: Audition = args.audition
+        return note.of(engine, asked_by="--instrument")
+    return section_of(engine, args.section) if args.section else engine
 
 
 def _takes_banks(source: Source, format: str | None) -> bool:

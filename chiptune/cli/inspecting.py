@@ -15,6 +15,7 @@ from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import load_options, render_options
 from chiptune.clock import clock
 from chiptune.engines.base import Engine
+from chiptune.engines.form import markers_of
 from chiptune.engines.saol.worker import with_deep_stack
 from chiptune.errors import OptionError
 from chiptune.loading import load_engine
@@ -79,7 +80,7 @@ def _fails(diagnostic: Diagnostic, args: argparse.Namespace) -> bool:
 
 def _for_each(args: argparse.Namespace, act: Callable[[Engine], int]) -> int:
     status = 0
-    for path in args.files:
+    for path in inputs.paths(args):
         try:
             status |= act(inputs.engine_of(inputs.read_sources(path, args), args))
         except BrokenPipeError:
@@ -92,9 +93,10 @@ def _for_each(args: argparse.Namespace, act: Callable[[Engine], int]) -> int:
 
 
 def info(args: argparse.Namespace) -> int:
-    def show(engine: Engine) -> int:
-        messages.show_briefly(inputs.warnings_to_show(engine, args), "warning")
-        rendering = inputs.rendering_of(engine, render_options(args))
+    def show(as_written: Engine) -> int:
+        messages.show_briefly(inputs.warnings_to_show(as_written, args), "warning")
+        rendering = inputs.rendering_of(as_written, render_options(args))
+        engine = rendering.engine
         for line in inputs.notices(rendering, args):
             messages.say(f"{engine.path}: {line}")
         effects = engine.effects() if isinstance(engine, HasEffects) else {}
@@ -112,6 +114,7 @@ def info(args: argparse.Namespace) -> int:
             "effects": [{"name": n, "kind": kind} for n, kind in effects.items()],
             "title": engine.title,
             "voice_names": [*engine.voice_names],
+            "markers": [marker._asdict() for marker in markers_of(engine)],
         }
         print(json.dumps(facts) if args.json else "\n".join(map(printable, _info_lines(facts))))
         return 0
@@ -142,6 +145,13 @@ def _info_lines(facts: dict[str, Any]) -> Iterator[str]:
     if facts["effects"]:
         yield f"  {'effects':<12} {len(facts['effects'])}"
         yield from _table([(found["name"], found["kind"]) for found in facts["effects"]], "    ")
+    if facts["markers"]:
+        yield f"  {'markers':<12} {len(facts['markers'])}"
+        yield from _table([(m["name"], _when(m["time"])) for m in facts["markers"]], "    ")
+
+
+def _when(time_s: float | None) -> str:
+    return "never reached" if time_s is None else clock(time_s, decimals=2)
 
 
 def _table(rows: Sequence[tuple[str, str]], indent: str = "") -> Iterator[str]:
@@ -207,6 +217,7 @@ def list_instruments(args: argparse.Namespace) -> int:
         from instruments_lib.instruments import RECIPES
 
         print(*_table([(name, recipe.summary) for name, recipe in RECIPES.items()]), sep="\n")
+        return 0
     return _for_each(args, show)
 
 
