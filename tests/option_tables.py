@@ -89,7 +89,7 @@ def rows(page, heading):
 def conversions_with(flag):
     table = rows(EXPORTING, "Type | From")
     first_flags = table[0][-1]
-    taking = [row[0] for row in table if flag in row[-1].replace("Those two", first_flags)]
+    taking = [row[0] for row in table if flag in row[-1].replace("Those four", first_flags)]
     return " ".join(re.findall(r"`(\.\w+)`", str(taking))).replace(".mid", ".mid .midi")
 
 
@@ -133,6 +133,12 @@ FLAGS = {
     "smooth": Flag("--smooth", HEARD, "play --info"),
     "dry": Flag("--dry", HEARD, "play --info"),
     "compat": Flag("--compat", HEARD, "play --info --check"),
+    "tempo": Flag("--tempo 2", f"{HEARD} {conversions_with('--tempo')}", "play --info"),
+    "transpose": Flag(
+        "--transpose -3", f"{HEARD} {conversions_with('--transpose')}", "play --info"
+    ),
+    "reverb": Flag("--reverb room", HEARD, "play --info"),
+    "section": Flag("--section Late", f"{HEARD} {NOTES}", "play --info"),
     "tick_rate": Flag("--tick-rate 120", f"{HEARD} {NOTES}", "play --info --check"),
     "gfloat": Flag("--gfloat", f"{HEARD} {NOTES}", "play --info --check --tidy --list-instruments"),
     "effect": Flag("--effect Zap", f"{HEARD} {NOTES}", "play --info --check"),
@@ -152,7 +158,7 @@ FLAGS = {
 }
 ACTIONS = ("play", "--info", "--check", "--tidy", "--list-instruments")
 WITH_A_TEST_BELOW = (
-    "files companions system_bank format strict quiet output type jobs force help version"
+    "files companions system_bank format strict quiet output type jobs force help version preset"
 )
 NEEDS_A_DEVICE = {"watch": "--watch", "list_devices": "--list-devices"}
 

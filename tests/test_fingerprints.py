@@ -28,6 +28,7 @@ BAND_EDGES_HZ = 40 * 2.0 ** np.arange(9)
 FLOOR = 1e-5
 
 LIBRARY = "PIANO VIOLIN ORGAN TRUMPET FLUTE GUITAR KICKDRUM SNAREDRUM HIHAT ANVIL"
+PRESETS = "coin laser explosion powerup hit jump blip"
 WAVEFORMS = "SINE SQUARE TRIANGLE SAWTOOTH NOISE"
 NUMBERED_ENVELOPES = {"PIANO": 4, "VIOLIN": 4, "ORGAN": 5, "TRUMPET": 5, "FLUTE": 4}
 ENVELOPES = [
@@ -67,6 +68,7 @@ TUNES = {
     **{f"program {program + 1}": partial(midi_note, 0, program, 57) for program in range(128)},
     # Key 26 has the sound of all that General MIDI leaves out.
     **{f"drum {key}": partial(midi_note, 9, 0, key) for key in range(26, 88)},
+    **{f"preset {name}": partial(chiptune.preset, name) for name in PRESETS.split()},
     **{
         f"example {path.name}": partial(example, path)
         for suffix in ("ct", "sass", "saol")

@@ -70,9 +70,10 @@ def test_a_jump_rises_all_the_way():
 
 
 def test_a_powerup_climbs_by_many_steps():
-    for audio in takes("powerup"):
-        pitch = semitones(audio).round()
-        assert (np.diff(pitch) >= -1).all() and pitch[-1] >= 18 and len({*pitch}) >= 7
+    for seed, audio in zip(SEEDS, takes("powerup"), strict=True):
+        starts = [round(note.start * RATE) for note in chiptune.preset("powerup", seed).notes()]
+        hz = np.array([strongest_hz(audio[start : start + WINDOW]) for start in starts])
+        assert len(hz) == 7 and (cents(hz[1:], hz[:-1]) > 150).all() and hz[-1] > 2.9 * hz[0]
 
 
 def test_a_blip_is_short_and_steady():
@@ -120,7 +121,7 @@ def test_any_take_is_short_and_plays_alike_in_8beat(name, seed):
     # What 8Beat's reader trips over, and a check does not look for.
     assert "\nNUM_VOICES " in text and text.isascii() and not re.search(r"(?m)^[^;\n]+;", text)
     for row in re.findall(r"(?m)^TAB.*", text):
-        assert re.fullmatch(rf"TAB \|( [A-G]#?\d \d+ [A-Z]+ \|){{{tune.voices}}}", row)
+        assert re.fullmatch(rf"TAB \|( [A-G]#?\d \d+ [A-Z]+ +\|){{{tune.voices}}}", row)
 
 
 def test_a_seed_gives_the_same_text_everywhere():

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn, cast
 
 import chiptune
-from chiptune.options import LoadOptions, Options, RenderOptions
+from chiptune.options import LoadOptions, RenderOptions
 from formats.diagnostics import printable
 
 _DESCRIPTION = """\
@@ -346,5 +346,5 @@ def render_options(args: argparse.Namespace) -> RenderOptions:
     if args.preset:
         # The seed has chosen the take, which then sounds as its saved text does.
         flags["seed"] = None
-    options = {name: flags[name] for name in Options._fields if flags[name] is not None}
-    return cast(RenderOptions, options)
+    names = RenderOptions.__annotations__
+    return cast(RenderOptions, {name: flags[name] for name in names if flags[name] is not None})
