@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Self, Unpack, get_args
+from typing import Self, Unpack, cast, get_args
 
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError, PlaybackError
@@ -127,7 +127,7 @@ class Player:
         """
         if at not in get_args(Boundary):
             raise OptionError(f"at must be one of {', '.join(get_args(Boundary))}, not {at!r}")
-        track, fade_s = self._tracks.of(tune, RenderOptions(**options)), amount("fade", fade)
+        track, fade_s = self._tracks.of(tune, cast(RenderOptions, options)), amount("fade", fade)
         with self._control("queue a tune") as transport:
             if transport.is_finished or transport.is_stopping:
                 raise PlaybackError("this player has ended, so nothing can be queued; play it anew")
@@ -253,5 +253,7 @@ class MonitoredPlayer(SoloPlayer):
             self._transport.clear_queue()
             self._transport.expects_more = expects_more
             if rendering and not self._transport.is_finished:
-                self._transport.queue(Track.of(rendering, self._bus.needs), "end", 0, is_afresh=True)
+                self._transport.queue(
+                    Track.of(rendering, self._bus.needs), "end", 0, is_afresh=True
+                )
             self._bus.changed.notify_all()

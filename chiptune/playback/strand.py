@@ -24,7 +24,7 @@ class Strand:
         self.is_replaced = False
         self.levels: Audio | None = None
         self._last_frame: Audio | None = None
-        self._is_frozen = False
+        self.is_frozen = False
 
     @property
     def tempo(self) -> float:
@@ -32,11 +32,11 @@ class Strand:
 
     def is_spent(self, clock: int) -> bool:
         is_silent = self.gain.is_silent(clock) or self.fade.is_silent(clock)
-        return is_silent or (self.reader.has_ended and not self._is_frozen)
+        return is_silent or (self.reader.has_ended and not self.is_frozen)
 
     @property
     def frames_ready(self) -> float:
-        return np.inf if self._is_frozen else self.reader.frames_ready
+        return np.inf if self.is_frozen else self.reader.frames_ready
 
     def fade_in(self, clock: int, frames: int) -> None:
         self.fade = Ramp(0.0)
@@ -46,25 +46,24 @@ class Strand:
         self.is_stalled, self.gain = False, Ramp(0.0)
         self.gain.move(1, clock, frames)
 
-    def stall(self, clock: int, ramp_frames: int) -> "Strand | None":
-        """Returns a strand that lets the last frame fall to zero, as a drop would click."""
+    def stall(self) -> "Strand | None":
+        """Returns a strand that holds the last frame, to be faded out: a drop would click."""
         frozen = None
         if self._last_frame is not None and not self.is_stalled:
             frozen = Strand(self.reader, self.variant, self.voice_levels)
-            frozen.gain, frozen._last_frame, frozen._is_frozen = self.gain, self._last_frame, True
+            frozen.gain, frozen._last_frame, frozen.is_frozen = self.gain, self._last_frame, True
             frozen.fade = self.fade
-            frozen.gain.move(0, clock, ramp_frames)
         self.is_stalled, self.gain = True, Ramp(0.0)
         return frozen
 
     def close(self) -> None:
-        if not self._is_frozen:
+        if not self.is_frozen:
             self.reader.close()
 
     def add_to(self, rows: Sequence[Audio], clock: int, gains: Sequence[Gain]) -> int:
         """To a row for each channel, at a gain for each. Returns how many frames it had."""
         frames = len(rows[0])
-        if self._is_frozen and self._last_frame is not None:
+        if self.is_frozen and self._last_frame is not None:
             sound: Audio = np.broadcast_to(self._last_frame, (frames, len(self._last_frame)))
         elif self.is_stalled or self.reader.has_ended:
             return 0

@@ -145,7 +145,7 @@ class Transport:
         self._set_main(strand)
         self.history.restart(track, time_s)
         if self._is_running:
-            strand.stall(self._clock, 0)
+            strand.stall()
             self._leaving.append(old)
             for leaving in self._leaving:
                 leaving.gain.move(0, self._clock, self._ramp_frames)
@@ -188,6 +188,7 @@ class Transport:
             self.finish()
         if is_still or self.is_finished:
             self._is_running = False
+            self._drop(*(strand for strand in self._leaving if strand.is_frozen))
             return math.inf
         waits = self._setting.is_pulled or (
             self._setting.is_private and not is_halting and not self.is_stopping
@@ -212,8 +213,12 @@ class Transport:
                 )
             elif waits and (self._setting.is_pulled or strand.gain.target):
                 return 0
-            elif frozen := strand.stall(clock, self._ramp_frames):
+            elif frozen := strand.stall():
                 self._leaving.append(frozen)
+        for strand in self._leaving:
+            # A pause fades it out already.
+            if strand.is_frozen and strand.gain.target and not is_halting:
+                strand.gain.move(0, clock, self._ramp_frames)
         self._is_running = True
         return most
 

@@ -5,6 +5,14 @@ import pytest
 from playback_rig import Pulse
 from support import needs
 
+import chiptune
+
+
+@pytest.fixture
+def mixer():
+    with chiptune.Mixer(output="pull") as pulled:
+        yield pulled
+
 
 @pytest.fixture(autouse=True)
 def alsa_config(tmp_path, monkeypatch):

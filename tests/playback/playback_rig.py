@@ -15,6 +15,8 @@ from support import RATE
 BEEP = "instrument S SINE gain:0.4\nTIME_STEP_MS 100\nTAB | A4 100 S |\nTAB | E5 100 S |\n"
 # Two steady, low tones: any step in them is a click, and any stillness is a gap.
 DRONE = "instrument S SINE gain:0.3\nTIME_STEP_MS 30000\nTAB | A3 30000 S | E4 30000 S |\n"
+# A note on each beat, and two beats a second.
+CLICKS = "instrument S SINE gain:0.4\nTIME_STEP_MS 500\n" + "TAB | A4 50 S |\n" * 16
 # A little over the steepest step of the drone, plus that of a 10 ms ramp.
 SMOOTH_STEP = 1000
 PERIOD_S = 0.05

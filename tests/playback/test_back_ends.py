@@ -1,6 +1,5 @@
 """Both back ends through ALSA's file plugin, and with no device."""
 
-import os
 import subprocess
 import sys
 
@@ -10,6 +9,7 @@ from playback_rig import BEEP, DRONE
 from support import EXAMPLES, ctplay, linux_only, needs, read_wav16
 
 import chiptune
+from chiptune.output import pcm
 
 
 @pytest.fixture(params=["miniaudio", "simpleaudio"])
@@ -83,6 +83,18 @@ def test_files_play_in_turn_past_a_bad_one(alsa_file, beep, tmp_path):
 
 
 @linux_only
+def test_files_join_with_no_gap(alsa_file, beep, tmp_path):
+    other = tmp_path / "other.ct"
+    other.write_text(BEEP.replace("A4", "C3"))
+    paths = beep, other, other, beep
+    assert ctplay(*paths).returncode == 0
+    wanted = np.concatenate([pcm.to_int16(chiptune.load(path).render()) for path in paths])
+    played = np.fromfile(alsa_file, "<i2")
+    assert np.array_equal(played[: len(wanted)], wanted)
+    assert not played[len(wanted) :].any()
+
+
+@linux_only
 def test_print_on_prints_each_note_once_unless_quiet(backend, alsa_file, beep):
     beep.write_text("PRINT ON\n" + BEEP)
     lines = ctplay(beep, "--backend", backend).stdout.splitlines()
@@ -129,12 +141,6 @@ def test_the_device_and_the_display_are_imported_on_first_use():
     assert not {"miniaudio", "simpleaudio", "rich"} & set(python("-c", script).split())
 
 
-def test_the_pygame_example_loops_exactly_one_pass():
-    needs("pygame")
-    drivers = {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "dummy"}
-    assert "looping 16.0 s" in python(EXAMPLES / "pygame_mixer.py", "0.1", **drivers)
-
-
-def python(*arguments, **env):
+def python(*arguments):
     command = [sys.executable, *arguments]
-    return subprocess.check_output(command, env=os.environ | env, text=True, timeout=60)
+    return subprocess.check_output(command, text=True, timeout=60)

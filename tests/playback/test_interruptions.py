@@ -103,7 +103,7 @@ def test_a_stop_from_the_system_is_an_error_only_if_no_start_follows(monkeypatch
 
     monkeypatch.setattr(devices, "_SYSTEMS", ["NULL"])
     with chiptune.loads(DRONE).play(wait=False, end=1) as player:
-        native = player._device._device._device
+        native = player._output._device._device._device
         assert lib.ma_device_stop(native) == lib.MA_SUCCESS
         if restarts:
             assert lib.ma_device_start(native) == lib.MA_SUCCESS

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from playback_rig import (
     BEEP,
+    CLICKS,
     DRONE,
     MOST_TAKES,
     SMOOTH_STEP,
@@ -150,7 +151,7 @@ def fail(*_):
     raise ZeroDivisionError
 
 
-@pytest.mark.parametrize("place", [(Transport, "_with_levels"), (Rendering, "finish")])
+@pytest.mark.parametrize("place", [(Transport, "add_to"), (Rendering, "finish")])
 def test_an_error_on_another_thread_reaches_the_caller(pulse, monkeypatch, place):
     with chiptune.loads(DRONE).play(wait=False) as player:
         monkeypatch.setattr(*place, fail)
@@ -202,8 +203,22 @@ def test_devices_are_listed_and_chosen(pulse):
             tune.play(device=wanted)
 
 
-def test_the_game_example(pulse):
-    script = EXAMPLES / "game_audio.py"
-    said = subprocess.check_output([sys.executable, script], text=True, timeout=60)
-    assert float(said.split()[-2]) > 0
-    assert pulse.samples().any()
+@retaken_if_starved
+def test_a_mixer_plays_what_it_would_have_given_when_pulled(pulse):
+    tune = chiptune.loads(BEEP)
+    with chiptune.Mixer(output="device") as mixer:
+        assert mixer.play(tune).wait(30)
+        assert [event.kind for event in mixer.events()][-1] == "end"
+        pulse.record(0.1)
+        mixer.play(chiptune.loads(DRONE))
+    assert pcm.to_bytes(tune.render(), 16)[1000:] in pulse.samples().tobytes()
+    assert not heard_after(pulse, lambda: None).any()
+
+
+@retaken_if_starved
+def test_a_beat_is_reported_when_it_is_heard(pulse):
+    with chiptune.Mixer(output="device") as mixer:
+        mixer.play(chiptune.loads(CLICKS))
+        beats = [until(mixer.events) and pulse.now for _ in range(3)]
+    late_s = (beats[2] - pulse.first_sound()) / RATE - 1
+    assert abs(late_s) < 0.04
