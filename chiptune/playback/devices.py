@@ -20,7 +20,8 @@ _SYSTEMS = ("WASAPI", "DSOUND", "WINMM", "COREAUDIO", "PULSEAUDIO", "ALSA")
 # What PulseAudio and PipeWire call the sink that they make up when there is no card.
 _DUMMY_SINK = "Dummy Output"
 # A tune alone can afford a long wait for the GIL or a core. A game's effects must come promptly.
-_SOLO_PERIOD_MS, _MIXER_PERIOD_MS, _PERIODS = 50, 10, 2
+# Each is a period in milliseconds, and how many of them the device holds.
+_SOLO_BUFFER, _MIXER_BUFFER = (50, 2), (10, 4)
 _stderr_lock = threading.Lock()
 
 
@@ -120,7 +121,7 @@ class Miniaudio(Device):
     def __init__(self, bus: Bus, rate: int, channels: int, wanted: str | int | None) -> None:
         miniaudio, systems = _miniaudio()
         self._bus, self._rate = bus, rate
-        self._period_ms = _SOLO_PERIOD_MS if bus.is_private else _MIXER_PERIOD_MS
+        self._period_ms, self._periods = _SOLO_BUFFER if bus.is_private else _MIXER_BUFFER
         self._last_pull = 0, 0, time.monotonic()
         self._idle_polls, self._polled_frames = 0, 0
         self._chosen = None if wanted is None else _find_device(wanted)
@@ -134,7 +135,7 @@ class Miniaudio(Device):
                     nchannels=channels,
                     sample_rate=rate,
                     buffersize_msec=self._period_ms,
-                    callback_periods=_PERIODS,
+                    callback_periods=self._periods,
                     device_id=self._chosen and self._chosen["id"],
                     backends=systems,
                     app_name="ctplay",
@@ -162,7 +163,7 @@ class Miniaudio(Device):
     def _is_suspended(self) -> bool:
         # A request that was on its way may still be answered after the interruption.
         played_since_s = (self._bus.delivered - self._interrupted_at_frame) / self._rate
-        return played_since_s <= _PERIODS * self._period_ms / 1000 and self._has_sink()
+        return played_since_s <= self._periods * self._period_ms / 1000 and self._has_sink()
 
     def _pulls(self) -> Generator[bytes, int, None]:
         data = b""
@@ -186,7 +187,7 @@ class Miniaudio(Device):
 
     def heard_frames(self) -> int:
         before, after, pulled_at = self._last_pull
-        buffered_s = (_PERIODS - 1) * self._period_ms / 1000
+        buffered_s = (self._periods - 1) * self._period_ms / 1000
         return min(after, before + int((time.monotonic() - pulled_at - buffered_s) * self._rate))
 
     def poll(self) -> bool:
