@@ -1,9 +1,14 @@
 """Runs a score's program once, without sound, to find the order in which its rows play."""
 
+from array import array
+
 from formats import limits
 from formats.ct import model
 from formats.ct.program import AL_FINE, Passage, Program
 from formats.diagnostics import Fault
+
+# A backward GOTO as it is met: its step, and how many passages and visits came before it.
+_Return = tuple[int, int, int]
 
 
 class FlowFault(Fault):
@@ -19,32 +24,46 @@ class Flow:
 
     If the tune is endless, those from `repeat_from` on repeat for ever, and `pass_ends` counts
     the passages that have played at the end of each pass up to the end of the lists.
+
+    `visited` has each labelled step as it is reached, and `visited_after` how many passages have
+    played by then. `loop_openers` are those reached between the loop's jump and its first row.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, start: int) -> None:
         self.passages: list[Passage] = []
         self.steps_ms: list[float] = []
         self.volumes: list[float] = []
         self.repeat_from: int | None = None
         self.pass_ends: list[int] = []
-        self._follow(program)
+        self.visited, self.visited_after = array("i"), array("i")
+        self.loop_openers: set[int] = set()
+        self._follow(program, start)
+        if self.repeat_from is None:
+            self.first_pass_visits = len(self.visited)
 
-    def _follow(self, program: Program) -> None:
+    def _follow(self, program: Program, here: int) -> None:
         steps, targets = program.steps, program.targets
-        here = program.start
+        latest_visits = dict.fromkeys(program.labels.exact.values(), -1)
         step_ms, volume = program.written_settings[here]
         jumps: dict[int, int] = {}
         taken: set[int] = set()
         fine_acts = to_coda_acts = False
         # Backward GOTOs as they are met, and the state in which each was met.
-        returns: list[tuple[int, int]] = []
+        returns: list[_Return] = []
         states: dict[tuple[object, ...], int] = {}
         closing: int | None = None
         last_jump: model.Statement | None = None
         # A long score may take three passes to show that it repeats.
         budget = limits.FLOW_STEPS + 3 * len(steps)
 
-        while here < len(steps):
+        while True:
+            # A repeat that holds no row comes by many times, but in one instant.
+            if here in latest_visits and latest_visits[here] < len(self.passages):
+                latest_visits[here] = len(self.passages)
+                self.visited.append(here)
+                self.visited_after.append(len(self.passages))
+            if here == len(steps):
+                return
             index, step = here, steps[here]
             here += 1
             budget -= 1
@@ -74,7 +93,7 @@ class Flow:
                     state = index, step_ms, volume, len(taken), fine_acts, to_coda_acts, counts
                     # Remembering a state costs about as much as ten plain steps.
                     budget -= 10 + len(jumps)
-                    returns.append((index, len(self.passages)))
+                    returns.append((index, len(self.passages), len(self.visited)))
                     first = states.setdefault(state, len(returns) - 1)
                     if first < len(returns) - 1:
                         if closing is None:
@@ -95,27 +114,31 @@ class Flow:
                 here = targets[index]
                 step_ms, volume = program.written_settings[here]
 
-    def _close_loop(self, returns: list[tuple[int, int]], first: int, jump: model.Goto) -> None:
+    def _close_loop(self, returns: list[_Return], first: int, jump: model.Goto) -> None:
         """All since the return numbered `first` repeats. Find where that first began."""
-        looping_step, start = returns[first]
+        looping_step, start, visits = returns[first]
         period = len(self.passages) - start
         if not period:
             message = "this loop holds no row, so it would take no time and never end"
             raise FlowFault("empty-loop", message, jump)
-        ends = [played for step, played in returns[: first + 1] if step == looping_step]
+        ends = [played for step, played, _ in returns[: first + 1] if step == looping_step]
+        self.first_pass_visits = next(seen for step, _, seen in returns if step == looping_step)
+        in_loop = zip(self.visited[visits:], self.visited_after[visits:], strict=True)
+        self.loop_openers = {place for place, played in in_loop if played == start}
         played_lists = self.passages, self.steps_ms, self.volumes
         if start >= period and all(
             played[start - period : start] == played[start:] for played in played_lists
         ):
             for played in played_lists:
                 del played[start:]
+            del self.visited[visits:], self.visited_after[visits:]
             self.repeat_from, self.pass_ends = start - period, ends
         else:
             self.repeat_from, self.pass_ends = start, [*ends, start + period]
 
 
-def _closing_jump(returns: list[tuple[int, int]], first: int) -> int:
+def _closing_jump(returns: list[_Return], first: int) -> int:
     """A circle may hold several backward GOTOs. A pass ends at the last of them to be reached."""
-    in_circle = {step for step, _ in returns[first:]}
-    as_reached = [*dict.fromkeys(step for step, _ in returns)]
+    in_circle = {step for step, *_ in returns[first:]}
+    as_reached = [*dict.fromkeys(step for step, *_ in returns)]
     return next(step for step in reversed(as_reached) if step in in_circle)

@@ -37,7 +37,7 @@ class Program:
         self.repeat_of_ending: dict[int, int] = {}
         # The time step and the volume written last above a step.
         self.written_settings = {0: (vocabulary.DEFAULT_TIME_STEP_MS, 1.0)}
-        self._labels: Names[int] = Names()
+        self.labels: Names[int] = Names()
         self._signs: dict[type[model.Statement], list[int]] = {}
         self._lay_out(document, findings)
         self._aim_jumps(findings)
@@ -73,7 +73,7 @@ class Program:
 
     def _place(self, statement: model.Statement, findings: StatementReport) -> None:
         here = len(self.steps)
-        if isinstance(statement, model.Label) and not self._labels.add(statement.name, here):
+        if isinstance(statement, model.Label) and not self.labels.add(statement.name, here):
             message = f"the label {quote(statement.name)} is already set; the first one counts"
             findings.add("duplicate", message, statement, statement.name)
         if isinstance(statement, model.Start):
@@ -87,7 +87,7 @@ class Program:
     def _aim_jumps(self, findings: StatementReport) -> None:
         passages = (index for index, step in enumerate(self.steps) if isinstance(step, Passage))
         first_row = next(passages, 0)
-        label_names = [*self._labels.exact]
+        label_names = [*self.labels.exact]
         for index, step in enumerate(self.steps):
             if isinstance(step, model.Goto | model.GotoTimes):
                 self._aim_at_label(index, step, label_names, findings)
@@ -110,7 +110,7 @@ class Program:
         names: list[str],
         findings: StatementReport,
     ) -> None:
-        spelling = self._labels.spelling(jump.label)
+        spelling = self.labels.spelling(jump.label)
         if spelling is None:
             hint = findings.report.guess(jump.label, "label", names)
             message = f"there is no LABEL {quote(jump.label)}{hint}"
@@ -118,7 +118,7 @@ class Program:
             return
         if spelling != jump.label:
             findings.add("name-case", case_message(jump.label, spelling), jump, jump.label)
-        self.targets[index] = self._labels[spelling]
+        self.targets[index] = self.labels[spelling]
 
     def _aim_at_sign(
         self,

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
+from copy import copy
 from operator import mul
 
 from formats import limits
@@ -28,6 +29,7 @@ class Score:
 
     def __init__(self, source: Source) -> None:
         self.source = source
+        self.start_label: str | None = None
         self.report = Report(source.path)
         self.document = read(source, self.report)
         self.findings = StatementReport(source, self.report)
@@ -38,14 +40,41 @@ class Score:
         self.first_notes = array("i", [0])
         self.note_voices = array("i")
         self.note_cells = array("i")
-        self._work_part_seconds = 0.0
+        self.work_part_seconds = 0.0
         self._sounds: set[tuple[object, ...]] = set()
         self._collect_notes()
         self._sounds.clear()
         self.program = Program(self.document, self.findings)
         if not any(found.code == "missing-target" for found in self.report.diagnostics):
-            self._follow()
+            self._follow(self.program.start)
         self.report.raise_errors()
+
+    def starting_at(self, label: str) -> "Score":
+        """As if START stood at that label. Raises TuneError if the flow from there is faulty."""
+        section = copy(self)
+        section.start_label = label
+        report = Report(self.source.path)
+        section.report, section.findings = report, StatementReport(self.source, report)
+        section._follow(self.program.labels[label])
+        report.raise_errors()
+        section.report, section.findings = self.report, self.findings
+        return section
+
+    def document_as_played(self) -> model.Document:
+        """For a section, START is moved to its label."""
+        label = self.start_label
+        if label is None:
+            return self.document
+        statements: list[model.Statement] = []
+        for statement in self.document.statements:
+            if type(statement) is not model.Start:
+                statements.append(statement)
+            elif statement.comment:
+                statements.append(model.Comment(statement.comment))
+            if type(statement) is model.Label and statement.name == label:
+                statements.append(model.Start())
+                label = None
+        return model.Document(tuple(statements))
 
     def _count_voices(self) -> int:
         count = None
@@ -129,14 +158,14 @@ class Score:
         elif work > limits.NOTE_PART_SECONDS:
             limit = f"{limits.NOTE_PART_SECONDS:,} part-seconds"
             yield "limit", f"this note is more work than the limit of {limit}", ""
-        elif 0 <= limits.TUNE_PART_SECONDS - self._work_part_seconds < work:
+        elif 0 <= limits.TUNE_PART_SECONDS - self.work_part_seconds < work:
             limit = f"{limits.TUNE_PART_SECONDS:,} part-seconds"
             yield "limit", f"the distinct notes are more work than the limit of {limit}", ""
-        self._work_part_seconds += work
+        self.work_part_seconds += work
 
-    def _follow(self) -> None:
+    def _follow(self, start: int) -> None:
         try:
-            self.flow = Flow(self.program)
+            self.flow = Flow(self.program, start)
             self._check_length()
         except FlowFault as fault:
             self.findings.add(fault.code, fault.message, fault.statement or self.rows[-1])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chiptune.engines.ct.sounds import Sound
 from chiptune.errors import OptionError
 from chiptune.synth import envelope
 from chiptune.synth.envelope import NoteEnvelope
@@ -49,14 +50,14 @@ def score_of_note(score: Score | None, name: str, pitch: str, length_ms: float) 
     return Score(Source.of_text(text, path or name))
 
 
-def envelope_of_note(score: Score, kind: str, frames: int, rate: int) -> NoteEnvelope:
+def envelope_of_note(score: Score, sound: Sound, kind: str, frames: int, rate: int) -> NoteEnvelope:
     """The levels are those of all its envelopes together; the stages, of the outermost."""
     definitions, (cell,) = score.definitions, score.cells
     instrument = definitions.instruments[cell.instrument]
     scaled_adsrs = []
     if isinstance(instrument.source, model.Library):
         recipe = RECIPES[instrument.source.name]
-        scaled_adsrs.append((recipe.envelope, recipe.tail_scale(cell.duration_ms)))
+        scaled_adsrs.append((recipe.envelope, recipe.tail_scale(sound.duration_ms)))
     if instrument.adsr in definitions.adsrs:
         scaled_adsrs.append((spelled_out(definitions.adsrs[instrument.adsr]), 1.0))
     levels = np.ones(frames, np.float32)
@@ -65,5 +66,5 @@ def envelope_of_note(score: Score, kind: str, frames: int, rate: int) -> NoteEnv
         times = envelope.boundaries_of(adsr, frames / rate, tail_scale=tail_scale)
         levels *= envelope.levels(times, envelope.ramps_of(adsr), frames=frames, rate=rate)
         stages = tuple(zip(envelope.Ramps._fields, times, times[1:], strict=False))
-    title = f"{instrument.name} ({kind}): {cell.pitch} for {cell.duration_ms:g} ms"
-    return NoteEnvelope(title, cell.frequency_hz, levels, stages)
+    title = f"{instrument.name} ({kind}): {cell.pitch} for {sound.duration_ms:g} ms"
+    return NoteEnvelope(title, sound.pitch_hz, levels, stages)

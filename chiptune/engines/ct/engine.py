@@ -9,10 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, listed_notes
+from chiptune.engines.ct.labels import Labels
 from chiptune.engines.ct.sounds import Cells
 from chiptune.engines.ct.timeline import Timeline, Track
 from chiptune.engines.ct.voices import CtPerformance
+from chiptune.engines.form import Form, Marker
 from chiptune.engines.transcription import Timbre, Transcription, transcribe
+from chiptune.errors import OptionError
 from chiptune.options import LoadOptions
 from chiptune.synth.envelope import NoteEnvelope
 from formats import limits
@@ -21,6 +24,8 @@ from formats.ct.program import Passage
 from formats.ct.score import Score
 from formats.diagnostics import Diagnostic, refusal
 from formats.source import Source
+
+_SHORTEST_LOOP_S = 1 / limits.LOWEST_SAMPLE_RATE / 2
 
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
@@ -42,18 +47,19 @@ class CtEngine(Engine):
     clipping_player = "8Beat"
     aliases = True
 
-    def __init__(self, score: Score) -> None:
-        advice.note_the_unused(score)
+    def __init__(self, score: Score, parts: tuple[Timeline, Cells] | None = None) -> None:
+        """`parts` are given for a tune that is made from another."""
+        if parts is None:
+            advice.note_the_unused(score)
         self.score = score
         self.sources = (score.source,)
-        self.document = score.document
+        self.document = score.document_as_played()
         self.diagnostics = score.report.diagnostics
         self.voices = score.voices
-        self._timeline = Timeline(score)
-        self.cells = Cells(score)
+        self._timeline, self.cells = parts or (Timeline(score), Cells(score))
         if self._timeline.pass_ends_s:
             start_s, end_s = self._timeline.loop_start_s, self._timeline.end_s
-            if end_s - start_s < 1 / limits.LOWEST_SAMPLE_RATE / 2:
+            if end_s - start_s < _SHORTEST_LOOP_S:
                 message = "the endless loop is under half a millisecond, so it takes no time"
                 raise refusal("empty-loop", message, self.path, score.rows[-1].line, 1)
             pass_ends_s, first_start_s = self._timeline.pass_ends_s, self._timeline.first_pass_s
@@ -77,6 +83,53 @@ class CtEngine(Engine):
                 end_s = starts_s[index] - earlier_s + length_s
                 settled_s = max(settled_s, min(end_s, starts_s[first] if in_loop else math.inf))
         return float(settled_s)
+
+    def form(self) -> Form:
+        return self._form
+
+    @cached_property
+    def _form(self) -> Form:
+        timeline = self._timeline
+        return Form(
+            self.loop.end_of_pass_s(1) if self.loop else timeline.end_s,
+            timeline.tempos_until(timeline.end_s),
+            markers=Labels(self.score, timeline).passings(),
+        )
+
+    def markers(self) -> list[Marker]:
+        return [*self._markers]
+
+    @cached_property
+    def _markers(self) -> list[Marker]:
+        return Labels(self.score, self._timeline).markers()
+
+    def section(self, name: str) -> Engine:
+        score = self.score.starting_at(name)
+        timeline = Timeline(score)
+        if self.cells.tempo != 1:
+            _check_length(timeline, self.cells.tempo)
+            timeline = timeline.at_tempo(self.cells.tempo)
+        return CtEngine(score, (timeline, self.cells))
+
+    def varied(self, tempo: float, transpose: float) -> Engine:
+        _check_length(self._timeline, tempo)
+        if (overall := self.cells.tempo * tempo) < 1:
+            seconds, work = self.cells.most_written
+            for what, amount, limit, unit in (
+                ("a note lasts", seconds, limits.NOTE_SECONDS, "s"),
+                ("a note takes", work, limits.NOTE_PART_SECONDS, "part-seconds"),
+                (
+                    "the notes take",
+                    self.score.work_part_seconds,
+                    limits.TUNE_PART_SECONDS,
+                    "part-seconds",
+                ),
+            ):
+                if amount / overall > limit:
+                    message = f"{what} more than the limit of {limit:,} {unit}"
+                    raise OptionError(f"at tempo {tempo:g} {message}")
+        parts = self._timeline.at_tempo(tempo), self.cells.varied(tempo, transpose)
+        return type(self)(self.score, parts)
 
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         return self._notes(self._timeline.notes, loops, start_s, end_s)
@@ -124,7 +177,7 @@ class CtEngine(Engine):
                 timeline.note_rows[written].tolist(),
                 strict=True,
             ):
-                name, pitch_hz, duration_ms, _, _ = self.cells.sound(cell)
+                name, pitch_hz, duration_ms, *_ = self.cells.sound(cell)
                 gain, line = volume * float(self.cells.gains[cell]), self.score.rows[row].line
                 yield Note(start, voice, pitch_hz, duration_ms / 1000, gain, name, line)
 
@@ -160,12 +213,8 @@ class CtEngine(Engine):
         return Timbre(self._timbre(max(source.parts, key=lambda part: abs(part[0]))[1]).program)
 
     def transcription(self, loops: int) -> Transcription:
-        """A beat is the power of two of rows that makes the commonest step nearest 120 a minute."""
         plain = transcribe(self, loops, self._timbre, [])
-        if not (changes := self._timeline.steps_until(plain.end_s)):
-            return plain
-        rows = 2.0 ** round(math.log2(0.5 / self._timeline.commonest_step_s))
-        return plain._replace(tempos=[(time_s, rows * step_s) for time_s, step_s in changes])
+        return plain._replace(tempos=self._timeline.tempos_until(plain.end_s))
 
     def perform(self, synthesis: Synthesis) -> Performance:
         performance = CtPerformance(self._timeline, self.loop, self.cells, synthesis)
@@ -180,6 +229,8 @@ class CtEngine(Engine):
         return performance
 
     def text(self) -> str:
+        if self.cells.tempo != 1 or self.cells.transpose:
+            raise OptionError("the text would not keep the tempo or the transposition")
         text = write(self.document)
         assert text is not None
         return text
@@ -202,8 +253,9 @@ class _Audition(CtEngine):
     def envelope(self, rate: int) -> NoteEnvelope:
         from chiptune.engines.ct.audition import envelope_of_note
 
-        kind = self.instruments()[self.cells.sound(0).instrument]
-        return envelope_of_note(self.score, kind, int(self.cells.frames(rate)[0]), rate)
+        sound = self.cells.sound(0)
+        kind = self.instruments()[sound.instrument]
+        return envelope_of_note(self.score, sound, kind, int(self.cells.frames(rate)[0]), rate)
 
 
 def audition(score: Score | None, instrument: str, pitch: str, length_ms: float) -> Engine:
@@ -211,6 +263,14 @@ def audition(score: Score | None, instrument: str, pitch: str, length_ms: float)
     from chiptune.engines.ct.audition import score_of_note
 
     return _Audition(score_of_note(score, instrument, pitch, length_ms))
+
+
+def _check_length(timeline: Timeline, tempo: float) -> None:
+    if timeline.end_s / tempo > limits.TUNE_SECONDS:
+        limit = f"the limit of {limits.TUNE_SECONDS // 3600} hours"
+        raise OptionError(f"at tempo {tempo:g} the tune plays for more than {limit}")
+    if timeline.pass_ends_s and (timeline.end_s - timeline.loop_start_s) / tempo < _SHORTEST_LOOP_S:
+        raise OptionError(f"at tempo {tempo:g} the endless loop is under half a millisecond")
 
 
 def _kind(source: model.InstrumentSource) -> str:

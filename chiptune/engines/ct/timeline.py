@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from formats.ct.score import Score
 Indices = NDArray[np.int32]
 
 _NOTES_AT_ONCE = 512
+_USUAL_BEAT_S = 0.5
 
 
 class Played(NamedTuple):
@@ -43,6 +46,10 @@ class Track:
     def only(self, chosen: NDArray[np.bool_]) -> "Track":
         played = Played._make(column[chosen] for column in self.played)
         return Track(played, self._loop_start_s, self._pass_ends_s)
+
+    def at_tempo(self, tempo: float) -> "Track":
+        played = self.played._replace(starts_s=self.played.starts_s / tempo)
+        return Track(played, self._loop_start_s / tempo, [s / tempo for s in self._pass_ends_s])
 
     def count(self, loops: int | None) -> float:
         """How many notes play in all; infinite if they never end."""
@@ -85,7 +92,8 @@ class Timeline:
         steps_s = np.array(flow.steps_ms, np.float64) / 1000
         # Summed in milliseconds, where the usual steps are exact and no error builds up.
         edges_s = np.cumsum(np.concatenate([[0.0], row_counts * np.array(flow.steps_ms)])) / 1000
-        self._edges_s, self._steps_s = edges_s, steps_s
+        self.edges_s, self._steps_s = edges_s, steps_s
+        self.tempo = 1.0
         self.end_s = float(edges_s[-1])
         self.loop_start_s = math.inf
         if flow.repeat_from is not None:
@@ -116,15 +124,36 @@ class Timeline:
         voices = self.note_voices[written]
         self.voices = [self.notes.only(voices == voice) for voice in range(score.voices)]
 
-    @property
-    def commonest_step_s(self) -> float:
-        """The one that most of the time is spent in."""
-        steps_s, which = np.unique(self._steps_s, return_inverse=True)
-        return max(1e-6, float(steps_s[np.bincount(which, np.diff(self._edges_s)).argmax()]))
+    def at_tempo(self, tempo: float) -> "Timeline":
+        varied = copy(self)
+        varied.tempo = self.tempo * tempo
+        varied.edges_s, varied._steps_s = self.edges_s / tempo, self._steps_s / tempo
+        varied.end_s, varied.loop_start_s = self.end_s / tempo, self.loop_start_s / tempo
+        varied.first_pass_s = self.first_pass_s / tempo
+        varied.pass_ends_s = [end_s / tempo for end_s in self.pass_ends_s]
+        varied.notes = self.notes.at_tempo(tempo)
+        varied.voices = [track.at_tempo(tempo) for track in self.voices]
+        if len(self._steps_s):
+            # The beat is the same rows at any tempo.
+            varied._rows_per_beat = self._rows_per_beat
+        return varied
 
-    def steps_until(self, end_s: float) -> list[tuple[float, float]]:
+    def tempos_until(self, end_s: float) -> list[tuple[float, float]]:
+        """From each time on, a beat lasts so many seconds."""
+        changes = self._steps_until(end_s)
+        tempos = [(time_s, self._rows_per_beat * step_s) for time_s, step_s in changes]
+        return tempos or [(0.0, _USUAL_BEAT_S / self.tempo)]
+
+    @cached_property
+    def _rows_per_beat(self) -> float:
+        """The power of two that brings the step of most of the time nearest 120 beats a minute."""
+        steps_s, which = np.unique(self._steps_s, return_inverse=True)
+        step_s = max(1e-6, float(steps_s[np.bincount(which, np.diff(self.edges_s)).argmax()]))
+        return 2.0 ** round(math.log2(_USUAL_BEAT_S / step_s))
+
+    def _steps_until(self, end_s: float) -> list[tuple[float, float]]:
         """The time of each change of step, and the new step."""
-        starts_s, steps_s = self._edges_s[:-1], np.maximum(self._steps_s, 1e-6)
+        starts_s, steps_s = self.edges_s[:-1], np.maximum(self._steps_s, 1e-6)
         in_loop = starts_s >= self.loop_start_s
         if in_loop.any() and np.ptp(steps_s[in_loop]):
             period_s = self.end_s - self.loop_start_s

@@ -2,15 +2,17 @@
 
 import sys
 from collections.abc import Iterator
+from copy import copy
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import chain, pairwise, takewhile
 
 import numpy as np
 
-from chiptune.engines.base import Loop, Synthesis, VoiceByVoice, VoiceWriter
+from chiptune.engines.base import Loop, Performance, Synthesis, VoiceByVoice, VoiceWriter
 from chiptune.engines.ct.sounds import Cells, Sounds
 from chiptune.engines.ct.timeline import Timeline
 from chiptune.synth.arrays import Audio, nearest_frame, nearest_frames
+from formats import limits
 
 _CUT_RAMP_S = 0.003
 _REMEMBERED_CELLS = 4096
@@ -27,8 +29,12 @@ class CtPerformance(VoiceByVoice):
         self._sound_of = lru_cache(_REMEMBERED_CELLS)(cells.sound)
         self._sounds = Sounds(cells, synthesis)
         self._ramp_frames = round(_CUT_RAMP_S * synthesis.rate) if synthesis.smooth else 0
+        # In a ring-out: how many notes each voice plays, and the frame at which its last one ends.
+        self._stops: list[tuple[int, int]] = []
 
     def frames(self, loops: int) -> int:
+        if self._stops:
+            return max(end for _, end in self._stops)
         end_s = self._loop.end_of_pass_s(loops) if self._loop else self._timeline.end_s
         ends = [nearest_frame(end_s, self._rate)]
         for voice, track in enumerate(self._timeline.voices):
@@ -49,12 +55,40 @@ class CtPerformance(VoiceByVoice):
             held += np.minimum(self.lengths[timeline.note_cells[written]], until_cut).max(initial=0)
         return bool(held > frames)
 
+    def ring_out(self, loops: int | None, frame: int) -> Performance | None:
+        tail = copy(self)
+        tail._stops = [self._stop(v, loops, frame) for v in range(len(self._timeline.voices))]
+        # Uncut, the notes may be more than was found to fit in memory.
+        held = sum(max(0, end - frame) for _, end in tail._stops)
+        return tail if held <= limits.HELD_FRAMES else None
+
+    def _stop(self, voice: int, loops: int | None, frame: int) -> tuple[int, int]:
+        count, last_end = self._extent(voice, loops)
+        played = int(min(self._timeline.voices[voice].number_at((frame - 1) / self._rate), count))
+        onsets = self._onsets(voice, played, count)
+        played += sum(1 for _ in takewhile(lambda onset: onset[0] < frame, onsets))
+        if not played:
+            return 0, 0
+        last_two = self._onsets(voice, played - 1, min(played + 1, count))
+        (start, end, _, _), (cut, *_), *_ = *last_two, _NEVER
+        # A note that is already ramping down to its cut would click if it came back.
+        if cut - min(self._ramp_frames, (cut - start) // 2) < frame:
+            end = min(end, cut)
+        return played, min(end, last_end)
+
+    def _extent(self, voice: int, loops: int | None) -> tuple[float, int]:
+        """How many notes the voice plays, and the frame that none sounds beyond."""
+        if self._stops:
+            return self._stops[voice]
+        return self._timeline.voices[voice].count(loops), sys.maxsize
+
     def writer(self, voice: int, loops: int | None, start_frame: int) -> VoiceWriter:
         track = self._timeline.voices[voice]
-        count = track.count(loops)
+        count, last_end = self._extent(voice, loops)
         # One note back for the note still sounding, and one frame back for rounding.
         first = min(track.number_at((start_frame - 1) / self._rate), count) - 1
-        notes = pairwise(chain(self._onsets(voice, max(0, int(first)), count), [_NEVER, _NEVER]))
+        after_last = (last_end, last_end, 0, 0.0), _NEVER, _NEVER
+        notes = pairwise(chain(self._onsets(voice, max(0, int(first)), count), after_last))
         (start, uncut_end, cell, gain), (cut, *_) = next(notes)
         # Held here so that a note too long for the cache is not made again for every block.
         audio: Audio | None = None
