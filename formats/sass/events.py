@@ -9,7 +9,7 @@ from formats.sass.program import Step
 
 
 class Event(NamedTuple):
-    """`kind` is "note", "sfx", "off", "sample" or "end". A key-on has the track's settings."""
+    """`kind` is "note", "sfx", "off", "sample", "end" or "call". A key-on has track settings."""
 
     tick: int
     kind: str
@@ -44,6 +44,13 @@ class TrackEvents(NamedTuple):
                     return
                 yield event._replace(tick=event.tick + shift)
 
+    def latest_before(self, stop: int) -> list[Event]:
+        """Those before that tick, less all but the last of the passes that repeat."""
+        if not self.period:
+            return self.events[: self._index(stop)]
+        lead = self.events[: self._index(min(stop, self.repeats_from))]
+        return [*lead, *self.between(max(self.repeats_from, stop - self.period), stop)]
+
     def count_before(self, stop: int) -> int:
         """How many `between(0, stop)` gives, without going through them."""
         if not self.period or stop <= self.repeats_from:
@@ -57,9 +64,15 @@ class TrackEvents(NamedTuple):
 
 
 class Sequence(NamedTuple):
-    """`end_tick` is that of the last track, or of the loop's first pass."""
+    """`end_tick` is that of the last track, or of the loop's first pass.
+
+    `calls` are the first track's. In a section that `starts_in_loop`, what comes before the loop's
+    start counts as a pass.
+    """
 
     tracks: list[TrackEvents]
+    calls: TrackEvents
     end_tick: int
     loop_start_tick: int | None = None
     is_exact: bool = True
+    starts_in_loop: bool = False

@@ -6,6 +6,7 @@ from formats import limits
 from formats.diagnostics import Fault, quote
 from formats.sass.events import Event, Sequence, TrackEvents
 from formats.sass.program import Program, Routine, Step
+from formats.sass.sections import CallPath
 
 LONGEST_COMMON_PERIOD_S = 600
 _TOO_MANY_STEPS = (
@@ -40,10 +41,10 @@ class _Track:
         settings = self.priority, self.instrument, self.pan, self.slide, self.keyed
         return self.routine.name, self.at, self.loops, self.calls, self.due - tick, settings
 
-    def result(self) -> TrackEvents:
+    def result(self, events: list[Event]) -> TrackEvents:
         if not self.cycle or self.due == math.inf:
-            return TrackEvents(self.events)
-        events = [event for event in self.events if event.tick < self.cycle.stop]
+            return TrackEvents(events)
+        events = [event for event in events if event.tick < self.cycle.stop]
         return TrackEvents(events, self.cycle.start, len(self.cycle))
 
 
@@ -73,9 +74,30 @@ class _Sequencer:
         self._latest_tick = limits.TUNE_SECONDS * tick_rate
         self._came_round = False
         self._last_break = -1
+        # The first track's calls, and the tick of the latest of each block.
+        self._calls: list[Event] = []
+        self._called_at: dict[str, int] = {}
         # Only a 'break' disturbs a track, and only in a call. Others run alone until they repeat.
         has_break = any(_holds(routine, "break") for routine in program.routines.values())
         self._tied = [t for t in self._order if has_break and _holds(t.routine, "break", "call")]
+
+    def enter(self, path: CallPath) -> None:
+        """Put the first track at the last call of the path, with the settings written above it."""
+        track = self._tracks[0]
+        track.due, track.settles_at, track.priority = 0, None, track.priority or 1
+        for depth, (routine, index) in enumerate(path, 1):
+            for step in routine.steps[:index]:
+                is_priority = step.name == "priority" and step.first
+                if step.name in ("using", "pan", "pitch", "loop") or is_priority:
+                    self._do(track, step, 0)
+                elif step.name == "endloop":
+                    track.loops = track.loops[:-1]
+            track.at = index
+            if depth < len(path):
+                track.at += 1
+                self._do(track, routine.steps[index], 0)
+        open_loops = (*track.loops, *(left for *_, loops in track.calls for left in loops))
+        track.settles_at = 0 if math.inf in open_loops else None
 
     def run(self) -> Sequence:
         for track in self._order:
@@ -109,11 +131,12 @@ class _Sequencer:
 
     def _from_own_cycles(self) -> Sequence:
         """Once every track has ended or is known to repeat."""
-        tracks = [track.result() for track in self._tracks]
+        tracks = [track.result(track.events) for track in self._tracks]
+        calls = self._tracks[0].result(self._calls) if tracks else TrackEvents([])
         start = max((track.settles_at or 0 for track in self._tracks), default=0)
         periods = [track.period for track in tracks if track.period]
         if not periods:
-            return Sequence(tracks, start)
+            return Sequence(tracks, calls, start)
         period, longest = math.lcm(*periods), max(periods)
         leader = [track.period for track in tracks].index(longest)
         is_exact = period == longest or period < LONGEST_COMMON_PERIOD_S * self._tick_rate
@@ -125,7 +148,7 @@ class _Sequencer:
         if sum(track.count_before(start + period) for track in tracks) > limits.SASS_STEPS:
             main = self._program.tracks[leader]
             raise TrackFault("limit", _TOO_MANY_STEPS, main.file, main.end_line)
-        return Sequence(tracks, start + period, start, is_exact)
+        return Sequence(tracks, calls, start + period, start, is_exact)
 
     def _serve(self, track: _Track, tick: int) -> None:
         while track.due == tick:
@@ -169,6 +192,9 @@ class _Sequencer:
             if step.first == math.inf and track.settles_at is None:
                 track.settles_at = tick
         elif name == "call":
+            if track is self._tracks[0] and self._called_at.get(step.target) != tick:
+                self._called_at[step.target] = tick
+                self._calls.append(Event(tick, name, track.priority, step))
             track.calls += ((track.routine.name, track.at, track.loops),)
             track.routine, track.at, track.loops = self._program.routines[step.target], 0, ()
         elif name == "return":
@@ -225,3 +251,11 @@ class _Sequencer:
 def sequence(program: Program, tick_rate: float) -> Sequence:
     """Raises `TrackFault`."""
     return _Sequencer(program, tick_rate).run()
+
+
+def sequence_of_call(program: Program, tick_rate: float, path: CallPath) -> Sequence:
+    """From a call that is never reached. Nothing says where the other tracks are, so they rest."""
+    sequencer = _Sequencer(program._replace(tracks=program.tracks[:1]), tick_rate)
+    sequencer.enter(path)
+    alone = sequencer.run()
+    return alone._replace(tracks=alone.tracks + [TrackEvents([]) for _ in program.tracks[1:]])

@@ -1,10 +1,11 @@
 """The sound hardware of each target."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from chiptune.engines.base import Synthesis
-from chiptune.engines.sass import describing
+from chiptune.engines.sass import describing, pitches
 from chiptune.engines.sass.generator import Integers
 from chiptune.engines.sass.lynx import LynxChannel
 from chiptune.engines.sass.sounding import SoundingChannel
@@ -22,6 +23,9 @@ class Chip(NamedTuple):
     aliases: bool
     gain: Callable[[Voice], float]
     kind: Callable[[Voice], str]
+    is_noise: Callable[[Voice], bool]
+    # The lowest and the highest key that an instrument can play.
+    keys: Callable[[Voice], tuple[float, float]]
 
 
 CHIPS = {
@@ -31,6 +35,8 @@ CHIPS = {
         aliases=True,
         gain=describing.standard_gain,
         kind=describing.standard_kind,
+        is_noise=pitches.standard_is_noise,
+        keys=lambda voice: (-math.inf, math.inf),
     ),
     HANDYMUSIC: Chip(
         lambda synthesis, tick_rate, samples: LynxChannel(synthesis.rate, tick_rate, samples),
@@ -38,5 +44,7 @@ CHIPS = {
         aliases=False,
         gain=describing.lynx_gain,
         kind=describing.lynx_kind,
+        is_noise=pitches.lynx_is_noise,
+        keys=pitches.lynx_keys,
     ),
 }

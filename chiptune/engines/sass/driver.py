@@ -122,6 +122,14 @@ class Plan(NamedTuple):
     tick_rate: float
     end_tick: float = math.inf
     held: frozenset[int] = frozenset()
+    # The notes of the `transposed` instruments are so many semitones higher.
+    semitones: float = 0
+    transposed: frozenset[str] = frozenset()
+
+    def as_heard(self, event: Event) -> Event:
+        if event.instrument not in self.transposed or event.kind != "note":
+            return event
+        return event._replace(step=event.step._replace(first=event.step.first + self.semitones))
 
     @property
     def fade_ticks(self) -> int:
@@ -136,19 +144,20 @@ class Plan(NamedTuple):
 
 
 class Driver(Generic[_Channel]):
-    def __init__(self, plan: Plan, make_channel: Callable[[], _Channel]) -> None:
+    def __init__(self, plan: Plan, make_channel: Callable[[], _Channel], tick: int = 0) -> None:
+        """At whatever `tick` it starts, its channels start silent."""
         self.channels = [make_channel() for _ in range(plan.target.channels)]
-        self.tick = 0
+        self.tick = tick
         # The channels that anything has played on, which are the only ones worth stepping.
         self.used = set(range(len(plan.tracks)))
         self._plan, self._target = plan, plan.target
-        self._cues = deque(plan.cues)
+        self._cues = deque(cue for cue in plan.cues if cue.tick >= tick)
         self._events = self._merged_events()
         self._next = next(self._events, None)
 
     def _merged_events(self) -> Iterator[tuple[int, Event]]:
         def of(index: int) -> Iterator[tuple[int, Event]]:
-            events = self._plan.tracks[index].between(0, self._plan.end_tick + 1)
+            events = self._plan.tracks[index].between(self.tick, self._plan.end_tick + 1)
             # What an endless track does at the last tick belongs to its next pass.
             stops = self._plan.end_tick if self._plan.tracks[index].period else math.inf
             return ((index, event) for event in events if event.tick < stops)
@@ -201,7 +210,7 @@ class Driver(Generic[_Channel]):
                 wins = owns or event.priority > channel.priority
             if event.instrument and wins:
                 voice = self._plan.instruments[event.instrument].voices[0]
-                channel.key_on(voice, event.priority, event)
+                channel.key_on(voice, event.priority, self._plan.as_heard(event))
                 if self.tick == self._plan.end_tick and index in self._plan.held:
                     channel.fade_tick = self.tick
             elif event.kind == "off" and owns:

@@ -1,10 +1,10 @@
 """When the last sounds of a piece die away, worked out without playing it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from chiptune.engines.sass import lynx
-from chiptune.engines.sass.driver import Plan
+from chiptune.engines.sass.driver import Cue, Plan
 from chiptune.engines.sass.generator import Integers
 from formats import limits
 from formats.sass.events import Event, TrackEvents
@@ -31,13 +31,46 @@ class Ending:
             return plan, end_tick
         ends, held = [end_tick, self._effects_end()], set()
         for index, track in enumerate(plan.tracks):
-            events = _latest_events(track, int(end_tick))
+            events = track.latest_before(int(end_tick) + (0 if track.period else 1))
             note_end = self._last_note_end(events)
             if note_end > end_tick + LONGEST_TAIL_S * plan.tick_rate:
                 held.add(index)
                 note_end = end_tick + plan.fade_ticks
             ends += note_end, self._samples_end(events)
         return plan._replace(held=frozenset(held)), max(ends)
+
+    def stopped(self, tick: int) -> "Ending":
+        """Of the same piece, if the tracks that end do nothing from that tick on, nor effects."""
+        tracks = [
+            track if track.period else TrackEvents(track.latest_before(tick))
+            for track in self._endless.tracks
+        ]
+        cues = [cue for cue, start, _ in self._effect_spans() if start < tick]
+        return Ending(self._endless._replace(tracks=tracks, cues=cues), self._samples)
+
+    def busy_channels(self, tick: int, until_tick: int) -> set[int] | None:
+        """Those that a driver which starts at `tick` has wrong until their next notes.
+
+        None if more could be wrong by `until_tick`: an effect, a sample, or which note wins.
+        """
+        spans = self._effect_spans()
+        if any(cue.tick < until_tick and end + 1 >= tick for cue, _, end in spans):
+            return None
+        busy = set()
+        for index, track in enumerate(self._endless.tracks):
+            events = track.latest_before(tick)
+            if self._samples_end(events) + 1 >= tick:
+                return None
+            if self._target.notes_have_priority and len({e.priority for e in track.events}) > 1:
+                return None
+            # Key-offs that come round with no note between them can keep a release going.
+            repeated = events[track.count_before(track.repeats_from) :] if track.period else []
+            is_kept_going = repeated and not any(event.instrument for event in repeated)
+            # The end of a sample is heard through the pan of the last note.
+            keeps_pan = index == 0 and self._samples and any(e.instrument for e in events)
+            if self._last_note_end(events) + 1 >= tick or is_kept_going or keeps_pan:
+                busy.add(index)
+        return busy
 
     def settled_tick(self, end_tick: int, period: int) -> float:
         """From when the sound repeats, given the loop's first pass.
@@ -59,12 +92,15 @@ class Ending:
         )
 
     def _effects_end(self) -> int:
-        end, start = 0, -1
-        for tick, effect in self._endless.cues:
-            start = max(tick, start + 1) if self._target.starts_one_effect_a_tick else tick
-            ticks = max(map(self._endless.effect_ticks, effect.voices))
-            end = max(end, start + self._lag_ticks + ticks)
-        return end
+        return max((end for _, _, end in self._effect_spans()), default=0)
+
+    def _effect_spans(self) -> Iterator[tuple[Cue, int, int]]:
+        """Each cue, with the ticks at which its effect starts and ends."""
+        start = -1
+        for cue in self._endless.cues:
+            start = max(cue.tick, start + 1) if self._target.starts_one_effect_a_tick else cue.tick
+            ticks = max(map(self._endless.effect_ticks, cue.effect.voices))
+            yield cue, start, start + self._lag_ticks + ticks
 
     def _samples_end(self, events: list[Event]) -> int:
         for event in reversed(events):
@@ -98,11 +134,3 @@ class Ending:
 
 def _held_and_release_ticks(voice: Voice) -> tuple[float, float]:
     return voice.ticks_from(0), 0 if voice.release is None else voice.ticks_from(voice.release)
-
-
-def _latest_events(track: TrackEvents, end_tick: int) -> list[Event]:
-    """Those up to the end, less all but the last of the passes that repeat."""
-    if not track.period:
-        return list(track.between(0, end_tick + 1))
-    lead = track.between(0, min(end_tick, track.repeats_from))
-    return [*lead, *track.between(max(track.repeats_from, end_tick - track.period), end_tick)]

@@ -3,8 +3,9 @@
 import heapq
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from chiptune.engines.base import (
     Engine,
@@ -15,12 +16,15 @@ from chiptune.engines.base import (
     inapplicable,
     listed_notes,
 )
-from chiptune.engines.sass import describing, generator, lynx
+from chiptune.engines.form import Form, Marker
+from chiptune.engines.marking import with_unreached
+from chiptune.engines.sass import describing, generator, lynx, markers
 from chiptune.engines.sass.chips import CHIPS
 from chiptune.engines.sass.driver import Cue, Driver, MuteChannel, Plan
 from chiptune.engines.sass.ending import LONGEST_TAIL_S, Ending
 from chiptune.engines.sass.performance import SassPerformance
-from chiptune.engines.transcription import Timbre, Transcription, transcribe
+from chiptune.engines.sass.pitches import played_keys
+from chiptune.engines.transcription import Tempos, Timbre, Transcription, transcribe
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, LoadOptions
 from formats import limits, wav
@@ -28,14 +32,17 @@ from formats.diagnostics import Diagnostic, did_you_mean, quote, refusal
 from formats.pitch import name_to_key
 from formats.sass import model, writer
 from formats.sass.compiler import target_of
-from formats.sass.events import Event
+from formats.sass.events import Event, TrackEvents
+from formats.sass.events import Sequence as TrackSequence
 from formats.sass.piece import Piece
 from formats.sass.program import Voice
+from formats.sass.sections import called_blocks
 from formats.sass.targets import GFLOAT, TARGETS
 from formats.sass.vocabulary import note_name
 from formats.source import Source
 
 _TICK_RATE = 60.0
+_NO_MUSIC = TrackSequence([], TrackEvents([]), 0)
 
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
@@ -83,36 +90,110 @@ class SassEngine(Engine):
         self.aliases = chip.aliases
         options_refused = ("compat",) if chip.aliases else ("compat", "smooth")
         self.inapplicable_options = inapplicable(self.format, *options_refused)
-        cues = (self._cue(*effect) for effect in options.effects)
-        self._cues = sorted(cues, key=lambda cue: cue.tick)
-        self.unwritten_options = ["effects"] if self._cues else []
+        self.unwritten_options = ["effects"] if options.effects else []
         if target_of(self.document) != self._target:
             self.unwritten_options.append("format")
         # An effect with no time is heard alone.
-        has_music = all(time_s is not None for _, time_s in options.effects)
-        self._tracks = piece.sequence.tracks if has_music else []
-        self._end_tick = piece.sequence.end_tick if has_music else 0
+        self._has_music = all(time_s is not None for _, time_s in options.effects)
+        self._semitones, self._transposed = 0.0, frozenset[str]()
+        self._arrange(piece.sequence if self._has_music else _NO_MUSIC)
         events = (event for track in self._tracks for event in track.events)
         if not self._cues and not any(e.instrument or e.kind == "sample" for e in events):
             hint = "; --effect NAME plays one of its effects" if self.effects() else ""
             piece.reports[0].add("no-notes", f"the piece has no track with a note{hint}", 1)
         self.diagnostics = piece.diagnostics
-        endless = Plan(self._target, self._tracks, self._instruments, self._cues, self._tick_rate)
-        self._ending = Ending(endless, samples)
-        self._voice_channels = self._channels_in_use(endless)
+        self._voice_channels = [[channel] for channel in self._channels_in_use()]
         self.voices = len(self._voice_channels)
-        if has_music and (start := piece.sequence.loop_start_tick) is not None:
+        if excess := self._excess():
+            raise refusal("limit", excess, self.path)
+
+    def _arrange(self, sequence: TrackSequence) -> None:
+        """Work out all that follows from the tracks, the tick rate and the transposition."""
+        self._sequence, self._tracks, self._end_tick = sequence, sequence.tracks, sequence.end_tick
+        cues = (self._cue(*effect) for effect in self._options.effects)
+        self._cues = sorted(cues, key=lambda cue: cue.tick)
+        plan = Plan(self._target, self._tracks, self._instruments, self._cues, self._tick_rate)
+        self._endless = plan._replace(semitones=self._semitones, transposed=self._transposed)
+        self._ending = Ending(self._endless, self._samples)
+        self._form: Form | None = None
+        self.loop = None
+        if (start := sequence.loop_start_tick) is not None:
             settled = self._ending.settled_tick(self._end_tick, self._end_tick - start)
             start_s, end_s = start / self._tick_rate, self._end_tick / self._tick_rate
             settled_s = settled / self._tick_rate
-            self.loop = Loop(start_s, end_s, (end_s,), settled_s, start_s, piece.sequence.is_exact)
+            self.loop = Loop(start_s, end_s, (end_s,), settled_s, start_s, sequence.is_exact)
+            if sequence.starts_in_loop:
+                self.loop = self.loop._replace(pass_ends_s=(start_s, end_s), first_start_s=0.0)
+
+    def _excess(self) -> str | None:
         for _, effect in self._cues:
-            if (
-                max(map(endless.effect_ticks, effect.voices))
-                > limits.NOTE_SECONDS * self._tick_rate
-            ):
-                limit = f"the limit of {limits.NOTE_SECONDS} s"
-                raise refusal("limit", f"{quote(effect.name)} lasts more than {limit}", self.path)
+            ticks = max(map(self._endless.effect_ticks, effect.voices))
+            if ticks > limits.NOTE_SECONDS * self._tick_rate:
+                return f"{quote(effect.name)} lasts more than the limit of {limits.NOTE_SECONDS} s"
+        return None
+
+    def form(self) -> Form:
+        if self._form is None:
+            stop_tick = self._end_tick + (0 if self.loop else 1)
+            passings = markers.passings(self._sequence, stop_tick, self._tick_rate)
+            self._form = Form(
+                self._last_tick(1) / self._tick_rate if self._tracks else None,
+                self._tempos(),
+                markers=[found for found in passings if found[0] < stop_tick / self._tick_rate],
+            )
+        return self._form
+
+    def _tempos(self) -> Tempos:
+        """SASS has no beats, so they are the usual ones, at the speed that it was loaded with."""
+        tempo = self._tick_rate / self._piece.tick_rate
+        return [(time_s, beat_s / tempo) for time_s, beat_s in Form().tempos]
+
+    def markers(self) -> list[Marker]:
+        if not self._has_music:
+            return []
+        stop_tick = self._last_tick(1) + (0 if self.loop else 1)
+        passings = markers.passings(self._sequence, stop_tick, self._tick_rate)
+        return with_unreached(passings, called_blocks(self._piece.program))
+
+    def section(self, name: str) -> Engine:
+        section = copy(self)
+        vars(section).pop("_pitched_keys", None)
+        section._arrange(markers.section(self._piece, name))
+        return section.varied(1, 0)
+
+    def varied(self, tempo: float, transpose: float) -> Engine:
+        varied = copy(self)
+        varied._tick_rate, varied._semitones = self._tick_rate * tempo, self._semitones + transpose
+        if not 1 <= varied._tick_rate <= limits.HIGHEST_TICK_RATE:
+            rates = f"{varied._tick_rate:g}, and it must be from 1 to {limits.HIGHEST_TICK_RATE:,}"
+            raise OptionError(f"at tempo {tempo:g} the tick rate would be {rates}")
+        if tempo < 1 and self._end_tick > limits.TUNE_SECONDS * varied._tick_rate:
+            limit = f"the limit of {limits.TUNE_SECONDS // 3600} hours"
+            raise OptionError(f"at tempo {tempo:g} the tune plays for more than {limit}")
+        if varied._semitones:
+            self._check_range(varied._semitones)
+            varied._transposed = frozenset(self._pitched_keys)
+        varied._arrange(self._sequence)
+        if excess := varied._excess():
+            raise OptionError(f"at tempo {tempo:g} {excess}")
+        # Effects overlap more at a slow tempo. A channel that this adds makes no new voice.
+        varied._voice_channels = [[*channels] for channels in self._voice_channels]
+        if added := set(varied._channels_in_use()).difference(*self._voice_channels):
+            varied._voice_channels[min(len(self._tracks), self.voices - 1)] += added
+        return varied
+
+    @cached_property
+    def _pitched_keys(self) -> dict[str, tuple[float, float]]:
+        """The lowest and the highest note of each instrument that is not noise."""
+        is_noise, played = CHIPS[self._target].is_noise, played_keys(self._tracks)
+        return {name: keys for name, keys in played.items() if not is_noise(self._voice(name))}
+
+    def _check_range(self, semitones: float) -> None:
+        for name, (lowest, highest) in self._pitched_keys.items():
+            floor, ceiling = CHIPS[self._target].keys(self._voice(name))
+            if lowest + semitones < floor if semitones < 0 else highest + semitones > ceiling:
+                beyond = f"beyond the pitches of {self._target.title}"
+                raise OptionError(f"transpose {semitones:g} takes {quote(name)} {beyond}")
 
     def _cue(self, name: str, time_s: float | None) -> Cue:
         if name not in self.effects():
@@ -120,21 +201,21 @@ class SassEngine(Engine):
             raise refusal("unknown-name", f"no effect is named {quote(name)}{hint}", self.path)
         return Cue(round((time_s or 0) * self._tick_rate), self._effects[name])
 
-    def _channels_in_use(self, endless: Plan) -> list[int]:
+    def _channels_in_use(self) -> list[int]:
         """Which channel an effect takes depends on what is sounding, so only the driver knows."""
         # An effect looks at the channels with no track first, and only those can add a voice.
-        driver = Driver(endless._replace(tracks=[]), MuteChannel)
+        driver = Driver(self._endless._replace(tracks=[]), MuteChannel)
         driver.start_all_effects()
         return sorted({*range(len(self._tracks)), *driver.used})
 
     def _last_tick(self, loops: int | None) -> float:
-        start = self._piece.sequence.loop_start_tick
-        if start is None or not self._tracks:
+        start = self._sequence.loop_start_tick
+        if start is None:
             return self._end_tick
-        return math.inf if loops is None else start + loops * (self._end_tick - start)
-
-    def _plan(self, loops: int | None) -> tuple[Plan, float]:
-        return self._ending.plan(self._last_tick(loops))
+        if loops is None:
+            return math.inf
+        whole_passes = loops - 1 if self._sequence.starts_in_loop else loops
+        return start + whole_passes * (self._end_tick - start)
 
     def _voice(self, instrument: str) -> Voice:
         return self._instruments[instrument].voices[0]
@@ -142,7 +223,8 @@ class SassEngine(Engine):
     def perform(self, synthesis: Synthesis) -> Performance:
         chip = CHIPS[self._target]
         return SassPerformance(
-            self._plan,
+            self._ending,
+            self._last_tick,
             partial(chip.channel, synthesis, self._tick_rate, self._samples),
             self._voice_channels,
             channels=self.channels,
@@ -170,7 +252,7 @@ class SassEngine(Engine):
                 yield Note(
                     start=event.tick / self._tick_rate,
                     voice=voice,
-                    frequency=describing.frequency_hz(macro, event),
+                    frequency=describing.frequency_hz(macro, self._endless.as_heard(event)),
                     duration=event.step.second / self._tick_rate,
                     gain=gains[name],
                     instrument=name,
@@ -203,7 +285,7 @@ class SassEngine(Engine):
         losses = ["macros are replaced by the nearest General MIDI sound"]
         if self._cues or self._samples:
             losses.append("effects and samples are left out")
-        return transcribe(self, loops, self._timbre, losses)
+        return transcribe(self, loops, self._timbre, losses)._replace(tempos=self._tempos())
 
     def _timbre(self, instrument: str) -> Timbre:
         events = (event for track in self._tracks for event in track.events)
@@ -225,6 +307,10 @@ class SassEngine(Engine):
     def text(self) -> str:
         if self._tick_rate != _TICK_RATE:
             raise InapplicableOptionError("tick_rate", "SASS text, which cannot state its speed")
+        if self._sequence is not self._piece.sequence and self._has_music:
+            raise OptionError("SASS text cannot say where a section starts; write .mid or .ct")
+        if self._semitones:
+            raise InapplicableOptionError("transpose", "SASS text")
         return writer.dumps(self.document)
 
     def tidied(self) -> list[tuple[Source, list[str]]]:

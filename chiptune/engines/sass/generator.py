@@ -11,6 +11,8 @@ Integers = NDArray[np.int64]
 INTEGRATES = 0x2000
 _CLOCK_HZ = 1_000_000
 _SLOWEST_FAST_HZ = _CLOCK_HZ / 256
+# What the dividers can make.
+STEP_RATES_HZ = _SLOWEST_FAST_HZ / 64, _CLOCK_HZ
 
 
 def divider(step_rate_hz: float) -> int:

@@ -169,6 +169,7 @@ class LynxChannel(SoundingChannel):
         """Only the output is kept, and no step before the last plain one bears on that."""
         plain = [index for index, run in enumerate(self._runs) if not run.integrates]
         if plain:
+            self.has_forgotten = True
             run, *later = self._runs[plain[-1] :]
             self._runs = [run._replace(steps=1, first_step=run.first_step + run.steps - 1), *later]
         self._steps(0)

@@ -2,33 +2,57 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from itertools import chain
 
 import numpy as np
 
 from chiptune.engines.base import Block, Performance
 from chiptune.engines.sass.driver import Driver, Plan
+from chiptune.engines.sass.ending import Ending
 from chiptune.engines.sass.sounding import SoundingChannel
 from chiptune.engines.sequential import recut
 from chiptune.synth.arrays import Audio, nearest_frame
 
 _PIECE_S = 0.5
+# How far before a late start the driver is first tried from.
+_RUN_UP_PIECES = 4
+# The low-pass, and the smoothing of a note's end, have died away after this.
+_AFTERSOUND_S = 0.005
 
 
 class SassPerformance(Performance):
-    """`plan` gives what to play for a number of loops, and the tick at which all is silent."""
+    """`last_tick` gives where the tracks stop for a number of loops."""
 
     def __init__(
         self,
-        plan: Callable[[int | None], tuple[Plan, float]],
+        ending: Ending,
+        last_tick: Callable[[int | None], float],
         make_channel: Callable[[], SoundingChannel],
-        voice_channels: Sequence[int],
+        voice_channels: Sequence[Sequence[int]],
         *,
         channels: int,
         rate: int,
     ) -> None:
-        self._plan, self._make_channel, self._voice_channels = plan, make_channel, voice_channels
+        self._ending, self._last_tick = ending, last_tick
+        self._make_channel, self._voice_channels = make_channel, voice_channels
         self._channels, self._rate = channels, rate
+        self._ring_out: tuple[Plan, float] | None = None
+
+    def _plan(self, loops: int | None) -> tuple[Plan, float]:
+        """What to play, and the tick at which all is silent."""
+        return self._ring_out or self._ending.plan(self._last_tick(loops))
+
+    def ring_out(self, loops: int | None, frame: int) -> Performance:
+        plan, _ = self._plan(loops)
+        tick = max(0, math.floor((frame - 1) / self._rate * plan.tick_rate))
+        while nearest_frame(tick / plan.tick_rate, self._rate) < frame:
+            tick += 1
+        tail = copy(self)
+        tail._ending = self._ending.stopped(tick)
+        plan, silent_tick = tail._ending.plan(min(plan.end_tick, tick))
+        tail._ring_out = plan, silent_tick + math.ceil(_AFTERSOUND_S * plan.tick_rate)
+        return tail
 
     def frames(self, loops: int) -> int:
         plan, silent_tick = self._plan(loops)
@@ -41,7 +65,11 @@ class SassPerformance(Performance):
             return Block.of_stems(stems) if by_voice else Block.of_mix(stems[0])
 
         # Without stems, the one row is the mix.
-        rows = {self._voice_channels[v]: row if by_voice else 0 for row, v in enumerate(voices)}
+        rows = {
+            channel: row if by_voice else 0
+            for row, voice in enumerate(voices)
+            for channel in self._voice_channels[voice]
+        }
         empty = np.zeros((len(voices) if by_voice else 1, 0, self._channels), np.float32)
         if first := next(cuts, None):
             pieces = self._pieces(loops, first.start, rows, len(empty))
@@ -53,12 +81,10 @@ class SassPerformance(Performance):
     ) -> Iterator[tuple[int, Audio]]:
         """`rows` says, for each channel that is heard, where in a piece its sound is added."""
         plan, _ = self._plan(loops)
-        driver = Driver(plan, self._make_channel)
-        frame_of, ticks = driver.channels[0].frame_of, math.ceil(_PIECE_S * plan.tick_rate)
+        ticks = math.ceil(_PIECE_S * plan.tick_rate)
+        driver = self._driver_before(plan, start_frame, ticks)
         while True:
-            frames = range(frame_of(driver.tick), frame_of(driver.tick + ticks))
-            for _ in range(ticks):
-                driver.step()
+            frames = _step(driver, ticks)
             # Before a late start, only the piece whose end rings on in the low-pass is sounded.
             wanted = frames.stop + len(frames) > start_frame
             piece = np.zeros((height, len(frames) if wanted else 0, self._channels), np.float32)
@@ -68,3 +94,33 @@ class SassPerformance(Performance):
                     piece[rows[number]] += sound
             if wanted:
                 yield frames.start, piece
+
+    def _driver_before(self, plan: Plan, frame: int, ticks: int) -> Driver[SoundingChannel]:
+        """At the start of a piece of `ticks`, and in the state that a run from tick 0 would give.
+
+        A new note leaves little of a channel's past, so a short run-up is usually enough.
+        """
+        piece = int(min(frame / self._rate * plan.tick_rate, plan.end_tick) // ticks) - 2
+        run_up = _RUN_UP_PIECES
+        while 2 * run_up <= piece:
+            first_tick, last_tick = (piece - run_up) * ticks, piece * ticks
+            run_up *= 4
+            if (busy := self._ending.busy_channels(first_tick, last_tick)) is None:
+                continue
+            driver = Driver(plan, self._make_channel, first_tick)
+            while driver.tick < last_tick:
+                frames = _step(driver, ticks)
+                for number in driver.used:
+                    driver.channels[number].sound(frames, wanted=False)
+            if all(driver.channels[number].has_forgotten for number in busy):
+                return driver
+        return Driver(plan, self._make_channel)
+
+
+def _step(driver: Driver[SoundingChannel], ticks: int) -> range:
+    """Run that many ticks, and give their frames."""
+    frame_of = driver.channels[0].frame_of
+    frames = range(frame_of(driver.tick), frame_of(driver.tick + ticks))
+    for _ in range(ticks):
+        driver.step()
+    return frames

@@ -10,6 +10,8 @@ class SoundingChannel(Channel):
     def __init__(self, rate: int, tick_rate: float) -> None:
         super().__init__()
         self.rate, self._tick_rate = rate, tick_rate
+        # True once its state is the same whatever it played before its first note.
+        self.has_forgotten = False
 
     def frame_of(self, tick: int) -> int:
         return nearest_frame(tick / self._tick_rate, self.rate)

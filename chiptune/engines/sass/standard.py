@@ -52,6 +52,7 @@ class StandardChannel(SoundingChannel):
         self._synthesis = synthesis
         self._ticks: list[_Tick] = []
         self._level = self._cycles = 0.0
+        self._was_struck = False
 
     def strike(self, voice: Voice, event: Event | None) -> None:
         self._note_hz = key_to_hz(event.step.first) if event else 0.0
@@ -62,6 +63,8 @@ class StandardChannel(SoundingChannel):
         # To start the wave afresh under a note that still sounds would click.
         if not (self._synthesis.smooth and self._level):
             self._cycles = 0.0
+            self.has_forgotten = self._was_struck or not self._synthesis.smooth
+        self._was_struck = True
 
     def set(self, step: Step) -> None:
         if step.name == "volume":
