@@ -173,3 +173,12 @@ def test_a_start_an_hour_in_steps_through_seconds(organ, monkeypatch):
     monkeypatch.setattr(Driver, "step", lambda driver: (ticks.append(driver.tick), step(driver)))
     assert raw(song(organ), loops=9999, start=3600, end=3601).any()
     assert len(ticks) < 600
+
+
+def test_a_release_that_key_offs_keep_restarting_fades_in_a_ring_out():
+    short = macro("Organ", "waveform $1/volume 100", "rest 30/end")
+    tune = play("c.4 9/loop -1/rest 7/endloop", macros=short)
+    tail = tune._engine.perform(Synthesis(44100)).ring_out(None, 600 * TICK)
+    sound = mix(tail, 1, range(600 * TICK, 700 * TICK), [0])
+    assert sound[:TICK].any()
+    assert abs(sound[tail.frames(1) - 600 * TICK :]).max() < 1e-6

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 
 from chiptune.engines.sass import lynx
 from chiptune.engines.sass.driver import Cue, Plan
@@ -23,6 +24,7 @@ class Ending:
             name: _held_and_release_ticks(sound.voices[0])
             for name, sound in endless.instruments.items()
         }
+        self._stop_tick: float = math.inf
 
     def plan(self, end_tick: float) -> tuple[Plan, float]:
         """What to play if the tracks stop at that tick, and the tick at which all is silent."""
@@ -33,6 +35,8 @@ class Ending:
         for index, track in enumerate(plan.tracks):
             events = track.latest_before(int(end_tick) + (0 if track.period else 1))
             note_end = self._last_note_end(events)
+            if end_tick == self._stop_tick > track.repeats_from and _is_kept_going(track):
+                note_end = math.inf
             if note_end > end_tick + LONGEST_TAIL_S * plan.tick_rate:
                 held.add(index)
                 note_end = end_tick + plan.fade_ticks
@@ -46,7 +50,10 @@ class Ending:
             for track in self._endless.tracks
         ]
         cues = [cue for cue, start, _ in self._effect_spans() if start < tick]
-        return Ending(self._endless._replace(tracks=tracks, cues=cues), self._samples)
+        stopped = copy(self)
+        stopped._endless = self._endless._replace(tracks=tracks, cues=cues)
+        stopped._stop_tick = tick
+        return stopped
 
     def busy_channels(self, tick: int, until_tick: int) -> set[int] | None:
         """Those that a driver which starts at `tick` has wrong until their next notes.
@@ -63,12 +70,9 @@ class Ending:
                 return None
             if self._target.notes_have_priority and len({e.priority for e in track.events}) > 1:
                 return None
-            # Key-offs that come round with no note between them can keep a release going.
-            repeated = events[track.count_before(track.repeats_from) :] if track.period else []
-            is_kept_going = repeated and not any(event.instrument for event in repeated)
             # The end of a sample is heard through the pan of the last note.
             keeps_pan = index == 0 and self._samples and any(e.instrument for e in events)
-            if self._last_note_end(events) + 1 >= tick or is_kept_going or keeps_pan:
+            if self._last_note_end(events) + 1 >= tick or _is_kept_going(track) or keeps_pan:
                 busy.add(index)
         return busy
 
@@ -130,6 +134,13 @@ class Ending:
             elif event.kind == "end" and not self._target.note_outlasts_track:
                 end = event.tick
         return end
+
+
+def _is_kept_going(track: TrackEvents) -> bool:
+    """Key-offs that come round with no note between them can start a release again for ever."""
+    repeated = track.events[track.count_before(track.repeats_from) :] if track.period else []
+    has_notes = any(event.instrument for event in repeated)
+    return not has_notes and any(event.kind == "off" for event in repeated)
 
 
 def _held_and_release_ticks(voice: Voice) -> tuple[float, float]:
