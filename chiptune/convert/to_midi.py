@@ -8,7 +8,7 @@ import numpy as np
 
 from chiptune.convert import Converted, Settings
 from chiptune.engines.base import Note
-from chiptune.engines.beats import Beats
+from chiptune.engines.beats import Beats, countable
 from chiptune.engines.transcription import Transcription, one_line
 from formats.diagnostics import counted
 from formats.midi.model import DRUM_CHANNEL, Event, Track
@@ -17,7 +17,6 @@ from formats.pitch import hz_to_key
 
 # With beats of 1.5 s at most, no note moves by as much as 0.8 ms.
 _TICKS_PER_BEAT = 960
-_SHORTEST_BEAT_S, _LONGEST_BEAT_S = 0.15, 1.5
 _PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 _PORTS = 16
 
@@ -103,9 +102,7 @@ def _tempo_map(tempos: list[tuple[float, float]]) -> tuple[list[Event], Beats]:
     changes: list[tuple[int, int]] = []
     real: list[tuple[float, float]] = []
     for time_s, beat_s in tempos:
-        if not _SHORTEST_BEAT_S <= beat_s <= _LONGEST_BEAT_S:
-            beat_s *= 2.0 ** round(math.log2(0.5) - math.log2(beat_s))
-        microseconds, tick, real_s = round(beat_s * 1e6), 0, 0.0
+        microseconds, tick, real_s = round(countable(beat_s) * 1e6), 0, 0.0
         if changes:
             (last_tick, last_microseconds), (last_s, last_beat_s) = changes[-1], real[-1]
             if microseconds == last_microseconds:

@@ -1,11 +1,21 @@
 """Musical time: between seconds and beats, through a list of tempos."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chiptune.synth.arrays import Curve
+
+_SHORTEST_BEAT_S, _LONGEST_BEAT_S = 0.15, 1.5
+
+
+def countable(beat_s: float) -> float:
+    """A beat too short or too long to count is doubled or halved until it is near half a second."""
+    if _SHORTEST_BEAT_S <= beat_s <= _LONGEST_BEAT_S:
+        return beat_s
+    return beat_s * 2.0 ** round(math.log2(0.5) - math.log2(beat_s))
 
 
 class Beats:

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from itertools import islice
 
 from chiptune.engines.form import Marker
+from formats import limits
 
-MOST_MARKERS = 100_000
 # A time, and the name of the marker that is passed then.
 Passing = tuple[float, str]
 
 
 def bounded(passings: Iterable[Passing], firsts: Iterable[Passing]) -> list[Passing]:
     """Up to the limit, and then from `firsts` each name that has not yet come up."""
-    kept = list(islice(passings, MOST_MARKERS))
+    kept = list(islice(passings, limits.MARKERS))
     names = {name for _, name in kept}
     return kept + [first for first in firsts if first[1] not in names]
 

@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 from chiptune.engines.base import Note
-from chiptune.engines.beats import Beats
+from chiptune.engines.beats import Beats, countable
 from chiptune.engines.form import form_of
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
@@ -57,7 +57,10 @@ class Cues:
         self._rendering, self._rate, self._loop = rendering, rendering.rate, engine.loop
         self._printer = engine if isinstance(engine, PrintsNotes) else None
         self._form = form = form_of(engine)
-        self._beats = Beats(form.tempos)
+        # A beat is chosen at the tune's own tempo, so that it stays the same beat at any other.
+        tempo = rendering.options.tempo
+        counted = [(at_s, countable(beat_s * tempo) / tempo) for at_s, beat_s in form.tempos]
+        self._beats = Beats(form.tempos if form.has_bar_lines else counted)
         self._meter_starts: list[float] = self._beats.at([t for t, _ in form.meters]).tolist()
         self._last_pass_s = self._loop.end_of_pass_s(loops) if self._loop and loops else math.inf
         self.end_frame = rendering.end_frame

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import chiptune
 from chiptune.engines.base import Synthesis
-from chiptune.engines.marking import MOST_MARKERS
 from chiptune.errors import OptionError
+from formats.limits import MARKERS
 from instruments_lib.instruments import RECIPES
 
 RATE = 4000
@@ -48,7 +48,7 @@ def test_markers(text, markers):
 def test_a_flood_of_repeats_is_cut_short_but_loses_no_name():
     labels = "/".join(f"LABEL a{number}" for number in range(500))
     markers = load(f"{labels}/x/GOTO_TIMES a0 9999/LABEL last/x").markers
-    assert len(markers) == MOST_MARKERS + 1
+    assert len(markers) == MARKERS + 1
     assert markers[-1] == ("last", 1000)
 
 

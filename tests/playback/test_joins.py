@@ -38,11 +38,9 @@ def test_a_join_falls_on_its_sample_and_notes_ring_over_it(mixer, at, join_s):
     before = mixer.read(frame(0.7))
     player.queue(NEXT, at=at)
     audio = np.concatenate([before, mixer.read(frame(5.3))])[:, 0]
-    notes = [
-        (start_s, chiptune.loads(f"{HEAD}TAB | {'A3' if start_s < 3 else 'C4'} 800 S |").render())
-        for start_s in np.arange(0, join_s, 0.5)
-    ]
-    wanted = summed(len(audio), *notes, (join_s, NEXT.render()))
+    rows = [f"TAB | {'A3' if at_s < 3 else 'C4'} 800 S |\n" for at_s in np.arange(0, join_s, 0.5)]
+    cut_short = chiptune.loads(HEAD + "".join(rows)).render()
+    wanted = summed(len(audio), (0, cut_short), (join_s, NEXT.render()))
     assert abs(audio - wanted).max() < 1e-6
     assert player.wait(0)
 
