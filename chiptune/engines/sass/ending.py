@@ -1,10 +1,11 @@
 """When the last sounds of a piece die away, worked out without playing it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from copy import copy
 
 from chiptune.engines.sass import lynx
-from chiptune.engines.sass.driver import Plan
+from chiptune.engines.sass.driver import Cue, Plan
 from chiptune.engines.sass.generator import Integers
 from formats import limits
 from formats.sass.events import Event, TrackEvents
@@ -23,6 +24,7 @@ class Ending:
             name: _held_and_release_ticks(sound.voices[0])
             for name, sound in endless.instruments.items()
         }
+        self._stop_tick: float = math.inf
 
     def plan(self, end_tick: float) -> tuple[Plan, float]:
         """What to play if the tracks stop at that tick, and the tick at which all is silent."""
@@ -31,13 +33,48 @@ class Ending:
             return plan, end_tick
         ends, held = [end_tick, self._effects_end()], set()
         for index, track in enumerate(plan.tracks):
-            events = _latest_events(track, int(end_tick))
+            events = track.latest_before(int(end_tick) + (0 if track.period else 1))
             note_end = self._last_note_end(events)
+            if end_tick == self._stop_tick > track.repeats_from and _is_kept_going(track):
+                note_end = math.inf
             if note_end > end_tick + LONGEST_TAIL_S * plan.tick_rate:
                 held.add(index)
                 note_end = end_tick + plan.fade_ticks
             ends += note_end, self._samples_end(events)
         return plan._replace(held=frozenset(held)), max(ends)
+
+    def stopped(self, tick: int) -> "Ending":
+        """Of the same piece, if the tracks that end do nothing from that tick on, nor effects."""
+        tracks = [
+            track if track.period else TrackEvents(track.latest_before(tick))
+            for track in self._endless.tracks
+        ]
+        cues = [cue for cue, start, _ in self._effect_spans() if start < tick]
+        stopped = copy(self)
+        stopped._endless = self._endless._replace(tracks=tracks, cues=cues)
+        stopped._stop_tick = tick
+        return stopped
+
+    def busy_channels(self, tick: int, until_tick: int) -> set[int] | None:
+        """Those that a driver which starts at `tick` has wrong until their next notes.
+
+        None if more could be wrong by `until_tick`: an effect, a sample, or which note wins.
+        """
+        spans = self._effect_spans()
+        if any(cue.tick < until_tick and end + 1 >= tick for cue, _, end in spans):
+            return None
+        busy = set()
+        for index, track in enumerate(self._endless.tracks):
+            events = track.latest_before(tick)
+            if self._samples_end(events) + 1 >= tick:
+                return None
+            if self._target.notes_have_priority and len({e.priority for e in track.events}) > 1:
+                return None
+            # The end of a sample is heard through the pan of the last note.
+            keeps_pan = index == 0 and self._samples and any(e.instrument for e in events)
+            if self._last_note_end(events) + 1 >= tick or _is_kept_going(track) or keeps_pan:
+                busy.add(index)
+        return busy
 
     def settled_tick(self, end_tick: int, period: int) -> float:
         """From when the sound repeats, given the loop's first pass.
@@ -59,12 +96,15 @@ class Ending:
         )
 
     def _effects_end(self) -> int:
-        end, start = 0, -1
-        for tick, effect in self._endless.cues:
-            start = max(tick, start + 1) if self._target.starts_one_effect_a_tick else tick
-            ticks = max(map(self._endless.effect_ticks, effect.voices))
-            end = max(end, start + self._lag_ticks + ticks)
-        return end
+        return max((end for _, _, end in self._effect_spans()), default=0)
+
+    def _effect_spans(self) -> Iterator[tuple[Cue, int, int]]:
+        """Each cue, with the ticks at which its effect starts and ends."""
+        start = -1
+        for cue in self._endless.cues:
+            start = max(cue.tick, start + 1) if self._target.starts_one_effect_a_tick else cue.tick
+            ticks = max(map(self._endless.effect_ticks, cue.effect.voices))
+            yield cue, start, start + self._lag_ticks + ticks
 
     def _samples_end(self, events: list[Event]) -> int:
         for event in reversed(events):
@@ -96,13 +136,12 @@ class Ending:
         return end
 
 
+def _is_kept_going(track: TrackEvents) -> bool:
+    """Key-offs that come round with no note between them can start a release again for ever."""
+    repeated = track.events[track.count_before(track.repeats_from) :] if track.period else []
+    has_notes = any(event.instrument for event in repeated)
+    return not has_notes and any(event.kind == "off" for event in repeated)
+
+
 def _held_and_release_ticks(voice: Voice) -> tuple[float, float]:
     return voice.ticks_from(0), 0 if voice.release is None else voice.ticks_from(voice.release)
-
-
-def _latest_events(track: TrackEvents, end_tick: int) -> list[Event]:
-    """Those up to the end, less all but the last of the passes that repeat."""
-    if not track.period:
-        return list(track.between(0, end_tick + 1))
-    lead = track.between(0, min(end_tick, track.repeats_from))
-    return [*lead, *track.between(max(track.repeats_from, end_tick - track.period), end_tick)]
