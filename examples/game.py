@@ -14,7 +14,7 @@ import chiptune
 SCORE = chiptune.load(Path(__file__).with_name("game.ct"), strict=True)
 LEAD, DRUMS = 0, 3  # columns of the score
 LANES, LANE_WIDTH, HEIGHT, BOSS_Y, SHIP_Y = 5, 96, 540, 100, 480
-FALL_PER_S, STARS_FOR_BOSS, BOSS_HEALTH = 260, 6, 8
+FALL_PER_S, STARS_FOR_BOSS, BOSS_HEALTH = 260, 12, 12
 
 
 @dataclass
@@ -26,6 +26,10 @@ class Drop:
 
 def centre(lane: int) -> int:
     return lane * LANE_WIDTH + LANE_WIDTH // 2
+
+
+def beside(lane: int, step: int) -> int:
+    return min(max(lane + step, 0), LANES - 1)
 
 
 class Game:
@@ -49,19 +53,20 @@ class Game:
         self.mixer.play(take, volume=0.6, pan=1.6 * self.lane / (LANES - 1) - 0.8)
 
     def set_layers(self, fade: float = 1) -> None:
-        for voice, stars_needed in ((DRUMS, 2), (LEAD, 4)):
+        for voice, stars_needed in ((DRUMS, 3), (LEAD, 6)):
             if self.stars >= stars_needed or self.boss_health:
                 self.music.unmute(voice, fade=fade)
             else:
                 self.music.mute(voice, fade=fade)
 
-    def hear(self, event: chiptune.Event) -> None:
-        if event.kind == "marker" and event.name:
-            self.section = event.name  # So the boss appears when its music does.
-        elif event.kind == "beat":
-            self.pulse = 1
-            self.sky_lane = min(max(self.sky_lane + random.choice((-1, 0, 1)), 0), LANES - 1)
-            self.drops.append(Drop(self.sky_lane, self.has_boss, BOSS_Y))
+    def listen(self) -> None:
+        for event in self.mixer.events():
+            if event.kind == "marker" and event.name:
+                self.section = event.name  # So the boss appears when its music does.
+            elif event.kind == "beat" and event.player is self.music:
+                self.pulse = 1
+                self.sky_lane = beside(self.sky_lane, random.choice((-1, 0, 1)))
+                self.drops.append(Drop(self.sky_lane, self.has_boss, BOSS_Y))
 
     @property
     def has_boss(self) -> bool:
@@ -69,7 +74,7 @@ class Game:
 
     def press(self, key: int) -> None:
         if key in (pygame.K_LEFT, pygame.K_RIGHT):
-            self.lane = min(max(self.lane + (1 if key == pygame.K_RIGHT else -1), 0), LANES - 1)
+            self.lane = beside(self.lane, 1 if key == pygame.K_RIGHT else -1)
             self.effect("blip")
         elif key == pygame.K_SPACE and not self.beam:
             self.beam = 1
@@ -80,7 +85,7 @@ class Game:
     def hit_boss(self) -> None:
         self.boss_health -= 1
         if self.boss_health:
-            self.music.tempo += 0.04
+            self.music.tempo = 1 + 0.3 * (1 - self.boss_health / BOSS_HEALTH)
         else:
             self.effect("explosion")
             self.music.tempo, self.stars = 1, 0
@@ -125,8 +130,7 @@ class Game:
             if event.type == pygame.KEYDOWN:
                 self.press(event.key)
         self.pulse, self.beam = (max(0, own - 4 * elapsed_s) for own in (self.pulse, self.beam))
-        for heard in self.mixer.events():
-            self.hear(heard)
+        self.listen()
         for drop in self.drops:
             drop.y += FALL_PER_S * elapsed_s
             if drop.y >= SHIP_Y and drop.lane == self.lane:

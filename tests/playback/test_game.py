@@ -1,7 +1,8 @@
-"""Plays the example game with no screen."""
+"""Plays the example game, and the manual's loop for pygame, with no screen."""
 
 import os
 import random
+import re
 import runpy
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from support import EXAMPLES, RATE, linux_only, needs
+from support import EXAMPLES, RATE, ROOT, linux_only, needs
 
 import chiptune
 
@@ -49,21 +50,22 @@ def best_key(pygame, game):
 
 
 def test_the_music_follows_a_game_that_is_won(pygame):
-    sections, tempos, audio = ["calm"], set(), []
+    sections, tempos, heard, audio = ["calm"], set(), [], []
     with (
         chiptune.Mixer(output="pull") as mixer,
         mock.patch.object(chiptune, "preset", wraps=chiptune.preset) as preset,
     ):
         game = runpy.run_path(str(GAME))["Game"](mixer)
-        game.hear = mock.Mock(wraps=game.hear)
+        events = mixer.events
         while len(sections) < 3 and len(audio) * FRAME_S < 30:
             pygame.event.post(pygame.event.Event(pygame.KEYDOWN, key=best_key(pygame, game)))
-            assert game.frame(FRAME_S)
+            with mock.patch.object(mixer, "events", return_value=events()) as new:
+                assert game.frame(FRAME_S)
+            heard += new.return_value
             audio.append(mixer.read(round(FRAME_S * RATE)))
             tempos.add(game.music.tempo)
             if game.section != sections[-1]:
                 sections.append(game.section)
-        heard = [call.args[0] for call in game.hear.call_args_list]
 
     assert sections == ["calm", "boss", "calm"]
     boss_s = next(event.time for event in heard if event.name == "boss")
@@ -87,3 +89,12 @@ def test_it_keeps_time_on_a_machine_with_no_sound():
     result = subprocess.run(command, env=env, capture_output=True, text=True, timeout=60)
     assert result.returncode == 0, result.stderr
     assert result.stderr.count("plays in silence") == 1
+
+
+def test_the_manual_hands_pygame_exactly_one_pass(pygame, monkeypatch):
+    monkeypatch.setenv("SDL_AUDIODRIVER", "dummy")
+    page, names = (ROOT / "docs" / "games.md").read_text("utf-8"), {"chiptune": chiptune}
+    exec(re.search(r"^def loop_in_pygame.*?(?=^```)", page, re.DOTALL | re.MULTILINE)[0], names)
+    sound = names["loop_in_pygame"](chiptune.load(EXAMPLES / "game-loop.ct"))
+    assert sound.get_length() == pytest.approx(16)
+    assert sound.get_num_channels() == 1
