@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
+from chiptune.errors import OptionError
 from formats.bitstream.model import Stream
 
 if TYPE_CHECKING:
@@ -33,3 +34,17 @@ class HasMidiFiles(Protocol):
 @runtime_checkable
 class HasBanks(Protocol):
     banks: Sequence["Bank"]
+
+
+@runtime_checkable
+class CanBeDerived(Protocol):
+    # False for a section, or at another tempo or pitch, which its files know nothing of.
+    is_as_written: bool
+
+
+def refuse_derived(engine: object, file_type: str) -> None:
+    if isinstance(engine, CanBeDerived) and not engine.is_as_written:
+        raise OptionError(
+            f"a {file_type} file holds a whole piece as written, not a section or another tempo or"
+            " pitch; export this as .mid, or as .wav for its sound"
+        )

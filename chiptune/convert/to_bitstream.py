@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from chiptune.convert import Packed
-from chiptune.convert.pieces import HasBanks, HasMidiFiles, HasOrchestra, HasStream
+from chiptune.convert.pieces import HasBanks, HasMidiFiles, HasOrchestra, HasStream, refuse_derived
 from chiptune.engines.base import Engine
 from chiptune.engines.saol.worker import with_deep_stack
 from chiptune.errors import OptionError
@@ -20,6 +20,7 @@ _OFFSET_BANK = "the file's own bank is left out, as a stream has no place for it
 
 
 def pack(engine: Engine, path: Path) -> Packed:
+    refuse_derived(engine, ".mp4")
     try:
         data = write(_stream(engine))
         if len(data) > limits.FILE_BYTES:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from chiptune.convert import Packed
-from chiptune.convert.pieces import HasMidiFiles, HasOrchestra, HasStream
+from chiptune.convert.pieces import HasMidiFiles, HasOrchestra, HasStream, refuse_derived
 from chiptune.engines.base import Engine
 from chiptune.engines.bitstream.arrivals import dispatched
 from chiptune.engines.saol.generators import Wavetable
@@ -33,6 +33,7 @@ _LATEST_MIDI_BEAT = 1e8
 def pack(engine: Engine, path: Path) -> Packed:
     if not isinstance(engine, HasOrchestra):
         raise OptionError("this tune has no SAOL orchestra to write; export it as .mid or .ct")
+    refuse_derived(engine, ".saol")
     if engine.program.inputs:
         raise OptionError("this cannot be written as .saol: no text can name an input sound")
     return with_deep_stack(lambda: _packed(engine, path))

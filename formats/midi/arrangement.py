@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from copy import copy
 
 from formats import limits
 from formats.diagnostics import Report, counted, refusal
@@ -36,7 +37,18 @@ class Arrangement:
         self.parts = [c for _, c in sorted(self._channels.items()) if c.presses]
         self.end_s = self._ended()
         self.loop_s = loop_of(self.timing, self.end_s)
-        self._check()
+        if not self.parts:
+            self._add("no-notes", "the song has no note to play")
+        self._check_limits("")
+
+    def varied(self, tempo: float, transpose: float) -> "Arrangement":
+        """At `tempo` times the speed, with all but the drums `transpose` semitones higher."""
+        other = copy(self)
+        other.timing, other.end_s = self.timing.at_tempo(tempo), self.end_s / tempo
+        other.parts = [part.varied(tempo, transpose) for part in self.parts]
+        other.loop_s = self.loop_s and (self.loop_s[0] / tempo, self.loop_s[1] / tempo)
+        other._check_limits("at this tempo, ")
+        return other
 
     def _routed(self) -> list[tuple[float, int | None, Event]]:
         """Each event with the number of its port's first channel; None if it is for all ports."""
@@ -144,9 +156,7 @@ class Arrangement:
             press.release_s = min(press.release_s, press.cut_s, end_s)
         return end_s
 
-    def _check(self) -> None:
-        if not self.parts:
-            self._add("no-notes", "the song has no note to play")
+    def _check_limits(self, context: str) -> None:
         notes_s = sum(p.damped_s - p.start_s for part in self.parts for p in part.presses)
         if self.end_s > limits.TUNE_SECONDS:
             message = (
@@ -156,7 +166,7 @@ class Arrangement:
             message = f"the notes add up to more than the limit of {limits.TUNE_PART_SECONDS:,} s"
         else:
             return
-        raise refusal("limit", message, self._report.path, offset=self._last_offset)
+        raise refusal("limit", context + message, self._report.path, offset=self._last_offset)
 
     def _add(self, code: str, message: str) -> None:
         self._report.add(code, message, offset=self._last_offset)

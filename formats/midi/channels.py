@@ -98,7 +98,8 @@ class Channel:
         """The pitch as the note starts, without the wheel."""
         tunings = self.tunings(press.key, is_drums=press.patch.is_drums)
         used = (self.controls[number] for number in tunings if number in self.controls)
-        return press.key + press.shift + sum(control.at(press.start_s) for control in used)
+        tuning = sum(control.at(press.start_s) for control in used)
+        return press.key + press.shift + press.transpose + tuning
 
     def bend_at(self, time_s: float) -> float:
         """In semitones."""
@@ -120,6 +121,12 @@ class Channel:
             for press in self.presses
             if start_s <= press.start_s < span.stop_s
         ]
+        return part
+
+    def varied(self, tempo: float, transpose: float) -> "Channel":
+        part = copy(self)
+        part.controls = {n: control.at_tempo(tempo) for n, control in self.controls.items()}
+        part.presses = [press.varied(tempo, transpose) for press in self.presses]
         return part
 
     def take(self, time_s: float, event: Event) -> None:

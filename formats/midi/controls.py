@@ -50,6 +50,11 @@ class Control:
         """Whether it changes after the one time and before the other."""
         return bisect_right(self.times_s, start_s) < bisect_left(self.times_s, end_s)
 
+    def at_tempo(self, tempo: float) -> "Control":
+        copy = Control(0)
+        copy.times_s, copy.values = [time_s / tempo for time_s in self.times_s], self.values
+        return copy
+
     def between(self, start_s: float, end_s: float) -> "Control":
         """A copy that stands still before the one time, and from the other on."""
         copy = Control(self.at(start_s))

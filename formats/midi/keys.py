@@ -41,6 +41,18 @@ class KeyPress:
     restruck_s: float = math.inf
     # When it is cut dead, release and all.
     cut_s: float = math.inf
+    # Semitones that the listener adds. Unlike `shift`, they play no part in choosing a sample.
+    transpose: float = 0
+
+    def varied(self, tempo: float, transpose: float) -> "KeyPress":
+        """A glide keeps its speed, as an envelope does."""
+        return KeyPress(
+            self.start_s / tempo,
+            *(self.key, self.velocity, self.patch, self.shift, self.glide, self.glide_s),
+            *(self.off_s / tempo, self.release_s / tempo),
+            *(self.restruck_s / tempo, self.cut_s / tempo),
+            0 if self.patch.is_drums else self.transpose + transpose,
+        )
 
     @property
     def gain(self) -> float:

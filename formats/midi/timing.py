@@ -30,6 +30,14 @@ class Timing(NamedTuple):
     tempos: list[tuple[float, float]]  # from this time on, a beat lasts so many seconds
     meters: list[tuple[float, float]]  # from this time on, a bar holds so many beats
 
+    def at_tempo(self, tempo: float) -> "Timing":
+        return Timing(
+            [(time_s / tempo, track, port, event) for time_s, track, port, event in self.events],
+            [time_s / tempo for time_s in self.track_ends_s],
+            [(time_s / tempo, beat_s / tempo) for time_s, beat_s in self.tempos],
+            [(time_s / tempo, beats) for time_s, beats in self.meters],
+        )
+
 
 def timed(song: Song) -> Timing:
     """The tracks of format 2 play one after another, each from a reset and at its own tempo."""

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from chiptune.engines.base import Synthesis, VoiceByVoice, VoiceWriter
 from chiptune.engines.midi.controls import Fader, Pitch, glide
+from chiptune.engines.midi.passes import Join, Pass
 from chiptune.engines.midi.sounds import LEVEL, ChipSounds
 from chiptune.synth.arrays import Audio, count, nearest_frame, silence
 from formats.midi.channels import Channel
@@ -38,7 +40,7 @@ class _Note(NamedTuple):
     held_frames: int
     silenced: bool
     patch: str | None  # None for a drum
-    key: int
+    key: float
     gain: float
     glide: tuple[float, float]
     tunings: tuple[int, ...]
@@ -48,7 +50,7 @@ class _Part:
     """One channel's notes, in frames."""
 
     def __init__(self, channel: Channel, sounds: ChipSounds, rate: int) -> None:
-        self._sounds, self._rate = sounds, rate
+        self._sounds, self._rate, self._presses = sounds, rate, channel.presses
         self._silencing_frames = round(_SILENCING_S * rate)
         self.notes = [self._note(channel, press) for press in channel.presses]
         self.starts = np.array([note.start for note in self.notes], np.int64)
@@ -82,8 +84,35 @@ class _Part:
             cut = min(end, nearest_frame(press.cut_s, self._rate) + self._silencing_frames)
         numbers = channel.tunings(press.key, is_drums=press.patch.is_drums)
         tunings = tuple(number for number in numbers if number in channel.controls)
-        pitch = press.key + press.shift, gain, (press.glide, press.glide_s), tunings
+        pitch = (
+            press.key + press.shift + press.transpose,
+            gain,
+            (press.glide, press.glide_s),
+            tunings,
+        )
         return _Note(start, cut, held_frames, cut < end, patch, *pitch)
+
+    def ringing(self, join: Join) -> "_Part":
+        sounding = np.flatnonzero((self.starts < join.frame) & (self.ends > join.frame)).tolist()
+        kept = [index for index in sounding if self._presses[index].start_s < join.time_s]
+        part = copy(self)
+        part._presses = [self._presses[index] for index in kept]
+        part._ratios = [self._ratios[index] for index in kept]
+        part.notes = [
+            self._let_go(self.notes[index], join.latest_release_s(self._presses[index].off_s))
+            for index in kept
+        ]
+        part.starts = self.starts[kept]
+        part.ends = np.array([note.end for note in part.notes], np.int64)
+        return part
+
+    def _let_go(self, note: _Note, latest_s: float) -> _Note:
+        held_frames = nearest_frame(latest_s, self._rate) - note.start
+        if note.patch is None or held_frames >= note.held_frames:
+            return note
+        end = min(note.end, note.start + self._sounds.shape(note.patch).frames(held_frames))
+        is_silenced = note.silenced and end == note.end
+        return note._replace(end=end, held_frames=held_frames, silenced=is_silenced)
 
     def add(self, index: int, out: Audio, out_start: int) -> None:
         """Add what falls in `out` of one note."""
@@ -93,7 +122,7 @@ class _Part:
             return
         first, last = begin - note.start, stop - note.start
         if note.patch is None:
-            sound = self._sounds.drum(note.key)[first:last] * note.gain
+            sound = self._sounds.drum(int(note.key))[first:last] * note.gain
         else:
             sound = self._sounds.shape(note.patch).levels(note.held_frames, first, last)
             sound *= note.gain
@@ -115,7 +144,7 @@ class _Part:
         out[begin - out_start : stop - out_start] += sound
 
 
-class ChipPerformance(VoiceByVoice):
+class ChipPerformance(VoiceByVoice, Pass):
     channels = 2
 
     def __init__(self, channels: Sequence[Channel], end_s: float, synthesis: Synthesis) -> None:
@@ -125,6 +154,11 @@ class ChipPerformance(VoiceByVoice):
 
     def frames(self, loops: int) -> int:
         return max([self._end_frame, *(int(part.ends.max(initial=0)) for part in self._parts)])
+
+    def ringing(self, join: Join) -> "ChipPerformance":
+        tail = copy(self)
+        tail._parts, tail._end_frame = [part.ringing(join) for part in self._parts], 0
+        return tail
 
     def writer(self, voice: int, loops: int | None, start_frame: int) -> VoiceWriter:
         part = self._parts[voice]

@@ -1,23 +1,25 @@
 """A loaded MIDI song. A voice is a channel that has notes."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import cached_property, partial
 from operator import attrgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from chiptune.engines.base import Engine, Loop, Note, Performance, Synthesis, inapplicable
-from chiptune.engines.midi.passes import Passes, excerpt_of, pass_numbers
+from chiptune.engines.form import Form, Marker
+from chiptune.engines.midi.course import Course
+from chiptune.engines.midi.form import form_along, markers_along
+from chiptune.engines.midi.passes import Pass, Passes
 from chiptune.engines.transcription import Transcription
 from chiptune.errors import MissingExtraError
 from chiptune.options import LoadOptions
 from formats.diagnostics import Report, TuneError
 from formats.midi import text
 from formats.midi.arrangement import Arrangement
-from formats.midi.channels import Excerpt
+from formats.midi.channels import Channel, Excerpt
 from formats.midi.keys import KeyPress
 from formats.midi.model import Song
 from formats.midi.reader import MidiFile, read_file
@@ -76,6 +78,7 @@ class MidiEngine(Engine):
     channels = 2
     aliases = True
     midi_files: Sequence[MidiFile] = ()
+    is_as_written = True
 
     def __init__(
         self, song: Song, report: Report, sources: Sequence[Source], banks: Sequence["Bank"] = ()
@@ -83,7 +86,6 @@ class MidiEngine(Engine):
         self.document, self.sources, self.banks = song, tuple(sources), tuple(banks)
         self._song = song
         self.arrangement = Arrangement(song, report, max(0, len(sources[0].data) - 1))
-        self.parts = self.arrangement.parts
         self.voices = len(self.parts)
         self._allocation = None
         self.inapplicable_options = inapplicable(self.format, "compat")
@@ -93,9 +95,17 @@ class MidiEngine(Engine):
             self._allocation = VoiceAllocation(self.parts, banks, report)
             detail = ", played through a sample bank"
             self.inapplicable_options = inapplicable(self.format, "compat", "smooth", detail=detail)
-        if self.arrangement.loop_s:
-            self.loop = self._loop(*self.arrangement.loop_s)
+        self._start_at(0.0)
         self.diagnostics = report.diagnostics
+
+    @property
+    def parts(self) -> list[Channel]:
+        return self.arrangement.parts
+
+    def _start_at(self, start_s: float) -> None:
+        loop_s = self.arrangement.loop_s
+        self._course = Course(start_s, loop_s if loop_s and start_s < loop_s[1] else None)
+        self.loop = self._loop(*self._course.loop_s) if self._course.loop_s else None
 
     def _loop(self, start_s: float, end_s: float) -> Loop:
         """The sound settles once the intro has died away, and what rings over the jump is there."""
@@ -103,10 +113,41 @@ class MidiEngine(Engine):
         def rung_out_s(span: Excerpt) -> float:
             return self._excerpt(Synthesis(self.sample_rate), span).frames(1) / self.sample_rate
 
-        intro_s = rung_out_s(Excerpt(0, start_s, end_s))
+        course = self._course
         ringing_s = rung_out_s(Excerpt(start_s, end_s, end_s)) - end_s
-        settled_s = max(intro_s, start_s + ringing_s)
-        return Loop(start_s, end_s, (end_s,), settled_s, start_s, is_optional=True)
+        if course.starts_inside_loop:
+            return course.loop(end_s + ringing_s + course.shift_s(1))
+        intro_s = rung_out_s(Excerpt(course.start_s, start_s, end_s))
+        return course.loop(max(intro_s, start_s + ringing_s) + course.shift_s(0))
+
+    def _copy(self) -> Self:
+        other = copy(self)
+        other.is_as_written = False
+        for cached in ("lyrics", "_form", "_written_notes"):
+            vars(other).pop(cached, None)
+        return other
+
+    def section(self, name: str) -> Self:
+        other = self._copy()
+        other._start_at(next(t for t, found in text.markers(self.arrangement) if found == name))
+        return other
+
+    def varied(self, tempo: float, transpose: float) -> Self:
+        other = self._copy()
+        other.arrangement = self.arrangement.varied(tempo, transpose)
+        other._allocation = self._allocation and self._allocation.varied(tempo, transpose)
+        other._start_at(self._course.start_s / tempo)
+        return other
+
+    def markers(self) -> list[Marker]:
+        return markers_along(self.arrangement, self._course)
+
+    def form(self) -> Form:
+        return self._form
+
+    @cached_property
+    def _form(self) -> Form:
+        return form_along(self.arrangement, self._course)
 
     @property
     def title(self) -> str:
@@ -123,7 +164,14 @@ class MidiEngine(Engine):
 
     @cached_property
     def lyrics(self) -> list[text.Line]:
-        return text.lyrics(self.arrangement)
+        """In a section that starts inside the loop, the loop's earlier words are before time 0."""
+        start_s, loop_s = self._course
+        first_s = min(start_s, loop_s[0]) if loop_s else start_s
+        lines = (
+            [(time_s - start_s, sung) for time_s, sung in line if time_s >= first_s]
+            for line in text.lyrics(self.arrangement)
+        )
+        return [line for line in lines if any(sung.strip() for _, sung in line)]
 
     def _instrument(self, press: KeyPress) -> str:
         if self._allocation:
@@ -157,30 +205,26 @@ class MidiEngine(Engine):
         return sorted(notes, key=attrgetter("start"))
 
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
-        loop, written = self.loop, self._written_notes
-        period_s = loop.period_s if loop else 0.0
-        passes_before = math.floor(max(0, start_s - loop.start_s) / period_s) if loop else 0
-        for number in pass_numbers(passes_before, loops if loop else 1):
-            span, shift_s = excerpt_of(loop, number, loops), number * period_s
+        course, written = self._course, self._written_notes
+        for number in course.pass_numbers(loops, course.start_s + start_s):
+            span, shift_s = course.excerpt(number, loops), course.shift_s(number)
             if span.start_s + shift_s >= end_s:
                 return
             edges_s = max(span.start_s, start_s - shift_s), min(span.stop_s, end_s - shift_s)
             first, stop = (bisect_left(written, edge, key=attrgetter("start")) for edge in edges_s)
             for note in written[first:stop]:
                 duration = min(note.duration, span.end_s - note.start)
-                is_as_written = not number and duration == note.duration
+                is_unchanged = not shift_s and duration == note.duration
                 yield (
                     note
-                    if is_as_written
+                    if is_unchanged
                     else replace(note, start=note.start + shift_s, duration=duration)
                 )
 
     def perform(self, synthesis: Synthesis) -> Performance:
-        if self.loop:
-            return Passes(partial(self._excerpt, synthesis), self.loop, synthesis.rate)
-        return self._excerpt(synthesis, Excerpt())
+        return Passes(partial(self._excerpt, synthesis), self._course, synthesis.rate)
 
-    def _excerpt(self, synthesis: Synthesis, span: Excerpt) -> Performance:
+    def _excerpt(self, synthesis: Synthesis, span: Excerpt) -> Pass:
         parts = [part.excerpt(span) for part in self.parts]
         end_s = min(span.stop_s, self.arrangement.end_s)
         if self._allocation:
@@ -194,7 +238,7 @@ class MidiEngine(Engine):
     def transcription(self, loops: int) -> Transcription:
         from chiptune.engines.midi.transcribing import transcribe
 
-        plain = transcribe(self.arrangement, self.loop, loops, self.path)
+        plain = transcribe(self.arrangement, self._course, loops, self.path)
         if self.banks:
             plain.losses.append("the sample bank's sounds are left out")
         return plain._replace(title=self.title, voice_names=self.voice_names)

@@ -1,30 +1,28 @@
 """A song as plain notes of General MIDI's sounds, and what those leave out."""
 
-from bisect import bisect_right
+import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from operator import attrgetter
-from typing import TypeVar
 
 import numpy as np
 
-from chiptune.engines.base import Loop, Note
+from chiptune.engines.base import Note
 from chiptune.engines.midi.chip import release_s
 from chiptune.engines.midi.controls import loudness
-from chiptune.engines.midi.passes import excerpt_of
+from chiptune.engines.midi.course import Course
 from chiptune.engines.transcription import Timbre, Transcription
 from formats import limits
 from formats.diagnostics import counted, refusal
 from formats.midi import controls as cc
 from formats.midi import text
 from formats.midi.arrangement import Arrangement
-from formats.midi.channels import Channel, Excerpt
+from formats.midi.channels import Channel
 from formats.midi.keys import KeyPress
 from formats.pitch import key_to_hz
 from instruments_lib import general_midi
 
-_Value = TypeVar("_Value")
 _CONTROL_RATE = 1000
 # Nearer to a key than this, in semitones, a pitch is not worth reporting.
 _IN_TUNE = 0.03
@@ -32,6 +30,7 @@ _BENT = "pitch bend or vibrato is left out of {}"
 _SWELLING = "volume changes are left out of {}"
 _GLIDING = "portamento is left out of {}"
 _DETUNED = "the tuning of {} is rounded to the nearest semitone"
+_NO_WHOLE_PASS = "the loop is left out, as the section starts inside it; 2 loops would keep it"
 
 
 def name_of(press: KeyPress) -> str:
@@ -48,19 +47,19 @@ def kind_of(press: KeyPress) -> str:
 
 
 def transcribe(
-    arrangement: Arrangement, loop: Loop | None, loops: int, path: str | None
+    arrangement: Arrangement, course: Course, loops: int, path: str | None
 ) -> Transcription:
     """Each note lasts until its release, at the highest level that its channel gives it."""
-    parts, period_s = arrangement.parts, loop.period_s if loop else 0.0
-    extra_s = (loops - 1) * period_s
-    spans = [excerpt_of(loop, number, loops) for number in range(loops)]
+    parts, loop_s = arrangement.parts, course.loop_s
+    last_shift_s = course.shift_s(loops - 1)
+    spans = [course.excerpt(number, loops) for number in course.pass_numbers(loops)]
     lost = Counter[str]()
     heard = {span: _heard([p.excerpt(span) for p in parts], lost) for span in dict.fromkeys(spans)}
     if sum(len(heard[span]) for span in spans) > limits.NOTES_PLAYED:
         message = f"the loops hold more than the limit of {limits.NOTES_PLAYED:,} notes"
         raise refusal("limit", message, path)
     notes = [
-        replace(note, start=note.start + number * period_s) if number else note
+        replace(note, start=note.start + shift_s) if (shift_s := course.shift_s(number)) else note
         for number, span in enumerate(spans)
         for note in heard[span]
     ]
@@ -69,6 +68,9 @@ def transcribe(
         losses.append("pan is left out")
     if text.lyrics(arrangement):
         losses.append("the lyrics are left out")
+    if course.starts_inside_loop and loops == 1:
+        losses.append(_NO_WHOLE_PASS)
+        loop_s = None
     timbres = {
         name_of(p): Timbre(drum_key=p.key) if p.patch.is_drums else Timbre(p.patch.program)
         for part in parts
@@ -90,31 +92,15 @@ def transcribe(
     return Transcription(
         notes,
         timbres,
-        arrangement.end_s + extra_s,
-        [*_unrolled(timing.tempos, spans, period_s, are_steps=True)],
-        [*_unrolled(timing.meters, spans, period_s, are_steps=True)],
+        arrangement.end_s + last_shift_s,
+        course.unrolled(timing.tempos, loops, are_steps=True),
+        course.unrolled(timing.meters, loops, are_steps=True),
         losses,
-        (loop.start_s + extra_s, loop.end_s + extra_s) if loop else None,
-        markers=[*_unrolled(markers, spans, period_s, are_steps=False)],
-        time_signatures=[*_unrolled([*signatures.items()], spans, period_s, are_steps=True)],
+        loop_s and (loop_s[0] + last_shift_s, loop_s[1] + last_shift_s),
+        markers=course.unrolled(markers, loops, are_steps=False),
+        time_signatures=course.unrolled([*signatures.items()], loops, are_steps=True),
         releases_at_jump=True,
     )
-
-
-def _unrolled(
-    changes: Sequence[tuple[float, _Value]],
-    spans: list[Excerpt],
-    period_s: float,
-    *,
-    are_steps: bool,
-) -> Iterator[tuple[float, _Value]]:
-    """Steps hold until the next, so each pass starts with the one that was in force."""
-    times_s = [time_s for time_s, _ in changes]
-    for number, (start_s, stop_s, _) in enumerate(spans):
-        first = bisect_right(times_s, start_s)
-        if first and (are_steps or times_s[first - 1] == start_s):
-            yield start_s + number * period_s, changes[first - 1][1]
-        yield from ((t + number * period_s, value) for t, value in changes[first:] if t < stop_s)
 
 
 def _heard(parts: list[Channel], lost: Counter[str]) -> list[Note]:
@@ -134,7 +120,8 @@ def _heard(parts: list[Channel], lost: Counter[str]) -> list[Note]:
             lost.update([_SWELLING] if levels.min() < levels.max() else [])
             if not press.patch.is_drums:
                 pitch = part.tuned_key(press) + part.bend_at(start_s)
-                key = round(pitch)
+                # Rounded apart, so that half a semitone moves every key the same way.
+                key = round(pitch - press.transpose) + math.floor(press.transpose + 0.5)
                 lost.update(_pitch_losses(part, press, end_s, pitch - key))
             gain = press.gain * float(levels.max())
             notes.append(

@@ -1,6 +1,7 @@
 """A voice for each zone that each note of a song plays: its settings, and when it sounds."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 from chiptune.engines.midi.sampler import modulators
@@ -28,7 +29,7 @@ _SENDS = _LIVE_INDEXES[G.REVERB_SEND], _LIVE_INDEXES[G.CHORUS_SEND]
 
 
 class Voice(NamedTuple):
-    """Times are from the song's start. It fades out from `cut_s`. The last two are indexes."""
+    """Times are from the song's start. It fades out from `cut_s`. The last three are indexes."""
 
     start_s: float
     release_s: float
@@ -36,6 +37,7 @@ class Voice(NamedTuple):
     end_s: float
     glide_cents: float
     glide_s: float
+    off_s: float
     part: int
     sound: int
     modulation: int
@@ -52,6 +54,29 @@ class Sound(NamedTuple):
     seams: tuple[int, int]
     playing_s: float
     has_sends: bool
+    # How far below its pitch the channel may bend it.
+    lowest_cents: float
+
+    def transposed(self, semitones: float) -> "Sound":
+        cents, *others = self.settings.live
+        settings = self.settings._replace(live=(cents + 100 * semitones, *others))
+        return self._replace(settings=settings, playing_s=playing_s(settings, self.lowest_cents))
+
+
+def _voice(press: KeyPress, sound: Sound, part: int, index: int, modulation: int) -> Voice:
+    start_s = press.start_s
+    held_s = max(press.release_s - start_s, _SHORTEST_HELD_S)
+    sounding_s = min(sound.settings.volume.sounding_s(held_s), sound.playing_s + press.glide_s)
+    end_s = min(start_s + sounding_s, press.cut_s + CUT_S)
+    times_s = start_s, start_s + held_s, press.cut_s, end_s
+    return Voice(*times_s, 100 * press.glide, press.glide_s, press.off_s, part, index, modulation)
+
+
+def _check_length(voices: Sequence[Voice], presses: Sequence[KeyPress], budget: Budget) -> None:
+    """What the pedal holds past a new stroke is bounded by the strokes themselves."""
+    pairs = zip(voices, presses, strict=True)
+    if sum(min(v.end_s, p.restruck_s) - v.start_s for v, p in pairs) > limits.TUNE_PART_SECONDS:
+        raise budget.past(f"{limits.TUNE_PART_SECONDS:,} s of samples")
 
 
 class VoiceAllocation:
@@ -62,7 +87,28 @@ class VoiceAllocation:
         self.voices = [voice for part in range(len(parts)) for voice in allocator.voices_of(part)]
         self.preset_names, self.preset_kinds = allocator.presets.names, allocator.presets.kinds
         self.sounds, self.modulations = allocator.sounds, allocator.modulations
+        # The press that each voice plays.
+        self._presses, self._path = allocator.presses, report.path
+        _check_length(self.voices, self._presses, Budget(self._path))
         self.pools = allocator.finished_pools()
+
+    def varied(self, tempo: float, transpose: float) -> "VoiceAllocation":
+        """Each note keeps its zones, since no other samples have been read."""
+        other = copy(self)
+        if transpose:
+            pairs = zip(self.voices, self._presses, strict=True)
+            drums = {voice.sound for voice, press in pairs if press.patch.is_drums}
+            other.sounds = [
+                sound if index in drums else sound.transposed(transpose)
+                for index, sound in enumerate(self.sounds)
+            ]
+        other._presses, other.voices = [p.varied(tempo, transpose) for p in self._presses], []
+        for old, press in zip(self.voices, other._presses, strict=True):
+            voice = _voice(press, other.sounds[old.sound], old.part, old.sound, old.modulation)
+            cut_s = old.cut_s / tempo
+            other.voices.append(voice.cut_at(cut_s) if cut_s < voice.cut_s else voice)
+        _check_length(other.voices, other._presses, Budget(self._path))
+        return other
 
     def excerpt(self, span: Excerpt) -> list[Voice]:
         def let_go(voice: Voice) -> Voice:
@@ -84,7 +130,7 @@ def _zone_key(press: KeyPress) -> int:
 class _Allocator:
     def __init__(self, parts: Sequence[Channel], banks: Sequence[Bank], report: Report) -> None:
         self._parts, self._banks, self._budget = parts, banks, Budget(report.path)
-        self._seconds_left = float(limits.TUNE_PART_SECONDS)
+        self.presses: list[KeyPress] = []
         self.presets = Presets(banks, report, self._budget)
         self.sounds: list[Sound] = []
         self.modulations: list[Modulation] = []
@@ -133,33 +179,23 @@ class _Allocator:
         known: dict[tuple[object, ...], list[tuple[int, int]]] = {}
         for press in channel.presses:
             start_s, first = press.start_s, len(voices)
-            held_s = max(press.release_s - start_s, _SHORTEST_HELD_S)
             note = press.patch, press.key, press.shift, press.velocity
             if (played := known.get(note)) is None:
                 played, is_constant = self._played(part, press)
                 if is_constant:
                     known[note] = played
             for index, modulation in played:
-                settings, _, _, longest_s, _ = self.sounds[index]
-                sounding_s = min(settings.volume.sounding_s(held_s), longest_s + press.glide_s)
-                if settings.exclusive_class:
-                    group = self.presets.choose(press.patch), settings.exclusive_class
+                sound = self.sounds[index]
+                if exclusive_class := sound.settings.exclusive_class:
+                    group = self.presets.choose(press.patch), exclusive_class
                     rivals = exclusive.setdefault(group, [])
                     while rivals and rivals[0] < first:
                         rival = rivals.pop(0)
                         voices[rival] = voices[rival].cut_at(start_s)
                     rivals.append(len(voices))
-                end_s = min(start_s + sounding_s, press.cut_s + CUT_S)
-                times_s = start_s, start_s + held_s, press.cut_s, end_s
-                glide = 100 * press.glide, press.glide_s
-                voices.append(Voice(*times_s, *glide, part, index, modulation))
-                # What the pedal holds past a new stroke is bounded by the strokes themselves.
-                if press.restruck_s < end_s:
-                    self._seconds_left += end_s - press.restruck_s
+                voices.append(_voice(press, sound, part, index, modulation))
+                self.presses.append(press)
             self._budget.spend(10 * len(played))
-        self._seconds_left -= sum(voice.end_s - voice.start_s for voice in voices)
-        if self._seconds_left < 0:
-            raise self._budget.past(f"{limits.TUNE_PART_SECONDS:,} s of samples")
         return voices
 
     def _played(self, part: int, press: KeyPress) -> tuple[list[tuple[int, int]], bool]:
@@ -207,8 +243,8 @@ class _Allocator:
                 live[_LIVE_INDEXES[number]] += amount
         settings = settings._replace(live=tuple(live))
         has_sends = routing.moves_sends or live[_SENDS[0]] > 0 or live[_SENDS[1]] > 0
-        longest_s = playing_s(settings, routing.lowest_cents - _MARGIN_CENTS)
-        return Sound(settings, pool, seams, longest_s, has_sends)
+        lowest = routing.lowest_cents - _MARGIN_CENTS
+        return Sound(settings, pool, seams, playing_s(settings, lowest), has_sends, lowest)
 
     def _base(self, layer: Layer, added: list[tuple[int, float]], key: int) -> _Base:
         self._budget.spend(30)

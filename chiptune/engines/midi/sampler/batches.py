@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
 
+from chiptune.engines.midi.passes import Join
 from chiptune.engines.midi.sampler import modulators
 from chiptune.engines.midi.sampler.allocation import Voice, VoiceAllocation
 from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, TICK_FRAMES, TIMING
 from chiptune.engines.midi.sampler.routing import Modulation
 from chiptune.engines.midi.sampler.settings import LIVE
-from chiptune.synth.arrays import Curve, nearest_frames
+from chiptune.synth.arrays import Curve, nearest_frame, nearest_frames
 from formats.midi.channels import Channel
 from formats.soundbank.generators import G
 
@@ -48,6 +50,27 @@ class VoiceTable:
         self.releases = np.minimum(nearest_frames(self._voices["release_s"], rate), self.ends)
         self.has_sends = np.array([s.has_sends for s in allocation.sounds], bool)[sounds[order]]
         self._controls: dict[tuple[int, int], tuple[Indexes, Curve]] = {}
+
+    def ringing(self, join: Join, since_frame: int) -> "VoiceTable":
+        """The voices of notes that start before the join, and still sound at `since_frame`."""
+        starts_s = self._voices["start_s"]
+        has_begun = (starts_s < join.time_s) & (nearest_frames(starts_s, self._rate) < join.frame)
+        kept = np.flatnonzero(has_begun & (self.ends > since_frame))
+        table = copy(self)
+        voices = table._voices = {name: column[kept] for name, column in self._voices.items()}
+        table.starts, table.ends, table.parts = self.starts[kept], self.ends[kept], voices["part"]
+        table.releases, table.has_sends = self.releases[kept], self.has_sends[kept]
+        for index in np.flatnonzero(table.releases > join.frame):
+            start_s, latest_s = (
+                voices["start_s"][index],
+                join.latest_release_s(voices["off_s"][index]),
+            )
+            if latest_s < voices["release_s"][index]:
+                voices["release_s"][index] = latest_s
+                volume = self._allocation.sounds[int(voices["sound"][index])].settings.volume
+                end = nearest_frame(start_s + volume.sounding_s(latest_s - start_s), self._rate)
+                table.ends[index] = max(table.starts[index], min(table.ends[index], end))
+        return table
 
     def _delay_frames(self) -> Indexes:
         """The oscillator starts after its envelope's delay, which so sets its phase.

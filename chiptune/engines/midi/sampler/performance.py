@@ -3,13 +3,15 @@
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from copy import copy
 from functools import partial
 from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
 
-from chiptune.engines.base import Block, Performance, Synthesis
+from chiptune.engines.base import Block, Synthesis
+from chiptune.engines.midi.passes import Join, Pass
 from chiptune.engines.midi.sampler.allocation import VoiceAllocation
 from chiptune.engines.midi.sampler.batches import Indexes, VoiceTable
 from chiptune.engines.midi.sampler.effects import DECAY_S, Effects
@@ -42,7 +44,7 @@ class _Batch(NamedTuple):
     last_frame: int
 
 
-class SamplerPerformance(Performance):
+class SamplerPerformance(Pass):
     def __init__(
         self,
         allocation: VoiceAllocation,
@@ -60,6 +62,15 @@ class SamplerPerformance(Performance):
 
     def frames(self, loops: int) -> int:
         return self._frames
+
+    def ringing(self, join: Join) -> "SamplerPerformance":
+        """Notes that have ended are kept for as long as the effects remember them."""
+        tail, piece = copy(self), Effects.first_piece(join.frame // PIECE_FRAMES, self._rate)
+        table = tail._table = self._table.ringing(join, (piece - 1) * PIECE_FRAMES)
+        decay_frames = 0 if self._is_dry else nearest_frame(DECAY_S, self._rate)
+        ends = table.ends + np.where(table.has_sends, decay_frames, 0)
+        tail._frames = min(self._frames, int(ends.max(initial=0)))
+        return tail
 
     def blocks(
         self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, by_voice: bool
