@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Self
 
 from chiptune.engines.base import Block, Note, Performance, Synthesis
 from chiptune.engines.bitstream.arrivals import end_beat
@@ -96,6 +97,10 @@ class OrchestraStream(SaolEngine):
         with self.offsets.errors_in_bytes():
             return _StreamPerformance(super().perform(synthesis), self.offsets)
 
+    def varied(self, tempo: float, transpose: float) -> Self:
+        with self.offsets.errors_in_bytes():
+            return super().varied(tempo, transpose)
+
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         with self.offsets.errors_in_bytes():
             return (replace(note, line=None) for note in super().notes(loops, start_s, end_s))
@@ -106,6 +111,10 @@ class _StreamPerformance(Performance):
         self._performance, self._offsets = performance, offsets
         self.has_stems, self.is_limited = performance.has_stems, performance.is_limited
         self.survey = performance.survey
+
+    def ring_out(self, loops: int | None, frame: int) -> Performance | None:
+        tail = self._performance.ring_out(loops, frame)
+        return tail and _StreamPerformance(tail, self._offsets)
 
     def frames(self, loops: int) -> int:
         with self._offsets.errors_in_bytes():

@@ -4,9 +4,10 @@ import pickle
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 from chiptune.engines.base import Engine, Note, Synthesis, inapplicable
+from chiptune.engines.form import Form
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.log import written_course
@@ -15,6 +16,7 @@ from chiptune.engines.saol.performance import SaolPerformance
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.running import TOO_LONG
 from chiptune.engines.saol.timetable import Cue, cues_of_song
+from chiptune.engines.saol.varying import varied_program
 from chiptune.engines.saol.worker import interruptibly, with_deep_stack
 from chiptune.engines.transcription import Timbre, Transcription, transcribe
 from chiptune.errors import OptionError
@@ -107,6 +109,7 @@ class SaolEngine(Engine):
     # The orchestra and then its scores, if they came as text.
     texts: Sequence[Source] = ()
     midi_files: Sequence[MidiFile] = ()
+    is_as_written = True
 
     def __init__(
         self,
@@ -115,15 +118,21 @@ class SaolEngine(Engine):
         sources: Sequence[Source],
         reports: Sequence[Report],
     ) -> None:
-        self.program, self.document, self.sources = program, document, tuple(sources)
+        self.document, self.sources = document, tuple(sources)
         self.diagnostics = tuple(found for report in reports for found in report.diagnostics)
         self.inapplicable_options = inapplicable(self.format, "compat", "smooth")
         orchestra = program.orchestra
         self.sample_rate, self.channels = orchestra.sample_rate, orchestra.channels
         self.voices = len(orchestra.definitions.instruments)
+        # Empty until it is compiled. The engine's variations share the list.
+        self._compiled: list[Machine] = []
+        self._follow(program)
+
+    def _follow(self, program: Program) -> None:
+        """Finds all that is known of its course without running it."""
+        self.program, orchestra, sets_tempo = program, program.orchestra, program.sets_tempo
         cycles, self._written_notes = written_course(program)
         end = next((cue for cue in program.cues if cue.kind == "end"), None)
-        sets_tempo = "settempo" in orchestra.definitions.called
         if cycles >= limits.TUNE_SECONDS * orchestra.control_rate and not sets_tempo:
             last = end or max(program.cues, key=lambda cue: cue.beat)
             line = getattr(last.what, "line", 1)
@@ -131,19 +140,35 @@ class SaolEngine(Engine):
         self._native_frames: dict[int | None, int] = {}
         if end and not sets_tempo:
             self._native_frames[None] = cycles * orchestra.cycle_frames
-        units = [orchestra.setup, *orchestra.wiring.units.values()]
-        self._is_foreseeable = bool(self._native_frames) and not any(unit.spawns for unit in units)
+        self._is_foreseeable = bool(self._native_frames) and not program.starts_own_notes
+
+    def varied(self, tempo: float, transpose: float) -> Self:
+        # Not `copy`, which would pickle the orchestra.
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), is_as_written=False)
+        vars(other).pop("_notes", None)
+        other._follow(varied_program(self.program, tempo, transpose))
+        return other
+
+    def form(self) -> Form:
+        frames = self._native_frames.get(None)
+        tempos = [(0.0, beat_s / self.program.speed) for _, beat_s in Form().tempos]
+        return Form(None if frames is None else frames / self.sample_rate, tempos)
 
     def __getstate__(self) -> bytes:
         """Pickled here, because the caller's stack may be too shallow for the trees."""
-        state = {name: value for name, value in vars(self).items() if name != "_machine"}
+        state = vars(self) | {"_compiled": []}
         return with_deep_stack(lambda: pickle.dumps(state, pickle.HIGHEST_PROTOCOL))
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(with_deep_stack(lambda: pickle.loads(state)))
 
-    @cached_property
     def _machine(self) -> Machine:
+        if not self._compiled:
+            self._compiled.append(self._compile())
+        return self._compiled[0]
+
+    def _compile(self) -> Machine:
         program = self.program
         played = {
             cue.what.name
@@ -157,7 +182,7 @@ class SaolEngine(Engine):
         return interruptibly(lambda: with_deep_stack(compile))
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:
-        return SaolPerformance(self.program, lambda: self._machine, self._native_frames, synthesis)
+        return SaolPerformance(self.program, self._machine, self._native_frames, synthesis)
 
     @cached_property
     def _notes(self) -> list[Note]:
@@ -178,7 +203,7 @@ class SaolEngine(Engine):
             raise OptionError(
                 "only an orchestra knows the pitch of a score's notes, so this cannot be converted"
             )
-        return transcription
+        return transcription._replace(tempos=[*self.form().tempos])
 
     @property
     def voice_names(self) -> list[str]:

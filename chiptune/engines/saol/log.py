@@ -61,7 +61,7 @@ def written_course(program: Program) -> tuple[int, list[Note]]:
     With no `end`, the cycles are those up to the last event.
     """
     rate = program.orchestra.control_rate
-    timetable, log = Timetable(program.cues, rate), NoteLog(program)
+    timetable, log = Timetable(program.cues, rate, program.speed), NoteLog(program)
     midi, clock, cycle = Midi(program.orchestra, program.cues, log), timetable.clock, 0
     while (due := timetable.next_cycle()) < min(timetable.stop_cycle(), clock.last_allowed_cycle):
         cycle = max(cycle, int(due))
@@ -73,7 +73,7 @@ def written_course(program: Program) -> tuple[int, list[Note]]:
                 midi.take(cue.what, cue.channel or 0)
             elif cue.kind == "note":
                 log.start(
-                    cue.what.name, float(cue.what.values[0]) * 60 / clock.tempo, cue.what.line
+                    cue.what.name, float(cue.what.values[0]) * 60 / clock.heard_tempo, cue.what.line
                 )
     cycles = int(timetable.stop_cycle() if timetable.end else cycle if timetable.is_empty else due)
     return cycles, log.closed(cycles / rate)

@@ -200,9 +200,8 @@ class _Lowering(Calls):
         f.set("note.extra_s", extra_s)
         # What shortens a note beyond its extensions comes off its time in the score.
         with f.when(f.value(f"fcmp olt float {extra_s}, 0.0")):
-            beats_per_s = f.value(
-                f"fdiv float {self.convert(f.get('world.tempo'), 'double', 'float')}, 60.0"
-            )
+            tempo = f.value(f"fmul double {f.get('world.tempo')}, {f.get('world.hidden_speed')}")
+            beats_per_s = f.value(f"fdiv float {self.convert(tempo, 'double', 'float')}, 60.0")
             beats = f.value(f"fmul float {extra_s}, {beats_per_s}")
             f.set("note.end_beat", f.value(f"fadd float {f.get('note.end_beat')}, {beats}"))
             f.set("note.extra_s", "0.0")

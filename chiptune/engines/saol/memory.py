@@ -58,6 +58,8 @@ class World(ctypes.Structure):
         ("tuning", c_double),
         ("tempo", c_double),
         ("clock_tempo", c_double),
+        # How many times as fast as `tempo` the clock really runs.
+        ("hidden_speed", c_double),
         ("clock_beat", c_float),
         ("beats_per_cycle", c_float),
         ("beat", c_float),

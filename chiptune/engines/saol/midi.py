@@ -66,6 +66,10 @@ class Midi(Generic[_Note]):
             self._channels[number] = Channel(number, 0)
         return self._channels[number]
 
+    def pedalled(self) -> list[_Note]:
+        """The notes that only a pedal holds."""
+        return [note for notes in self._held.values() for note in notes]
+
     def take(self, event: Event, first_channel: int) -> None:
         channel = self.channel(first_channel + event.channel)
         down, held = (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -40,14 +41,32 @@ class SaolPerformance(Performance):
         self._orchestra, self._rate, self._seed = program.orchestra, synthesis.rate, synthesis.seed
         self._all_voices = range(len(self._orchestra.definitions.instruments))
         self._kept: list[Batch] | None = None
+        self._join_cycle: int | None = None
         if self._rate != self._orchestra.sample_rate:
             _soxr("changing an orchestra's sample rate")
 
     def _run(self, voices: Sequence[int], log: NoteLog | None = None) -> Iterator[Batch]:
-        audible = self._audible(voices)
         return Run(
-            self._program, self._machine(), self._input(), seed=self._seed, audible=audible, log=log
+            self._program,
+            self._machine(),
+            self._input(),
+            seed=self._seed,
+            audible=self._audible(voices),
+            log=log,
+            join_cycle=self._join_cycle,
         ).batches()
+
+    def ring_out(self, loops: int | None, frame: int) -> "SaolPerformance | None":
+        """The orchestra is run again from its start. An input sound has no notes to finish."""
+        if self._program.inputs:
+            return None
+        if None in self._native_frames and frame >= self.frames(1):
+            return self
+        tail, orchestra = copy(self), self._orchestra
+        tail._native_frames, tail._kept = {}, None
+        cycle_frames = orchestra.cycle_frames * self._rate / orchestra.sample_rate
+        tail._join_cycle = math.ceil((frame - 0.5) / cycle_frames)
+        return tail
 
     def _input(self) -> Audio:
         """The channels of all the input sounds, side by side, at the orchestra's rate."""
@@ -87,12 +106,17 @@ class SaolPerformance(Performance):
     def survey(self, *, with_notes: bool = False) -> list[Note]:
         """Run the orchestra, to find its length and, if asked, its notes."""
         log, frames, kept = NoteLog(self._program) if with_notes else None, 0, []
+        orchestra = self._orchestra
+        # Long before a join nothing is heard, even through the resampler, so it need take no room.
+        unheard = max(0, (self._join_cycle or 0) * orchestra.cycle_frames - orchestra.sample_rate)
         for batch in self._run(self._all_voices, log):
             frames += len(batch.sound)
-            if frames * self._orchestra.channels <= _MOST_KEPT_SAMPLES:
+            if frames < unheard:
+                kept.append(batch._replace(sound=np.broadcast_to(np.float32(0), batch.sound.shape)))
+            elif (frames - unheard) * orchestra.channels <= _MOST_KEPT_SAMPLES:
                 kept.append(batch)
         self._native_frames[self._seed] = frames
-        self._kept = kept if frames * self._orchestra.channels <= _MOST_KEPT_SAMPLES else None
+        self._kept = kept if (frames - unheard) * orchestra.channels <= _MOST_KEPT_SAMPLES else None
         return log.closed(frames / self._orchestra.sample_rate) if log else []
 
     def frames(self, loops: int) -> int:

@@ -17,3 +17,14 @@ class Program(NamedTuple):
     samples: Mapping[str, Wavetable]
     inputs: Sequence[Recording]
     paths: Sequence[str | None]
+    # A factor on the score's clock, on top of whatever tempo the piece sets.
+    speed: float = 1.0
+
+    @property
+    def sets_tempo(self) -> bool:
+        return "settempo" in self.orchestra.definitions.called
+
+    @property
+    def starts_own_notes(self) -> bool:
+        units = self.orchestra.setup, *self.orchestra.wiring.units.values()
+        return any(unit.spawns for unit in units)

@@ -21,6 +21,8 @@ _BATCH_FRAMES = 8192
 # With no `end`: how long notes that never end are heard, and how effects are let ring out.
 _HELD_S, _QUIET_S, _LONGEST_TAIL_S = 2, 1, 10
 _QUIET_LEVEL = 1e-4
+# After a join: when even a note with a written end is let go, and when one that extends is cut.
+_LET_GO_S, _CUT_S = 10, 20
 TOO_LONG = f"the score plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
 
 
@@ -39,13 +41,16 @@ class Run:
         seed: int,
         audible: Collection[int],
         log: NoteLog | None = None,
+        join_cycle: int | None = None,
     ) -> None:
+        """From `join_cycle` on no note starts, and the run ends once all have rung out."""
+        self._join_cycle = join_cycle
         self._program, self._module, self._input = program, machine.module, input_sound
         self._orchestra = program.orchestra
         self._cycles = max(1, _BATCH_FRAMES // self._orchestra.cycle_frames)
         shape = self._cycles * self._orchestra.cycle_frames, self._module.bus_channels
         try:
-            self._scheduler = Scheduler(program, machine, seed, audible, log)
+            self._scheduler = Scheduler(program, machine, seed, audible, log, join_cycle)
             self._scheduler.budget.spend(4 * math.prod(shape))
         except Fault as fault:
             raise refusal(fault.code, fault.message, program.paths[0], 1, 1) from None
@@ -57,7 +62,7 @@ class Run:
     def batches(self) -> Iterator[Batch]:
         scheduler = self._scheduler
         interruptibly(scheduler.begin, self._interrupt)
-        if scheduler.timetable.end:
+        if scheduler.timetable.end and self._join_cycle is None:
             while scheduler.world.cycle < scheduler.timetable.stop_cycle():
                 yield self._batch()
         else:
@@ -98,6 +103,8 @@ class Run:
         quiet: list[Batch] = []
         quiet_s = tail_s = 0.0
         while quiet_s < _QUIET_S and tail_s < _LONGEST_TAIL_S:
+            if world.cycle >= self._scheduler.timetable.stop_cycle():
+                return
             first_cycle, batch = world.cycle, self._batch()
             if tail_s:
                 tail_s += len(batch.sound) / orchestra.sample_rate
@@ -115,8 +122,23 @@ class Run:
                 yield from quiet
                 quiet, quiet_s = [], 0.0
 
+    def _last_cycle_after(self, join_cycle: int) -> int | None:
+        """Lets go of the notes that have rung for long enough."""
+        scheduler, world = self._scheduler, self._scheduler.world
+        notes = [note for note in scheduler.notes.in_order if not note.is_permanent]
+        rung_s = (world.cycle - join_cycle) / self._orchestra.control_rate
+        if rung_s >= _HELD_S:
+            for note in notes if rung_s >= _LET_GO_S else scheduler.unwritten():
+                scheduler.lift(note)
+        if rung_s >= _CUT_S:
+            for note in notes:
+                note.head.is_doomed = 1
+        return None if notes or rung_s < 0 else max(world.last_death_cycle + 1, join_cycle)
+
     def _last_cycle(self) -> int | None:
         """Where the notes stopped, or None if they have not."""
+        if self._join_cycle is not None:
+            return self._last_cycle_after(self._join_cycle)
         scheduler, rate = self._scheduler, self._orchestra.control_rate
         world, timetable = scheduler.world, scheduler.timetable
         input_cycles = math.ceil(len(self._input) / self._orchestra.cycle_frames)

@@ -29,7 +29,10 @@ class Interrupted(Exception):
 
 
 class Scheduler:
-    """One run of a program. Only the instruments in `audible` are heard. Faults are TuneErrors."""
+    """One run of a program. Only the instruments in `audible` are heard. Faults are TuneErrors.
+
+    No note starts from `join_cycle` on.
+    """
 
     def __init__(
         self,
@@ -38,7 +41,9 @@ class Scheduler:
         seed: int,
         audible: Collection[int],
         log: NoteLog | None,
+        join_cycle: int | None,
     ) -> None:
+        self._join_cycle = math.inf if join_cycle is None else join_cycle
         self._program, self._machine, self._audible, self._log = program, machine, audible, log
         orchestra = self._orchestra = program.orchestra
         self._ranks = {name: rank for rank, name in enumerate(orchestra.order)}
@@ -56,7 +61,9 @@ class Scheduler:
         world.tuning, world.random = 440, (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
         can_change = not tables.WRITERS.isdisjoint(orchestra.definitions.called)
         self._tables = tables.Tables(self.budget, program.samples, seed, can_change=can_change)
-        self.timetable = Timetable(program.cues, orchestra.control_rate)
+        self.timetable = Timetable(program.cues, orchestra.control_rate, program.speed)
+        # `gettempo` gives the tempo as heard, unless that could come back through `settempo`.
+        world.hidden_speed = program.speed if program.sets_tempo else 1.0
         self.notes = LiveNotes(world, self.budget)
         self._midi = Midi(orchestra, program.cues, self)
         self._error: BaseException | None = None
@@ -144,7 +151,9 @@ class Scheduler:
             clock.beat,
             clock.beats_per_cycle,
         )
-        world.tempo = world.clock_tempo = clock.tempo
+        world.tempo = world.clock_tempo = (
+            clock.tempo if self._program.sets_tempo else clock.heard_tempo
+        )
 
     def _follow_settempo(self, cycle: int) -> None:
         if self.world.tempo != self.world.clock_tempo:
@@ -152,14 +161,17 @@ class Scheduler:
 
     def _set_tempo(self, cycle: int, tempo: float) -> None:
         clock = self.timetable.clock
-        old_beat_s = 60 / clock.tempo
+        old_beat_s = 60 / clock.heard_tempo
         clock.set_tempo(cycle, min(tempo, limits.MAGNITUDE) if tempo > 1e-6 else 1e-6)
         self._share_clock()
+        gained_s = 60 / clock.heard_tempo - old_beat_s
         for note in self.notes.in_order:
             if clock.beat < note.head.end_beat < math.inf:
-                note.head.dur += (note.head.end_beat - clock.beat) * (60 / clock.tempo - old_beat_s)
+                note.head.dur += (note.head.end_beat - clock.beat) * gained_s
 
     def _dispatch(self, cue: Cue) -> None:
+        if self.world.cycle >= self._join_cycle and cue.starts_note:
+            return
         line = cue.what
         try:
             if cue.kind == "tempo":
@@ -215,7 +227,7 @@ class Scheduler:
         head.gain, head.is_midi = unit.voice in self._audible, is_midi
         head.time = world.cycle / self._orchestra.control_rate
         head.end_beat = world.beat + single(beats) if beats >= 0 else math.inf
-        head.dur = beats * 60 / world.clock_tempo if beats >= 0 else -1
+        head.dur = beats * 60 / self.timetable.clock.heard_tempo if beats >= 0 else -1
         for parameter, value in zip(unit.scope.parameters, values, strict=False):
             note.set(parameter.name, value)
         if self._log and line is not None:
@@ -244,6 +256,11 @@ class Scheduler:
         note.head.is_turned_off = 1
         if self._log and note.log_index is not None:
             self._log.lift(note.log_index)
+
+    def unwritten(self) -> list[LiveNote]:
+        """The notes that are past their written end, or have none."""
+        endless = (n for n in self.notes.in_order if n.key is None and n.head.end_beat == math.inf)
+        return [*self._midi.pedalled(), *(note for note in endless if not note.is_permanent)]
 
     def cut(self, channel: Channel) -> None:
         for note in self.notes.in_order:
@@ -331,6 +348,8 @@ class Scheduler:
         if math.isnan(delay) or math.isnan(beats):
             raise Fault("run-time", "the delay or duration of a note is not a number")
         world = self.world
+        if world.cycle >= self._join_cycle:
+            return
         if delay < world.beats_per_cycle:
             code = self._machine.instruments[site.name]
             self._start(code, beats, parameters, parent.channel, "", site.line, parent)

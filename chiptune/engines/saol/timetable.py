@@ -37,6 +37,10 @@ class Cue(NamedTuple):
         return "tempo" if self.what.type == "set_tempo" else "midi"
 
     @property
+    def starts_note(self) -> bool:
+        return self.what.type == "note_on" if isinstance(self.what, Event) else self.kind == "note"
+
+    @property
     def tempo(self) -> float:
         return (
             float(self.what.values[0])
@@ -61,20 +65,28 @@ def cues_of_song(song: Song) -> Iterator[Cue]:
 
 class Clock:
     """sfront's clock, in 32-bit floats. Real scores put events on the very edges of cycles, where
-    any other rounding would move them by a whole cycle."""
+    any other rounding would move them by a whole cycle.
 
-    def __init__(self, control_rate: int) -> None:
-        self._control_rate = control_rate
+    `tempo` is as the piece sets it, and the clock runs `speed` times as fast as that.
+    """
+
+    def __init__(self, control_rate: int, speed: float) -> None:
+        self._control_rate, self._speed = control_rate, speed
         self._cycle_s = single(float(f"{1 / control_rate:.6e}"))
-        self.cycle, self.beat, self.tempo, self.beats_per_cycle = 0, 0.0, 60.0, self._cycle_s
+        self.cycle, self.beat, self.tempo = 0, 0.0, 60.0
+        self.beats_per_cycle = single(self._cycle_s * speed)
         self.last_allowed_cycle = limits.TUNE_SECONDS * control_rate
+
+    @property
+    def heard_tempo(self) -> float:
+        return self.tempo * self._speed
 
     def beat_at(self, cycle: int) -> float:
         return single(single(self.beats_per_cycle * single(cycle - self.cycle)) + self.beat)
 
     def set_tempo(self, cycle: int, tempo: float) -> None:
         self.cycle, self.beat, self.tempo = cycle, self.beat_at(cycle), single(tempo)
-        self.beats_per_cycle = single(single(single(0.01666667) * self._cycle_s) * self.tempo)
+        self.beats_per_cycle = single(single(single(0.01666667) * self._cycle_s) * self.heard_tempo)
 
     def cycle_of(self, beat: float) -> int:
         """The first cycle at or after `beat`; past the last allowed one if there is none."""
@@ -91,13 +103,14 @@ class Clock:
     def stop_cycle(self, end_beat: float) -> int:
         """The cycle after the last one played."""
         beats = single(end_beat - self.beat)
-        cycles = single(single(self._control_rate * beats) * single(60 / self.tempo))
+        cycles = single(single(self._control_rate * beats) * single(60 / self.heard_tempo))
         return self.cycle + int(min(max(cycles, 0), self.last_allowed_cycle)) + 1
 
 
 class Timetable:
-    def __init__(self, cues: Sequence[Cue], control_rate: int) -> None:
-        self.clock, self._control_rate = Clock(control_rate), control_rate
+    def __init__(self, cues: Sequence[Cue], control_rate: int, speed: float = 1.0) -> None:
+        self.clock = Clock(control_rate, speed)
+        self._control_rate, self._speed = control_rate, speed
         self.end = min(
             (cue for cue in cues if cue.kind == "end"), key=lambda cue: cue.beat, default=None
         )
@@ -112,7 +125,8 @@ class Timetable:
         self._written_left = len(entries)
 
     def _arrival(self, cue: Cue) -> int:
-        return math.ceil(min(cue.arrived_s, 2 * limits.TUNE_SECONDS) * self._control_rate - 1e-4)
+        arrived_s = min(cue.arrived_s / self._speed, 2 * limits.TUNE_SECONDS)
+        return math.ceil(arrived_s * self._control_rate - 1e-4)
 
     @property
     def is_empty(self) -> bool:
