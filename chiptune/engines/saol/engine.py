@@ -157,7 +157,7 @@ class SaolEngine(Engine):
 
     def __getstate__(self) -> bytes:
         """Pickled here, because the caller's stack may be too shallow for the trees."""
-        state = vars(self) | {"_compiled": []}
+        state = {**vars(self), "_compiled": []}
         return with_deep_stack(lambda: pickle.dumps(state, pickle.HIGHEST_PROTOCOL))
 
     def __setstate__(self, state: bytes) -> None:
