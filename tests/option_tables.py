@@ -12,7 +12,8 @@ from support import ROOT
 BANK = str(Path("/usr/share/sounds/sf2/TimGM6mb.sf2").absolute())
 API, EXPORTING = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "exporting.md"))
 
-# Each piece has two voices, noise, a loud mix, a high note and a warning, where its format can.
+# Each piece has two voices, noise, a loud mix, a high note, a marker and a warning, where its
+# format can.
 CT = """Some words
 instrument Lead SQUARE flt:0 gain:2
 filter 0 Butterworth LowPass 1 4 0 0 false
@@ -21,6 +22,7 @@ VOLUME 1
 TIME_STEP_MS 70
 LABEL top
 TAB | A4 60 Lead | C5 60 Hiss |
+LABEL Late
 TAB |  C8 90 Lead | - |
 GOTO top
 """
@@ -28,8 +30,9 @@ SCRIPT = (
     "Lead/waveform {}/volume 120 -2.5/{{/rest 9/noteoff/end/}}/"
     "Hiss/waveform {}/volume 120/{{/rest 9/noteoff/end/}}/"
     "Zap 120/waveform {}/volume 120/frequency 400/{{/rest 20/end/}}/"
-    "One 100/{{/using Lead/loop -1/a.4 5/c.8 5/endloop/end/}}/"
+    "One 100/{{/using Lead/loop -1/a.4 5/call Late/endloop/end/}}/"
     "Two 100/{{/using Hiss/loop -1/e.4 10/endloop/end/}}/"
+    "Late/{{/c.8 5/return/}}/"
 ).replace("/", "\n")
 ORCHESTRA = """global { srate 8000; krate 100; }
 instr tone(key, velocity) preset 0 { table wave(harm, 64, 1);
@@ -101,6 +104,8 @@ def types_with_bits():
 def is_meant_for(piece, flag):
     if flag == "seamless":
         return piece in ENDLESS
+    if flag == "section":
+        return piece not in ORCHESTRAS
     called = {*PIECES[piece].called}
     if flag in ("instrument", "note", "length_ms"):
         names = re.search(r"one note of a (.*?) tune's", EXPORTING)[1]

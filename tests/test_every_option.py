@@ -61,10 +61,11 @@ def song(path):
         (1, 60),
         *((9, key) for key in (35, 36, 38, 40)),
     ]
-    for kind, ticks in (("note_on", 7), ("note_off", 30)):
+    for kind, ticks in (("note_on", 4), ("note_off", 30)):
         for number, (channel, key) in enumerate(keys):
             time = 0 if number else ticks
             track.append(mido.Message(kind, channel=channel, note=key, velocity=127, time=time))
+    track.insert(4, mido.MetaMessage("marker", text="Late", time=3))
     # "All sound off" keeps a bank's long releases short.
     track += [mido.Message("control_change", channel=n, control=120, time=2) for n in (0, 1, 9)]
     mido.MidiFile(ticks_per_beat=96, tracks=[mido.MidiTrack(track)]).save(path)
@@ -215,7 +216,7 @@ def try_flags(piece, job, flags):
         line = f"{base} {row.words}"
         if not takes(piece, flag, job):
             names = row.words.split()[:1] + row.beside.split()[:1]
-            assert_refused(line, *names, flag)
+            assert_refused(line, *names, "marker" if flag == "section" else flag)
             continue
         done = run(f"{line} --diff" if job == "--tidy" else line)
         assert done.status == (job == "--tidy"), (line, done.said)
@@ -293,6 +294,10 @@ KEYWORDS = {
     "smooth": ("smooth", True, lambda t, a, b: a.shape == b.shape and (a != b).any()),
     "dry": ("dry", True, lambda t, a, b: len(a) < len(b) or np.array_equal(a, b)),
     "compat": ("compat", True, lambda t, a, b: a.shape == b.shape and (a != b).any()),
+    # A release or an echo may keep its length.
+    "tempo": ("tempo", 2, lambda t, a, b: len(b) * 0.45 < len(a) < len(b)),
+    "transpose": ("transpose", -3, lambda t, a, b: a.shape == b.shape and (a != b).any()),
+    "reverb": ("reverb", "room", lambda t, a, b: len(a) > len(b) and a[len(b) :].any()),
 }
 
 
@@ -336,6 +341,55 @@ def test_every_keyword_does_what_it_says_and_what_its_flag_does(piece):
 def test_any_seed_gives_the_same_sound_where_nothing_is_random(piece):
     tune = loaded(piece)
     assert np.array_equal(tune.render(seed=7), tune.render())
+
+
+def test_markers_and_sections_are_those_of_the_library(piece):
+    tune = loaded(piece)
+    line = f"{command(piece, '--info')} --json --tempo 2"
+    listed = json.loads(run(line).result[0])["markers"]
+    assert listed == [{"name": name, "time": pytest.approx(at / 2)} for name, at in tune.markers]
+    if is_meant_for(piece, "section"):
+        assert re.search(
+            r"markers +\d\n(.*\n)? +Late +0:00\.\d\d\n", run(command(piece, "--info")).said
+        )
+        tune.section("Late").export("library.wav")
+        assert run(f"{PIECES[piece].files} --section Late -o flag.wav").status == 0
+        assert Path("flag.wav").read_bytes() == Path("library.wav").read_bytes()
+        assert_refused(f"{command(piece, '.wav')} --section Lat", "did you mean 'Late'")
+
+
+def test_info_tells_of_an_unreached_marker_and_of_the_loop_as_heard():
+    Path("b.ct").write_text(CT + "LABEL boss\nTAB | C3 60 Lead |\n")
+    assert re.search("boss +never reached", run("b.ct --info").said)
+    facts = json.loads(run("b.ct --info --json --tempo 2").result[0])
+    assert facts["markers"][-1] == {"name": "boss", "time": None}
+    assert facts["loop"] == pytest.approx([0, 0.07])
+
+
+def test_stems_add_up_to_the_tune_as_heard():
+    line = "a.ct --section Late --loops 2 --tempo 2 --transpose -3 --reverb room"
+    assert run(f"{line} -o mix.wav").status == run(f"{line} --stems -o out/").status == 0
+    stems = sum(read_wav16(path).astype(int) for path in Path().glob("out/*"))
+    assert stems.any() and abs(stems - read_wav16(Path("mix.wav"))).max() <= 2
+
+
+def test_a_reverbs_file_is_not_overwritten():
+    chiptune.preset("hit").export("response.wav")
+    before = Path("response.wav").read_bytes()
+    assert_refused("a.ct --reverb response.wav -o response.wav --force", "is an input")
+    assert Path("response.wav").read_bytes() == before
+
+
+@pytest.mark.parametrize("job", [*SIGNATURES, *ACTIONS])
+def test_a_preset_with_every_type_and_action(job):
+    line = command("ct", job).replace("a.ct", "--preset coin")
+    if job in (*BOTH.split(), *ACTIONS[2:]):
+        assert_refused(line, "export", "--preset cannot be used")
+        return
+    if job in HEARD.split()[1:]:
+        needs("matplotlib" if job in PICTURES.split() else "soundfile")
+    first, second = run(line), run(f"{line} --seed 1")
+    assert first.status == second.status == 0 and first.result != second.result
 
 
 def test_a_named_bank_comes_before_that_of_a_stream():
@@ -421,6 +475,14 @@ def test_flags_for_reading_need_a_file(action, flag):
     [
         ("a.ct --list-devices", "a file cannot be used"),
         ("a.sass --instrument Lead --effect Zap", "--effect cannot be used"),
+        ("a.ct --instrument Lead --section Late", "--section cannot be used"),
+        ("a.ct --preset coin", "--preset cannot be used with a file"),
+        ("--instrument FLUTE --preset coin", "--preset cannot be used"),
+        ("--preset coin --section Late", "--section needs a file"),
+        ("--preset coin --watch", "--watch needs a file"),
+        ("a.ct --tempo 0", "tempo must be"),
+        ("a.ct --transpose nan", "transpose must be"),
+        ("a.ct --reverb hal", "hall"),
         ("a.ct --instrument=", "is empty"),
         ("a.ct -o one.wav --type flac", "--type flac needs"),
         *((f"a.ct {flag}", "needs -o") for flag in ("--type wav", "--jobs 2", "--force")),
