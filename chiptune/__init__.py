@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from chiptune.engines.form import Marker
     from chiptune.errors import PlaybackError
     from chiptune.loading import dumps, from_document, load, loads, preset
-    from chiptune.playback.mixer import Mixer
+    from chiptune.playback.mixer import Event, Group, Mixer
     from chiptune.playback.player import Player
     from chiptune.tune import Tune
     from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, TuneWarning
@@ -29,6 +29,8 @@ __version__ = "0.1.0"
 __all__ = [
     "ChiptuneError",
     "Diagnostic",
+    "Event",
+    "Group",
     "Marker",
     "Mixer",
     "Note",
@@ -51,7 +53,7 @@ _HOMES = {
     "chiptune.engines.form": ("Marker",),
     "chiptune.errors": ("PlaybackError",),
     "chiptune.loading": ("dumps", "from_document", "load", "loads", "preset"),
-    "chiptune.playback.mixer": ("Mixer",),
+    "chiptune.playback.mixer": ("Event", "Group", "Mixer"),
     "chiptune.playback.player": ("Player",),
     "chiptune.tune": ("Tune",),
     "formats.diagnostics": ("ChiptuneError", "Diagnostic", "TuneError", "TuneWarning"),

@@ -48,8 +48,9 @@ def _lines_from(
 ) -> Iterator[_Line]:
     """From the latest line begun in this pass, with the times at which they are heard."""
     passes = loops if loop else 1
-    start_s, end_s = (loop.start_s, loop.end_s) if loop else (0.0, math.inf)
-    period_s = loop.period_s if loop else 0.0
+    period_s, end_s = (loop.period_s, loop.pass_ends_s[0]) if loop else (0.0, math.inf)
+    # Before 0, in a section that starts inside the loop.
+    start_s = end_s - period_s if loop else 0.0
     current = loop.passes_until(position_s) if loop else 1
     current = min(current, passes or current)
     # Should the loop have no words, those of the last pass still come.

@@ -18,7 +18,8 @@ from chiptune.playback.transport import Setting, Transport
 from chiptune.synth.arrays import Audio, nearest_frame
 
 MOST_SOUNDS = 128
-MOST_EVENTS = 4096
+# Each may keep a finished player, and a large heap makes the garbage collector hold up the sound.
+MOST_EVENTS = 1024
 MUSIC = "music"
 # On up to 500 numbers, numpy keeps the GIL. A busy thread would delay each call that did not.
 _PIECE_FRAMES = 500

@@ -8,6 +8,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 from chiptune.errors import MissingExtraError, OptionError, PlaybackError, import_extra
@@ -19,9 +20,10 @@ _NO_DEVICE = "no sound device was found; write a file instead, with -o tune.wav 
 _SYSTEMS = ("WASAPI", "DSOUND", "WINMM", "COREAUDIO", "PULSEAUDIO", "ALSA")
 # What PulseAudio and PipeWire call the sink that they make up when there is no card.
 _DUMMY_SINK = "Dummy Output"
-# A tune alone can afford a long wait for the GIL or a core. A game's effects must come promptly.
-# Each is a period in milliseconds, and how many of them the device holds.
-_SOLO_BUFFER, _MIXER_BUFFER = (50, 2), (10, 4)
+# A period in milliseconds, and how many the device holds. A tune alone can afford a long wait for
+# the GIL or a core, but a game's effects must come promptly. PulseAudio holds one period in all.
+_SOLO_BUFFER = 50, 2
+_MIXER_BUFFER = (38, 2) if sys.platform == "linux" else (10, 3)
 _stderr_lock = threading.Lock()
 
 
@@ -69,6 +71,18 @@ def _miniaudio() -> tuple[Any, list[Any]]:
     import miniaudio
 
     return miniaudio, [getattr(miniaudio.Backend, name) for name in _SYSTEMS]
+
+
+@cache
+def _prompt_device() -> Any:
+    """Takes frames as the system asks for them. Whole periods come in bursts, and add a delay."""
+    plain = _miniaudio()[0].PlaybackDevice
+
+    def make_context(device: Any, *arguments: object) -> object:
+        device._devconfig.noFixedSizedCallback = True
+        return plain._make_context(device, *arguments)
+
+    return type("PromptDevice", (plain,), {"_make_context": make_context})
 
 
 class _DeviceList:
@@ -131,7 +145,7 @@ class Miniaudio(Device):
         next(pulls)
         try:
             with _without_stderr():
-                self._device = miniaudio.PlaybackDevice(
+                self._device = (miniaudio.PlaybackDevice if bus.is_private else _prompt_device())(
                     nchannels=channels,
                     sample_rate=rate,
                     buffersize_msec=self._period_ms,

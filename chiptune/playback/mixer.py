@@ -184,7 +184,7 @@ class Mixer:
         return audio
 
     def events(self) -> list[Event]:
-        """What has been heard since the last call, oldest first. Only the last 4,096 are kept."""
+        """What has been heard since the last call, oldest first. Only the last 1,024 are kept."""
         self._warn()
         return [
             Event(kind, name, frame / self._bus.rate, cast(Player, player))

@@ -43,8 +43,12 @@ def _note_definitions(score: Score) -> None:
 def _note_rows(score: Score) -> None:
     played = {passage.first_row for passage in score.flow.passages}
     silent: list[range] = []
-    for step in score.program.steps:
-        if isinstance(step, Passage) and step.first_row not in played:
+    # What follows a label that the tune never reaches is a section, for a game to go to.
+    section_starts = set(score.program.labels.exact.values()).difference(score.flow.visited)
+    is_section = False
+    for index, step in enumerate(score.program.steps):
+        is_section = (is_section or index in section_starts) and not isinstance(step, model.Goto)
+        if isinstance(step, Passage) and step.first_row not in played and not is_section:
             adjoins = silent and silent[-1].stop == step.first_row
             first = silent.pop().start if adjoins else step.first_row
             silent.append(range(first, step.first_row + step.rows))
