@@ -1,7 +1,7 @@
 """What readers say about a file: diagnostics, the errors that carry them, and safe quoting."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from formats.codes import SEVERITIES, Severity
 
@@ -39,6 +39,26 @@ def did_you_mean(word: str, names: Iterable[str]) -> str:
 
 
 @dataclass(frozen=True, slots=True)
+class Edit:
+    """`text` in place of a range. Lines and columns count from 1, and the end is exclusive."""
+
+    line: int
+    column: int
+    end_line: int
+    end_column: int
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Fix:
+    """Edits that mend a finding together. It is `safe` if it cannot change the intended music."""
+
+    title: str
+    edits: tuple[Edit, ...]
+    safe: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Diagnostic:
     """One finding about a file. `str()` gives it as the command prints it.
 
@@ -48,6 +68,8 @@ class Diagnostic:
     path          the file; None for text that came from a program
     line, column  from 1; None in a binary file
     offset        in bytes from 0; None in a text file
+    end_column    just past the text at fault, on the same line; None if that is not known
+    fixes         ways to mend it, the likeliest first
     """
 
     severity: Severity
@@ -57,6 +79,8 @@ class Diagnostic:
     line: int | None = None
     column: int | None = None
     offset: int | None = None
+    end_column: int | None = field(default=None, compare=False)
+    fixes: tuple[Fix, ...] = field(default=(), compare=False)
 
     def __str__(self) -> str:
         parts = (self.path or "<text>", self.line, self.column)

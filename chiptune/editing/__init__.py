@@ -1,0 +1,1 @@
+"""What an editor asks of a text: findings, completions and places. It knows no protocol."""
