@@ -153,11 +153,14 @@ class Report:
         column: int | None = None,
         *,
         offset: int | None = None,
+        end_column: int | None = None,
+        fixes: Sequence[Fix] = (),
     ) -> None:
         severity = SEVERITIES[code]
         self.failed |= severity == "error"
         column = column or (None if line is None else 1)
-        self._found[Diagnostic(severity, code, message, self.path, line, column, offset)] = None
+        place = self.path, line, column, offset, end_column
+        self._found[Diagnostic(severity, code, message, *place, tuple(fixes))] = None
 
     def guess(self, word: str, kind: str, names: Sequence[str]) -> str:
         """`did_you_mean`, remembered for each kind of name, and given up on in a flood."""

@@ -1,9 +1,10 @@
 """Reports about statements, which know their line but not the columns of their words."""
 
 import re
+from collections.abc import Sequence
 
 from formats.ct import grammar, model
-from formats.diagnostics import Report
+from formats.diagnostics import Fix, Report
 from formats.source import Source
 
 
@@ -22,6 +23,7 @@ class StatementReport:
         word: str = "",
         *,
         voice: int | None = None,
+        fixes: Sequence[Fix] = (),
     ) -> None:
         """At `word` in the statement, or in one voice's cell of it; failing that, at its start."""
         assert statement.line is not None
@@ -35,4 +37,5 @@ class StatementReport:
             # The search starts inside the first word, which is a keyword or a pitch.
             pattern = re.compile(rf"(?<!\w){re.escape(word)}(?!\w)", re.IGNORECASE)
             found = pattern.search(text, start + 1)
-        self.report.add(code, message, statement.line, (found.start() if found else start) + 1)
+        column = (found.start() if found else start) + 1
+        self.report.add(code, message, statement.line, column, fixes=fixes)
