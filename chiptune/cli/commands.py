@@ -10,7 +10,7 @@ from chiptune.options import Options, amount
 
 # Each is a function of the flags that returns the exit status, in a module imported on first use.
 _MODULE_OF_ACTION = {
-    "play": "playing",
+    "play": "playlist",
     "export": "exporting",
     "check": "inspecting",
     "info": "inspecting",

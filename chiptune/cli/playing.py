@@ -1,4 +1,4 @@
-"""`ctplay FILE...`: plays each in turn, follows the keys, and reloads what is saved."""
+"""Plays one file in the terminal: follows the keys, and reloads what is saved."""
 
 import argparse
 import math
@@ -7,7 +7,6 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +15,7 @@ from chiptune.cli.arguments import render_options
 from chiptune.cli.screen import Screen
 from chiptune.cli.watching import Watcher
 from chiptune.clock import clock
+from chiptune.editing.places import same_place_s
 from chiptune.engines.base import Engine
 from chiptune.errors import PlaybackError
 from chiptune.playback.devices import backend_named
@@ -33,63 +33,10 @@ _VOLUME_STEP = {"+": 0.1, "=": 0.1, "-": -0.1, "_": -0.1}
 _METER_FALL = 0.7
 _FADE_HEARD_S = 0.15
 # How far each way out of a tune moves in the list of files.
-_NEXT, _PREVIOUS, _QUIT = 1, -1, sys.maxsize
+NEXT, _PREVIOUS, _QUIT = 1, -1, sys.maxsize
 
 
-def play(args: argparse.Namespace) -> int:
-    with Screen(quiet=args.quiet) as screen:
-        return _Playlist(args, screen).play()
-
-
-class _Playlist:
-    """Each file is loaded while the one before it plays, so that they can join with no gap."""
-
-    def __init__(self, args: argparse.Namespace, screen: Screen) -> None:
-        self._args, self._screen, self._paths = args, screen, inputs.paths(args)
-        self._ahead: dict[int, _Session | Exception] = {}
-        self._printed: deque[str] = deque()
-
-    def play(self) -> int:
-        failed: set[int] = set()
-        index, step, count = 0, _NEXT, len(self._paths)
-        volume = 1.0 if self._args.volume is None else self._args.volume
-        while index < count:
-            try:
-                if index not in failed:
-                    session = self._ahead.pop(index, None) or self._load(index)
-                    self._ahead.clear()
-                    if isinstance(session, Exception):
-                        raise session
-                    step = session.run(volume, partial(self._load_ahead, index + 1))
-                    volume = session.player.volume
-            except (PlaybackError, BrokenPipeError):
-                raise
-            except Exception as error:
-                self._screen.release()
-                messages.show_failure(error, self._paths[index])
-                failed.add(index)
-            self._screen.release()
-            index, step = (0, _NEXT) if index + step < 0 else (index + step, step)
-        return int(bool(failed))
-
-    def _load(self, index: int) -> "_Session":
-        count = len(self._paths)
-        place = f" ({index + 1}/{count})" if count > 1 else ""
-        return _Session(
-            self._paths[index], place, self._args, self._screen, self._printed, index + 1 < count
-        )
-
-    def _load_ahead(self, index: int) -> "_Session | None":
-        """A fault is kept for the file's own turn."""
-        try:
-            session = self._ahead[index] = self._load(index)
-        except Exception as error:
-            self._ahead[index] = error
-            return None
-        return session
-
-
-class _Session:
+class Session:
     """One tune, from its loading until it ends or a key leaves it."""
 
     player: MonitoredPlayer
@@ -110,7 +57,7 @@ class _Session:
         engine = inputs.engine_of(inputs.read_sources(path, args), args)
         self._watch_files_of(engine)
         self._names: tuple[Engine, str, tuple[str, ...]] | None = None
-        self._rendering = inputs.rendering_of(engine, self._options)
+        self.rendering = inputs.rendering_of(engine, self._options)
         # What played before the last save, in case that turns out to fail as it runs.
         self._previous: Rendering | None = None
         self._messages: deque[str] = deque(maxlen=8)
@@ -120,24 +67,24 @@ class _Session:
         # A tune that ends starts again if this is set. An endless one loops by its rendering.
         self._repeats = False
         # Whether the next file may go on in the same player, and that file once it is loaded.
-        self._may_join = has_next and self._streams and not self._watcher
-        self._next: _Session | None = None
-        self._is_joined = False
+        self.may_join = has_next and self._streams and not self._watcher
+        self._next: Session | None = None
+        self.is_joined = False
 
     def _announce(self) -> None:
-        self._show_warnings(self._rendering.as_written)
-        for line in inputs.notices(self._rendering, self._args):
+        self._show_warnings(self.rendering.as_written)
+        for line in inputs.notices(self.rendering, self._args):
             self._tell(f"{self._title}: {line}")
 
-    def _load_next(self, load: "Callable[[], _Session | None]") -> None:
+    def _load_next(self, load: "Callable[[], Session | None]") -> None:
         """One of another rate, or with more channels, needs the device opened anew."""
-        own, following = self._rendering, load()
-        if following and following._rendering.rate == own.rate:
-            self._next = following if following._rendering.channels in (1, own.channels) else None
+        own, following = self.rendering, load()
+        if following and following.rendering.rate == own.rate:
+            self._next = following if following.rendering.channels in (1, own.channels) else None
 
     def _plan_join(self) -> None:
-        if self._next and not self._repeats and self._rendering.end_frame is not None:
-            self.player.follow_with(self._next._rendering, expects_more=self._next._may_join)
+        if self._next and not self._repeats and self.rendering.end_frame is not None:
+            self.player.follow_with(self._next.rendering, expects_more=self._next.may_join)
         elif self._streams:
             self.player.follow_with(None)
 
@@ -149,13 +96,13 @@ class _Session:
     def _start(self, volume: float) -> MonitoredPlayer:
         device, backend = self._args.device, self._args.backend
         return MonitoredPlayer(
-            self._rendering,
+            self.rendering,
             volume=volume,
             device=device,
             backend=backend,
             on_print=self._printed.append,
             is_watched=self._screen.visible,
-            expects_more=self._may_join,
+            expects_more=self.may_join,
         )
 
     def _restart(self) -> None:
@@ -166,16 +113,16 @@ class _Session:
             self._set_muted(muted)
             self._plan_join()
 
-    def run(self, volume: float, load_next: "Callable[[], _Session | None]") -> int:
+    def run(self, volume: float, load_next: "Callable[[], Session | None]") -> int:
         self._announce()
-        if not self._is_joined:
+        if not self.is_joined:
             self.player = self._start(volume)
         try:
             if not self._args.quiet and not self._screen.visible:
-                end = self._rendering.end_frame
-                length = "endless" if end is None else clock(end / self._rendering.rate, decimals=1)
+                end = self.rendering.end_frame
+                length = "endless" if end is None else clock(end / self.rendering.rate, decimals=1)
                 messages.say(f"playing {self._title} ({length})")
-            if self._may_join:
+            if self.may_join:
                 self._load_next(load_next)
                 self._plan_join()
             while True:
@@ -187,20 +134,20 @@ class _Session:
                         raise
                     self._go_back_to(self._previous, error)
         finally:
-            if not (self._next and self._next._is_joined):
+            if not (self._next and self._next.is_joined):
                 self.player.stop()
 
     def _tick(self) -> int | None:
         """One frame's work. Returns the way out of the tune, once there is one."""
-        if self._next and self.player.has_reached(self._next._rendering):
-            self._next.player, self._next._is_joined = self.player, True
-            return _NEXT
+        if self._next and self.player.has_reached(self._next.rendering):
+            self._next.player, self._next.is_joined = self.player, True
+            return NEXT
         ended = self.player.wait(0)
         self._show_printed()
         if ended and self._repeats:
             self._restart()
         elif ended and not self._watcher:
-            return _NEXT
+            return NEXT
         if self._watcher and self._watcher.saved():
             self._reload()
         if self._screen.suspend_asked:
@@ -208,7 +155,7 @@ class _Session:
         if self._screen.visible:
             self._screen.draw(self._status())
         for key in self._screen.keys(_FRAME_S):
-            if step := {"q": _QUIT, "n": _NEXT, "p": _PREVIOUS}.get(key.lower()):
+            if step := {"q": _QUIT, "n": NEXT, "p": _PREVIOUS}.get(key.lower()):
                 return step
             try:
                 self._press(key)
@@ -227,7 +174,7 @@ class _Session:
             self.player.resume()
 
     def _press(self, key: str) -> None:
-        player, voices = self.player, self._rendering.engine.voices
+        player, voices = self.player, self.rendering.engine.voices
         if key == " " and player.wait(0):
             self._restart()
         elif key == " ":
@@ -251,31 +198,31 @@ class _Session:
             self._shows_keys = not self._shows_keys
 
     def _set_muted(self, muted: frozenset[int]) -> None:
-        for voice in range(self._rendering.engine.voices):
+        for voice in range(self.rendering.engine.voices):
             (self.player.mute if voice in muted else self.player.unmute)(voice)
 
     def _toggle_loop(self) -> None:
         """With its loop off, an endless tune finishes the pass that it is in."""
-        engine, options = self._rendering.as_written, self._options.copy()
-        loop, passes = self._rendering.engine.loop, self._rendering.passes
+        engine, options = self.rendering.as_written, self._options.copy()
+        loop, passes = self.rendering.engine.loop, self.rendering.passes
         is_past_loop = loop and passes and self.player.position > loop.end_of_pass_s(passes)
         if (
             not loop
             or self._repeats
             or (loop.is_optional and is_past_loop)
-            or self._rendering.options.end is not None
+            or self.rendering.options.end is not None
         ):
             self._repeats = not self._repeats
             return
-        endless = not self._rendering.endless
+        endless = not self.rendering.endless
         options["loops"] = math.inf if endless else loop.passes_until(self.player.position + 0.2)
         options["fade"] = 0 if endless else self._args.fade or 0
         rendering = inputs.rendering_of(engine, options)
         self.player.switch(rendering, lambda frame: frame)
-        self._rendering, self._options = rendering, options
+        self.rendering, self._options = rendering, options
 
     def _reload(self) -> None:
-        old = self._rendering
+        old = self.rendering
         self._messages.clear()
         try:
             engine = inputs.engine_of(inputs.read_sources(self._path, self._args), self._args)
@@ -284,7 +231,7 @@ class _Session:
             self._tell_of_bad_save(error)
             return
         self._watch_files_of(engine)
-        self._previous, self._rendering = old, new
+        self._previous, self.rendering = old, new
         frame = _same_place(old, new, round(self.player.position * old.rate))
         has_ended = self.player.wait(0) or (new.end_frame is not None and frame >= new.end_frame)
         if (
@@ -300,7 +247,7 @@ class _Session:
 
     def _go_back_to(self, previous: Rendering, error: TuneError) -> None:
         position_s = self.player.position
-        self._previous, self._rendering = None, previous
+        self._previous, self.rendering = None, previous
         # The view may have met the fault first, and the player then has it too.
         with suppress(TuneError):
             self.player.stop()
@@ -343,10 +290,10 @@ class _Session:
     def _status(self) -> "Status":
         from chiptune.cli.view import Status
 
-        player, rendering = self.player, self._rendering
+        player, rendering = self.player, self.rendering
         engine, heard = player.heard()
         # Just after a join, the end of the file before is still being heard.
-        is_early = self._is_joined and engine is not rendering.as_written
+        is_early = self.is_joined and engine is not rendering.as_written
         loop, position_s = rendering.engine.loop, 0.0 if is_early else player.position
         bar_s, length_s = position_s, (rendering.end_frame or 0) / rendering.rate
         flags = []
@@ -393,13 +340,4 @@ class _Session:
 
 
 def _same_place(old: Rendering, new: Rendering, frame: int) -> int:
-    """After many passes, a small change in a loop's length would add up to another place in it."""
-    time_s, loop = frame / old.rate, new.engine.loop
-    # An --end counts the passes from the tune's start, so they cannot be folded away.
-    if old.engine.loop and ((old.endless and new.end_frame is None) or not loop):
-        time_s = old.engine.loop.folded_s(time_s)
-        if loop and time_s >= loop.start_s:
-            # With --start, that place may first come in a later pass.
-            early_s = max(0.0, new.start_frame / new.rate - time_s)
-            time_s += math.ceil(early_s / loop.period_s) * loop.period_s
-    return round(time_s * new.rate)
+    return round(same_place_s(old, new, frame / old.rate) * new.rate)

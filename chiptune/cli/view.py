@@ -2,7 +2,8 @@
 
 import math
 import textwrap
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from functools import lru_cache
 from typing import NamedTuple
 
 from rich.cells import chop_cells
@@ -11,6 +12,8 @@ from rich.text import Text
 from chiptune.cli.lyrics import lyric_lines
 from chiptune.clock import clock
 from chiptune.engines.base import Engine, Note
+from chiptune.engines.form import form_of
+from chiptune.engines.unrolling import passed_markers
 from formats.diagnostics import printable
 from formats.pitch import hz_to_name
 
@@ -28,7 +31,7 @@ KEYS = (
 )
 _HINT = "Space pause  arrows seek  1-9 mute  l loop  +/- volume  q quit  ? help"
 _COLOURS = ("cyan", "yellow", "green", "magenta", "bright_blue", "bright_red")
-_TIME_WIDTH = 10
+_TIME_WIDTH, _LINE_WIDTH, _LABEL_WIDTH = 10, 6, 12
 _NARROWEST_VOICE, _WIDEST_VOICE = 4, 22
 _METER_RANGE_DB = 42
 _TO_ASCII = str.maketrans("━─╍●│█·▸", "=-~o|#.>")
@@ -51,12 +54,36 @@ class Status(NamedTuple):
     voice_names: tuple[str, ...] = ()
 
 
+class _Margin(NamedTuple):
+    """The widths of what stands left of the voices. What a tune lacks has none."""
+
+    line: int
+    label: int
+
+    @property
+    def width(self) -> int:
+        return _TIME_WIDTH + self.line + self.label
+
+
+@lru_cache(maxsize=2)
+def _margin(engine: Engine, width: int) -> _Margin:
+    """In a narrow window the notes come first."""
+    first = next(engine.notes(1, 0, math.inf), None)
+    spare = width - _TIME_WIDTH - engine.voices * _NARROWEST_VOICE
+    line = _LINE_WIDTH if first and first.line and spare >= _LINE_WIDTH else 0
+    label = min(
+        _LABEL_WIDTH, max((len(name) + 1 for _, name in form_of(engine).markers), default=0)
+    )
+    return _Margin(line, label if spare - line >= 2 * label else 0)
+
+
 def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) -> Text:
     """At most `height` lines, none wider than `width`."""
-    voices = min(status.engine.voices, max(1, (width - _TIME_WIDTH) // _NARROWEST_VOICE))
-    column = max(2, min(_WIDEST_VOICE, (width - _TIME_WIDTH) // max(1, voices)))
+    margin = _margin(status.engine, width)
+    voices = min(status.engine.voices, max(1, (width - margin.width) // _NARROWEST_VOICE))
+    column = max(2, min(_WIDEST_VOICE, (width - margin.width) // max(1, voices)))
     top = [_title(status, width), _progress(status, width)]
-    top += [_voice_names(status, voices, column), _meters(status, voices, column)]
+    top += [_voice_names(status, margin, voices, column), _meters(status, margin, voices, column)]
     # A composer who is editing needs the messages more than the notes.
     message_room = max(1, height // (2 if "watching" in status.flags else 3))
     bottom = [Text(line, "yellow") for line in _message_lines(status, width, message_room)]
@@ -68,7 +95,7 @@ def frame(status: Status, width: int, height: int, *, ascii_only: bool = False) 
     if status.shows_keys:
         middle = [Text.assemble((f"  {key:<12}", "bold"), action) for key, action in KEYS][:room]
     else:
-        middle = _tracker(status, voices, column, room)
+        middle = _tracker(status, margin, voices, column, room)
     lines = [*top, *middle, *(Text() for _ in range(room - len(middle))), *bottom][:height]
     for line in lines:
         if ascii_only:
@@ -127,11 +154,11 @@ def _style(status: Status, voice: int) -> str:
     return "dim" if voice in status.muted else _COLOURS[voice % len(_COLOURS)]
 
 
-def _columns(margin: str, cells: list[Text]) -> Text:
-    return Text("│").join([_fitted(margin, _TIME_WIDTH), *cells])
+def _columns(margin: _Margin, left: str, cells: list[Text]) -> Text:
+    return Text("│").join([_fitted(left, margin.width), *cells])
 
 
-def _voice_names(status: Status, voices: int, column: int) -> Text:
+def _voice_names(status: Status, margin: _Margin, voices: int, column: int) -> Text:
     cells = []
     for voice in range(voices):
         number, name = voice + 1, f"voice {voice + 1}"
@@ -143,10 +170,10 @@ def _voice_names(status: Status, voices: int, column: int) -> Text:
             name = str(number)
         cells.append(_fitted(name, column - 1, f"bold {_style(status, voice)}"))
     hidden = status.engine.voices - voices
-    return _columns(f"+{hidden} more" if hidden else "", cells)
+    return _columns(margin, f"+{hidden} more" if hidden else "", cells)
 
 
-def _meters(status: Status, voices: int, column: int) -> Text:
+def _meters(status: Status, margin: _Margin, voices: int, column: int) -> Text:
     cells = []
     for voice in range(voices):
         level = status.levels[voice] if voice < len(status.levels) else 0.0
@@ -155,7 +182,9 @@ def _meters(status: Status, voices: int, column: int) -> Text:
         cells.append(
             Text.assemble(("█" * lit, _style(status, voice)), ("·" * (column - 1 - lit), "dim"))
         )
-    return _columns("", cells)
+    return _columns(
+        margin, f"{'line':>{_TIME_WIDTH + margin.line - 1}}" if margin.line else "", cells
+    )
 
 
 def _rows_around(status: Status, before: int, after: int) -> dict[float, dict[int, list[Note]]]:
@@ -172,11 +201,19 @@ def _rows_around(status: Status, before: int, after: int) -> dict[float, dict[in
     return rows
 
 
-def _tracker(status: Status, voices: int, column: int, room: int) -> list[Text]:
+def _labels(status: Status, times: list[float]) -> dict[int, str]:
+    """The markers, each by the first of the rows at those times that comes after it."""
+    engine, span_s = status.engine, (times[0] - 0.001, times[-1] + 0.001)
+    found = passed_markers(engine, status.loops, *span_s, form_of(engine))
+    return {bisect_left(times, time_s - 0.001): name for time_s, name in found}
+
+
+def _tracker(status: Status, margin: _Margin, voices: int, column: int, room: int) -> list[Text]:
     before = room // 3
     rows = _rows_around(status, before, room - before)
     times = [*rows]
     current = bisect_right(times, status.position_s + 0.0005) - 1
+    labels = _labels(status, times) if times and margin.label else {}
     lines = []
     for index in range(current - before, current - before + room):
         notes = rows[times[index]] if 0 <= index < len(times) else {}
@@ -189,7 +226,12 @@ def _tracker(status: Status, voices: int, column: int, room: int) -> list[Text]:
             for voice in range(voices)
         ]
         time = clock(times[index], decimals=2) if notes else ""
-        line = _columns(f"{'▸' if index == current else ' '}{time:>8}", cells)
+        left = f"{'▸' if index == current else ' '}{time:>8}"
+        if notes and margin.line:
+            left += f"{next(iter(notes.values()))[0].line or '':>{margin.line}}"
+        if notes and margin.label:
+            left += f" {labels.get(index, '')}"
+        line = _columns(margin, left, cells)
         line.stylize("reverse bold" if index == current else "dim" if index < current else "")
         lines.append(line)
     return lines

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from types import MappingProxyType
@@ -28,6 +28,8 @@ class Note:
     gain        a linear factor
     instrument  its name
     line        where it is written, from 1; None in a binary file
+    column      where its cell starts in a .ct row, from 1; None in other formats
+    end_column  just past that cell
     """
 
     start: float
@@ -37,6 +39,8 @@ class Note:
     gain: float
     instrument: str
     line: int | None
+    column: int | None = field(default=None, compare=False)
+    end_column: int | None = field(default=None, compare=False)
 
 
 class Synthesis(NamedTuple):

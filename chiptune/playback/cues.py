@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, Protocol, runtime_checkable
 from chiptune.engines.base import Note
 from chiptune.engines.beats import Beats, countable
 from chiptune.engines.form import form_of
+from chiptune.engines.unrolling import MOST_CUES, SAME, passed_markers, stretches
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
 from formats.diagnostics import printable
@@ -17,12 +18,8 @@ from formats.pitch import hz_to_name
 
 Boundary = Literal["end", "now", "beat", "bar", "marker"]
 
-# Times and beats this near differ only by the rounding of sums.
-_SAME = 1e-7
 # A tune that ends sooner is a sound effect, whose beat would be taken for the music's.
 _FEWEST_BEATS = 2
-# Of each kind in one call. A file may ask for a million beats a second.
-_MOST_CUES = 1000
 _LONGEST_BAR_S = 64
 
 
@@ -38,15 +35,6 @@ class Cue(NamedTuple):
     frame: int
     kind: Literal["loop", "marker", "beat", "print"]
     name: str | None = None
-
-
-class _Stretch(NamedTuple):
-    """A part of the form that plays `shift_s` later than written, in that repeat of the loop."""
-
-    start_s: float
-    stop_s: float
-    shift_s: float
-    repeat: int
 
 
 class Cues:
@@ -101,26 +89,9 @@ class Cues:
             found = self._frame(loop.end_of_pass_s(loop.passes_until((first - 0.5) / self._rate)))
         return max(frame, min(end for end in (found, self.end_frame) if end is not None))
 
-    def _stretches(self, first: int, stop: int) -> Iterator[_Stretch]:
-        """Those that the frames fall in, cut to a little more than them."""
-        start_s, stop_s = (first - 1) / self._rate, (stop + 1) / self._rate
-
-        def all_from_here() -> Iterator[_Stretch]:
-            if not (loop := self._loop):
-                yield _Stretch(0, math.inf, 0, 0)
-                return
-            yield _Stretch(0, min(loop.end_s, self._last_pass_s), 0, 0)
-            for repeat in count(max(1, math.floor((start_s - loop.start_s) / loop.period_s))):
-                if loop.end_s + repeat * loop.period_s > self._last_pass_s + _SAME:
-                    break
-                yield _Stretch(loop.start_s, loop.end_s, repeat * loop.period_s, repeat)
-            yield _Stretch(loop.end_s, math.inf, self._last_pass_s - loop.end_s, 0)
-
-        begun = takewhile(lambda own: own.start_s + own.shift_s < stop_s, all_from_here())
-        for begin_s, end_s, shift_s, repeat in islice(begun, _MOST_CUES):
-            begin_s, end_s = max(begin_s, start_s - shift_s), min(end_s, stop_s - shift_s)
-            if begin_s < end_s:
-                yield _Stretch(begin_s, end_s, shift_s, repeat)
+    def _span_s(self, first: int, stop: int) -> tuple[float, float]:
+        """A little more than the frames."""
+        return (first - 1) / self._rate, (stop + 1) / self._rate
 
     def _inside(self, first: int, stop: int) -> range:
         return range(first, stop if self.end_frame is None else min(stop, self.end_frame))
@@ -128,31 +99,29 @@ class Cues:
     def _loops(self, first: int, stop: int) -> Iterator[Cue]:
         if loop := self._loop:
             passes = count(loop.passes_until((first - 1) / self._rate))
-            for end_s in islice(map(loop.end_of_pass_s, passes), _MOST_CUES):
+            for end_s in islice(map(loop.end_of_pass_s, passes), MOST_CUES):
                 if self._frame(end_s) >= stop or end_s >= self._last_pass_s:
                     return
                 if self._frame(end_s) in self._inside(first, stop):
                     yield Cue(self._frame(end_s), "loop")
 
     def _markers(self, first: int, stop: int) -> Iterator[Cue]:
-        markers, inside = self._form.markers, self._inside(first, stop)
-        for start_s, stop_s, shift_s, _ in self._stretches(first, stop) if markers else ():
-            low, high = (
-                bisect_left(markers, t - _SAME, key=itemgetter(0)) for t in (start_s, stop_s)
-            )
-            for time_s, name in markers[low : min(high, low + _MOST_CUES)]:
-                if (frame := self._frame(time_s + shift_s)) in inside:
-                    yield Cue(frame, "marker", name)
+        rendering, inside = self._rendering, self._inside(first, stop)
+        span_s = self._span_s(first, stop)
+        for time_s, name in passed_markers(rendering.engine, rendering.loops, *span_s, self._form):
+            if (frame := self._frame(time_s)) in inside:
+                yield Cue(frame, "marker", name)
 
     def _beat_frames(self, first: int, stop: int) -> Iterator[tuple[int, bool]]:
         """Each with whether it starts a bar."""
         beats, loop, inside = self._beats, self._loop, self._inside(first, stop)
-        for start_s, stop_s, shift_s, repeat in self._stretches(first, stop):
+        played = stretches(loop, self._rendering.loops, *self._span_s(first, stop))
+        for start_s, stop_s, shift_s, repeat in played:
             gone = self._form.first_beat
             if loop and not self._form.has_bar_lines:
                 gone += repeat * float(beats.at(loop.end_s) - beats.at(loop.start_s))
-            low, high = float(beats.at(start_s)) - _SAME, float(beats.at(stop_s)) - _SAME
-            for beat, starts_bar in islice(self._counted(low, high, gone), _MOST_CUES):
+            low, high = float(beats.at(start_s)) - SAME, float(beats.at(stop_s)) - SAME
+            for beat, starts_bar in islice(self._counted(low, high, gone), MOST_CUES):
                 if (frame := self._frame(float(beats.times_s(max(beat, 0))) + shift_s)) in inside:
                     yield frame, starts_bar
 
@@ -161,7 +130,7 @@ class Cues:
         starts = [*self._meter_starts, math.inf]
         for index in range(max(0, bisect_right(starts, low) - 1), bisect_left(starts, high)):
             length, origin = self._form.meters[index][1], starts[index] if index else -gone
-            stop = min(high, starts[index + 1] - _SAME)
+            stop = min(high, starts[index + 1] - SAME)
             first_bar = max(0, math.floor((low - origin) / length))
             for bar in takewhile(stop.__gt__, (origin + n * length for n in count(first_bar))):
                 beats = (bar + number for number in range(math.ceil(length)))

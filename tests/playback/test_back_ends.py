@@ -137,7 +137,7 @@ def test_an_unknown_back_end_names_the_known_ones():
 
 
 def test_the_device_and_the_display_are_imported_on_first_use():
-    script = "import sys, chiptune.cli.playing; print(*sys.modules)"
+    script = "import sys, chiptune.cli.playlist; print(*sys.modules)"
     assert not {"miniaudio", "simpleaudio", "rich"} & set(python("-c", script).split())
 
 

@@ -188,6 +188,14 @@ def test_watch_plays_on_from_the_same_place(terminal, drone):
     screen.press(" ", "0:11 / 0:30")
 
 
+def test_watch_keeps_its_place_in_the_music_at_a_new_tempo(terminal, drone):
+    screen = terminal(drone, "--watch")
+    screen.expect_view()
+    screen.press(" " + "\x1b[D" * 5 + "\x1b[C\x1b[C", "0:10 / 0:30")
+    drone.write_text(DRONE.replace("30000", "75000"))
+    screen.expect("(?s)0:25 / 1:15.*reloaded")
+
+
 def test_watch_keeps_its_place_in_a_loop_that_began_before_the_start(terminal, drone):
     loop = DRONE.replace("TAB", "LABEL top\nTAB") + "GOTO top\n"
     drone.write_text(loop)

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
@@ -16,6 +14,11 @@ ENGINE = chiptune.load(EXAMPLES / "game-loop.ct")._engine
 STATUS = Status(
     "game-loop.ct", ENGINE, None, 2.1, 2.1, 18, (), (1, 0.1, 0, 1), frozenset({3}), (), False
 )
+
+
+class StandIn:
+    def __init__(self, **members):
+        vars(self).update(members)
 
 
 @given(st.integers(1, 200), st.integers(1, 60), st.floats(0, 1e4), st.text(), st.booleans())
@@ -36,8 +39,17 @@ def test_the_row_being_heard_is_marked(size):
     assert [cell[:2] for cell in row.split("│")[1:]] == ["E5", "  ", "A2", "A2"]
 
 
+@pytest.mark.parametrize("position_s", [2.1, 34.1])
+def test_a_row_shows_its_line_and_label_in_every_pass(position_s):
+    lines = frame(STATUS._replace(position_s=position_s), 100, 24).plain.splitlines()
+    [(*_, number, label)] = [line.split("│")[0].split() for line in lines if "▸" in line]
+    written = (EXAMPLES / "game-loop.ct").read_text().splitlines()
+    assert (label, written[int(number) - 1][:12]) == ("run", "TAB | E5 360")
+    assert sum(" run" in line for line in lines) == 1
+
+
 def test_the_loop_the_meters_and_a_muted_voice():
-    _, bar, names, meters, *_ = frame(STATUS, 90, 24).plain.splitlines()
+    _, bar, names, meters, *_ = frame(STATUS, 100, 24).plain.splitlines()
     assert "4 muted" in names
     assert [cell.count("█") for cell in meters.split("│")[1:]] == [19, 10, 0, 0]
     bar = frame(STATUS._replace(bar_s=9), 90, 24).plain.splitlines()[1]
@@ -47,7 +59,7 @@ def test_the_loop_the_meters_and_a_muted_voice():
 def test_chords_unpitched_notes_and_more_voices_than_fit():
     notes = [Note(2, 0, hz, 1, 1, "organ", None) for hz in (220, 440)]
     notes.append(Note(2, 1, None, 1, 1, "drum", None))
-    engine = SimpleNamespace(voices=40, loop=None, notes=lambda *_: iter(notes))
+    engine = StandIn(voices=40, loop=None, notes=lambda *_: iter(notes))
     assert "+23 more" in frame(STATUS._replace(engine=engine), 80, 24).plain
     engine.voices = 2
     shown = frame(STATUS._replace(engine=engine), 80, 24).plain
@@ -57,7 +69,7 @@ def test_chords_unpitched_notes_and_more_voices_than_fit():
 
 def test_a_chord_in_a_narrow_column_loses_whole_pitches():
     notes = [Note(2, 0, hz, 1, 1, "organ", None) for hz in (65.4, 138.6)]
-    engine = SimpleNamespace(voices=12, loop=None, notes=lambda *_: iter(notes))
+    engine = StandIn(voices=12, loop=None, notes=lambda *_: iter(notes))
     assert "│C2+ │" in frame(STATUS._replace(engine=engine), 80, 24).plain
 
 
@@ -71,7 +83,7 @@ def test_the_cause_of_an_error_is_shown_after_a_long_path(folder, size):
 
 def test_a_heading_keeps_the_number_of_its_key():
     status = STATUS._replace(voice_names=("Lead", "voice 2", "低音のパート" * 3, "Drums"))
-    headings = frame(status, 70, 24).plain.splitlines()[2].split("│")[1:]
+    headings = frame(status, 80, 24).plain.splitlines()[2].split("│")[1:]
     assert [text.strip() for text in headings] == ["1 Lead", "voice 2", "3 低音のパート", "4 muted"]
 
 
@@ -84,7 +96,7 @@ def singing(position_s, loops, width=40, words=None):
         [(6, "Out"), (7, "ro")],
     ]
     loop = Loop(2, 6, (6,), 2, 2, is_optional=True)
-    engine = SimpleNamespace(voices=1, loop=loop, lyrics=lyrics, notes=lambda *_: iter(()))
+    engine = StandIn(voices=1, loop=loop, lyrics=lyrics, notes=lambda *_: iter(()))
     status = STATUS._replace(engine=engine, position_s=position_s, loops=loops)
     *_, line, following, _ = frame(status, width, 12).split()
     sung = "".join(line.plain[span.start : span.end] for span in line.spans)

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from chiptune.errors import OptionError
 from chiptune.options import LoadOptions
 from chiptune.synth.envelope import NoteEnvelope
 from formats import limits
-from formats.ct import advice, model
+from formats.ct import advice, grammar, model
 from formats.ct.program import Passage
 from formats.ct.score import Score
 from formats.diagnostics import Diagnostic, refusal
@@ -95,6 +95,9 @@ class CtEngine(Engine):
             timeline.tempos_until(timeline.end_s),
             markers=Labels(self.score, timeline).passings(),
         )
+
+    def steps(self) -> list[tuple[float, float]]:
+        return self._timeline.steps_until(self._timeline.end_s)
 
     def markers(self) -> list[Marker]:
         return [*self._markers]
@@ -179,7 +182,9 @@ class CtEngine(Engine):
             ):
                 name, pitch_hz, duration_ms, *_ = self.cells.sound(cell)
                 gain, line = volume * float(self.cells.gains[cell]), self.score.rows[row].line
-                yield Note(start, voice, pitch_hz, duration_ms / 1000, gain, name, line)
+                assert line is not None
+                columns = _cell_spans(self.score.source.lines[line - 1])[voice]
+                yield Note(start, voice, pitch_hz, duration_ms / 1000, gain, name, line, *columns)
 
     @cached_property
     def voice_names(self) -> list[str]:
@@ -263,6 +268,18 @@ def audition(score: Score | None, instrument: str, pitch: str, length_ms: float)
     from chiptune.engines.ct.audition import score_of_note
 
     return _Audition(score_of_note(score, instrument, pitch, length_ms))
+
+
+@lru_cache(maxsize=1024)
+def _cell_spans(row: str) -> list[tuple[int, int]]:
+    """The column of each cell, and that just past it."""
+    code, _ = grammar.split_comment(row)
+    spans, at = [], code.upper().find("TAB") + len("TAB")
+    for cell in map(str.strip, grammar.split_cells(code)):
+        start = code.index(cell, at)
+        at = start + len(cell)
+        spans.append((start + 1, at + 1))
+    return spans
 
 
 def _check_length(timeline: Timeline, tempo: float) -> None:

@@ -140,7 +140,7 @@ class Timeline:
 
     def tempos_until(self, end_s: float) -> list[tuple[float, float]]:
         """From each time on, a beat lasts so many seconds."""
-        changes = self._steps_until(end_s)
+        changes = self.steps_until(end_s)
         tempos = [(time_s, self._rows_per_beat * step_s) for time_s, step_s in changes]
         return tempos or [(0.0, _USUAL_BEAT_S / self.tempo)]
 
@@ -151,7 +151,7 @@ class Timeline:
         step_s = max(1e-6, float(steps_s[np.bincount(which, np.diff(self.edges_s)).argmax()]))
         return 2.0 ** round(math.log2(_USUAL_BEAT_S / step_s))
 
-    def _steps_until(self, end_s: float) -> list[tuple[float, float]]:
+    def steps_until(self, end_s: float) -> list[tuple[float, float]]:
         """The time of each change of step, and the new step."""
         starts_s, steps_s = self.edges_s[:-1], np.maximum(self._steps_s, 1e-6)
         in_loop = starts_s >= self.loop_start_s

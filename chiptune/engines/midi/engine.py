@@ -142,6 +142,9 @@ class MidiEngine(Engine):
     def markers(self) -> list[Marker]:
         return markers_along(self.arrangement, self._course)
 
+    def steps(self) -> Sequence[tuple[float, float]]:
+        return self.form().tempos
+
     def form(self) -> Form:
         return self._form
 

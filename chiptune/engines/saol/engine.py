@@ -150,6 +150,16 @@ class SaolEngine(Engine):
         other._follow(varied_program(self.program, tempo, transpose))
         return other
 
+    def steps(self) -> Sequence[tuple[float, float]]:
+        steps, last_beat = [(0.0, 1 / self.program.speed)], 0.0
+        for cue in sorted(self.program.cues, key=lambda cue: cue.beat):
+            if cue.kind == "tempo":
+                time_s, beat_s = steps[-1]
+                time_s += (cue.beat - last_beat) * beat_s
+                steps.append((time_s, 60 / cue.tempo / self.program.speed))
+                last_beat = cue.beat
+        return steps
+
     def form(self) -> Form:
         frames = self._native_frames.get(None)
         tempos = [(0.0, beat_s / self.program.speed) for _, beat_s in Form().tempos]
