@@ -65,6 +65,8 @@ PIECES = {
 }
 ENDLESS, TEXT = ("ct", "sass", "lynx"), ("ct", "sass", "lynx", "saol", "saol+midi")
 ORCHESTRAS, WITHOUT_PITCHES = ("saol", "saol+midi", "mp4 saol"), ("saol", "mp4 saol")
+# The words in which an engine refuses, where it has a reason of its own.
+REFUSALS = {"section": ("no marker named", "a section"), "transpose": ("cannot be transposed",)}
 # They take a seed, as a .ct tune with no noise does, so that one script can serve every format.
 NEVER_RANDOM = ("lynx", "bank", "mp4 bank")
 
@@ -106,6 +108,8 @@ def is_meant_for(piece, flag):
         return piece in ENDLESS
     if flag == "section":
         return piece not in ORCHESTRAS
+    if flag == "transpose":
+        return piece not in WITHOUT_PITCHES
     called = {*PIECES[piece].called}
     if flag in ("instrument", "note", "length_ms"):
         names = re.search(r"one note of a (.*?) tune's", EXPORTING)[1]
@@ -172,6 +176,8 @@ def may_change_nothing(piece, flag, job):
     """Where a flag is obeyed, and the right result can still be the same."""
     if job == "--check" and flag != "json":
         return True  # it finds no more to report; test_check_uses_its_flags gives it something
+    if flag == "transpose":
+        return job == "--info"  # only the peak can move
     if flag == "dry":
         return "bank" not in piece or job == "--info"
     if flag == "gfloat":

@@ -31,6 +31,7 @@ from option_tables import (
     ORCHESTRAS,
     PICTURES,
     PIECES,
+    REFUSALS,
     SCORE,
     SCRIPT,
     SIGNATURES,
@@ -199,6 +200,8 @@ def can(piece, job):
 
 def takes(piece, flag, job):
     is_own_text = job == Path(PIECES[piece].files.split()[0]).suffix and piece in TEXT
+    if is_own_text and flag == "section":
+        return piece == "ct"  # which has START
     if is_own_text and flag not in ("gfloat", "instrument", "note", "length_ms"):
         return False
     row = FLAGS[flag]
@@ -216,7 +219,7 @@ def try_flags(piece, job, flags):
         line = f"{base} {row.words}"
         if not takes(piece, flag, job):
             names = row.words.split()[:1] + row.beside.split()[:1]
-            assert_refused(line, *names, "marker" if flag == "section" else flag)
+            assert_refused(line, *names, flag, *REFUSALS.get(flag, ()))
             continue
         done = run(f"{line} --diff" if job == "--tidy" else line)
         assert done.status == (job == "--tidy"), (line, done.said)
@@ -314,8 +317,9 @@ def test_every_keyword_does_what_it_says_and_what_its_flag_does(piece):
             continue
         options = {keyword: value}
         if not is_meant_for(piece, flag):
+            cause = "|".join(REFUSALS.get(flag, [f"{keyword} has no meaning"]))
             for call in (tune.render, tune.stream, tune.play, tune.plot):
-                with pytest.raises(chiptune.ChiptuneError, match=f"{keyword} has no meaning"):
+                with pytest.raises(chiptune.ChiptuneError, match=cause):
                     call(**options)
             continue
         audio = tune.render(**options)
