@@ -96,13 +96,13 @@ def folder(tmp_path_factory):
 
 
 class Recorder(devices.Device):
-    """Takes the first 0.4 s at once, and notes how it was asked for."""
+    """Takes the first 1.5 s, which holds a bank's reverb, and notes how it was asked for."""
 
     streams = False
     heard = None
 
     def __init__(self, transport, rate, channels, wanted):
-        Recorder.heard = type(self).__name__, wanted, rate, transport.pull(rate * 2 // 5, pad=False)
+        Recorder.heard = type(self).__name__, wanted, rate, transport.pull(rate * 3 // 2, pad=False)
 
     def heard_frames(self):
         return 0
@@ -330,7 +330,7 @@ def test_every_keyword_does_what_it_says_and_what_its_flag_does(piece):
         assert Path("flag.wav").read_bytes() == Path("library.wav").read_bytes(), keyword
         assert abs(read_wav16(Path("flag.wav")) / 32767 - audio.clip(-1, 1)).max() < 1e-4
     ended = []
-    tune.play(wait=False, on_end=lambda: ended.append(True), device="Other").wait()
+    tune.play(wait=False, on_end=lambda: ended.append(True), device="Other", loops=1).wait()
     assert ended and Recorder.heard[1] == "Other"
     sass_options = {"tick_rate": 120, "gfloat": True, "effects": [("Zap", 0.05)]}
     for keyword, value in sass_options.items():
