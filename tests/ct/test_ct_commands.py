@@ -112,6 +112,9 @@ def test_info(run):
         "peak": 2,
         "instruments": [{"name": "S", "kind": "oscillator SQUARE"}],
         "effects": [],
+        "title": "tune.ct",
+        "voice_names": ["S", "S"],
+        "markers": [{"name": "x", "time": 0.1}],
     }
     shown = run(text, "--info").stdout
     for words in ("0:00.10 to 0:00.30", "2.00 (+6.0 dB)", "S  oscillator SQUARE"):

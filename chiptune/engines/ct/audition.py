@@ -44,7 +44,7 @@ def score_of_note(score: Score | None, name: str, pitch: str, length_ms: float) 
         names = [*(score.definitions.names if score else ()), *vocabulary.LIBRARY_INSTRUMENTS]
         hint = did_you_mean(name, names) or "; --list-instruments shows them"
         message = f"no instrument is named {quote(name)}{hint}"
-        raise refusal("unknown-name", message, path or "--instrument")
+        raise refusal("unknown-name", message, path if score else "--instrument")
     statements += model.TimeStep(length_ms), model.Row((model.Cell(pitch, length_ms, name),))
     text = writer.dumps(model.Document(tuple(statements)))
     return Score(Source.of_text(text, path or name))
