@@ -47,7 +47,7 @@ class Word(NamedTuple):
 class Phrase(NamedTuple):
     """A cell, a comment or a command, with columns from its own start so that lines can share it.
 
-    `tokens` has the column, end and kind of each word, but for those that are none of their choices.
+    `tokens` has the column, end and kind of each word, unless it is none of its choices.
     """
 
     words: tuple[Word, ...]
