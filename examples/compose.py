@@ -28,6 +28,7 @@ document = ct.Document(
         ct.Adsr(0, ct.Stage("LIN", 3), ct.Stage("EXP", 60), 50, ct.Stage("LIN", 30)),
         ct.Instrument("HARP", ct.Oscillator("SQUARE"), adsr=0, gain=0.25),
         ct.Instrument("BASS", ct.Oscillator("TRIANGLE"), adsr=0, gain=0.6),
+        ct.NumVoices(2),
         ct.TimeStep(STEP_MS),
         ct.Label("top"),
         *(row for root, chord in CHORDS.items() for row in bar(root, chord)),

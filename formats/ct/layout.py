@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from formats import limits
+from formats.ct import model
 
 # One very long cell, most likely a mistake, should not widen every row.
 _WIDEST_COLUMN = 48
@@ -25,6 +26,18 @@ def aligned_rows(rows: Sequence[Sequence[str]]) -> list[str]:
         # After a blank, a cell's opening # would make a comment of the rest of the row.
         lines.append(re.sub(r"\| (#[^|]*)", r"|\1 ", line) if "| #" in line else line)
     return lines
+
+
+def voice_count(document: model.Document) -> int:
+    counts = (found.count for found in document.statements if isinstance(found, model.NumVoices))
+    return next(counts, 0) or max((len(row.cells) for row in document.rows), default=0)
+
+
+def left_open(line: str, row: model.Row, voices: int) -> str:
+    """A short row loses its closing bar before a comment: 8Beat would crash looking for a cell."""
+    if row.comment and 0 < len(row.cells) < voices and row.cells[-1] != "":
+        return line.removesuffix("|").rstrip()
+    return line
 
 
 def with_comment(code: str, comment: str) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from formats.ct import grammar, model
-from formats.ct.layout import aligned_rows, with_comment
+from formats.ct.layout import aligned_rows, left_open, voice_count, with_comment
 from formats.source import plain
 
 _SPACING = (
@@ -33,8 +33,12 @@ def tidy(lines: Sequence[str], document: model.Document) -> list[str]:
                 rows[index] = _cells(code, statement)
             else:
                 tidied[index] = with_comment(_command(code, statement), comments[index])
-    for index, row in zip(rows, aligned_rows([*rows.values()]), strict=True):
-        tidied[index] = with_comment(row, comments[index])
+    voices = voice_count(document)
+    for index, row, line in zip(rows, document.rows, aligned_rows([*rows.values()]), strict=True):
+        # A bar that the author has set before a comment stays.
+        is_closed = not row.comment or re.search(r"\|\s+$", grammar.split_comment(lines[index])[0])
+        code = line if is_closed else left_open(line, row, voices)
+        tidied[index] = with_comment(code, comments[index])
     return tidied
 
 

@@ -8,7 +8,7 @@ import numbers
 import re
 
 from formats.ct import grammar, model, vocabulary
-from formats.ct.layout import aligned_rows, with_comment
+from formats.ct.layout import aligned_rows, left_open, voice_count, with_comment
 from formats.diagnostics import Fault, Report, quote
 
 
@@ -33,8 +33,9 @@ def dumps(document: model.Document) -> str:
         except Fault as fault:
             report.add(fault.code, fault.message, index + 1)
     report.raise_errors()
-    for index, row in zip(rows, aligned_rows([*rows.values()]), strict=True):
-        lines[index] = _kept_from_comment(row)
+    voices = voice_count(document)
+    for index, row, line in zip(rows, document.rows, aligned_rows([*rows.values()]), strict=True):
+        lines[index] = _kept_from_comment(left_open(line, row, voices))
     return "".join(
         with_comment(line, statement.comment) + "\n"
         for line, statement in zip(lines, document.statements, strict=True)

@@ -1,5 +1,7 @@
 """What the tests of the .ct reader share."""
 
+import re
+
 import numpy as np
 
 import chiptune
@@ -39,3 +41,11 @@ def assert_survives_writing(data):
     once = tidied(data)
     assert chiptune.loads(once).document == document
     assert tidied(once) == once
+
+
+def fixed(text, fix):
+    starts = [0, *(found.end() for found in re.finditer("\n", text))]
+    for edit in sorted(fix.edits, key=lambda e: (e.line, e.column, e.end_column), reverse=True):
+        first = starts[edit.line - 1] + edit.column - 1
+        text = text[:first] + edit.text + text[starts[edit.end_line - 1] + edit.end_column - 1 :]
+    return text

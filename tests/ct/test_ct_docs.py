@@ -13,6 +13,8 @@ from formats.codes import SEVERITIES
 DIAGNOSTICS = (ROOT / "docs" / "diagnostics.md").read_text("utf-8")
 # For the examples that the page gives in words. None is a file that does not exist.
 WHOLE_FILES = {"cannot-open": None, "not-a-tune": "<!DOCTYPE html>", "no-notes": LEAD}
+WHOLE_FILES |= {"compat-num-voices": LEAD + ROW, "compat-bom": f"\ufeff{LEAD}{ROW}"}
+OPENING = DIAGNOSTICS.split("```ct\n")[1].split("```")[0]
 
 
 def code_rows(text):
@@ -39,8 +41,8 @@ def reported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     for code, example in EXAMPLES.items():
         lines = re.findall("`(.+?)`", example.split(" with `--")[0].replace("\\|", "|"))
-        if text := WHOLE_FILES.get(code, LEAD + ROW + "\n".join(lines)):
-            (folder / code).write_text(text)
+        if text := WHOLE_FILES.get(code, OPENING + "\n".join(lines)):
+            (folder / code).write_text(text, "utf-8")
     result = ctplay("--check", "--json", "--compat", "--rate", 8000, *EXAMPLES, cwd=folder)
     return {(found["path"], found["code"]) for found in json.loads(result.stdout)}
 

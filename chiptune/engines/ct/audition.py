@@ -1,5 +1,7 @@
 """A score of one note, to hear or see what an instrument does."""
 
+import math
+
 import numpy as np
 
 from chiptune.engines.ct.sounds import Sound
@@ -45,7 +47,11 @@ def score_of_note(score: Score | None, name: str, pitch: str, length_ms: float) 
         hint = did_you_mean(name, names) or "; --list-instruments shows them"
         message = f"no instrument is named {quote(name)}{hint}"
         raise refusal("unknown-name", message, path or "--instrument")
-    statements += model.TimeStep(length_ms), model.Row((model.Cell(pitch, length_ms, name),))
+    # Seconds times 1000 may miss a whole number by a hair, and 8Beat drops a note for that.
+    if math.isclose(length_ms, round(length_ms), rel_tol=1e-14):
+        length_ms = round(length_ms)
+    row = model.Row((model.Cell(pitch, length_ms, name),))
+    statements += model.NumVoices(1), model.TimeStep(length_ms), row
     text = writer.dumps(model.Document(tuple(statements)))
     return Score(Source.of_text(text, path or name))
 

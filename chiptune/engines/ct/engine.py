@@ -242,8 +242,10 @@ class CtEngine(Engine):
 
     def checks(self, *, compat: bool) -> Sequence[Diagnostic]:
         from formats.ct.compat import differences
+        from formats.ct.inaudible import inaudible_notes
 
-        return differences(self.score) if compat else ()
+        found = inaudible_notes(self.score, self.sample_rate)
+        return found + differences(self.score) if compat else found
 
     def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
         return audition(self.score, instrument, pitch, length_ms)
