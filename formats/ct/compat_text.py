@@ -162,13 +162,14 @@ class _Checker:
 
     def command(self, statement: model.Statement, line: str) -> None:
         code = code_of(statement, self._source)
-        first, *words = code.words()
+        (first,) = code.find(r"^[^\s|]+")
         self._spelling(code, line, first.text)
         keys: tuple[str, ...] = ()
         if isinstance(statement, model.Instrument):
             keys = (*_NOTE_KEYS, *_SOURCE_KEYS[type(statement.source)])
-            self._instrument(statement, _rest(code, words[0]))
-            self._options(_rest(code, words[0]), keys)
+            operands = _rest(code, code.words()[1])
+            self._instrument(statement, operands)
+            self._options(operands, keys)
         elif isinstance(statement, model.Params):
             keys = vocabulary.PARAMS_OPTIONS
             self._options(code, keys)

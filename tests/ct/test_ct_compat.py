@@ -142,6 +142,10 @@ def test_ways_of_saving(data, codes):
     assert [found.code for found in found_in(data)] == codes
 
 
+def test_a_bar_on_a_keyword_does_not_stop_the_check():
+    assert [found.code for found in found_in(HEAD + "label| x")] == ["compat-case"]
+
+
 def test_published_tunes_are_read_as_they_are_written():
     spelling = {"num-voices", "short-row", "case", "blanks", "fraction", "bom", "encoding"}
     spelling = {f"compat-{code}" for code in (*spelling, "comment", "decimal-comma")}
