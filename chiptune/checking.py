@@ -6,9 +6,11 @@ from typing import Protocol, runtime_checkable
 
 from chiptune.clock import clock
 from chiptune.engines.base import Engine
-from chiptune.options import Options
+from chiptune.loading import load_engine
+from chiptune.options import LoadOptions, Options
 from chiptune.rendering import Rendering
-from formats.diagnostics import Diagnostic, in_file_order
+from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, in_file_order
+from formats.source import Source
 
 
 @runtime_checkable
@@ -29,7 +31,23 @@ class CanClip(Protocol):
     clipping_player: str
 
 
-def findings(engine: Engine, options: Options) -> tuple[Diagnostic, ...]:
+def check_sources(
+    sources: Sequence[Source], load: LoadOptions, options: Options, *, listens: bool = True
+) -> list[Diagnostic]:
+    """Every finding about a piece, errors included. It never raises for a bad tune.
+
+    `listens=False` leaves out what only rendering can show, for an editor that cannot wait.
+    """
+    try:
+        engine = load_engine(sources, load._replace(strict=False))
+        return [*findings(engine, options, listens=listens)]
+    except TuneError as error:
+        return [*error.diagnostics]
+    except ChiptuneError as error:
+        return [Diagnostic("error", "unsupported", str(error), sources[0].path)]
+
+
+def findings(engine: Engine, options: Options, *, listens: bool = True) -> tuple[Diagnostic, ...]:
     found = [*engine.diagnostics]
     if options.compat or options.sample_rate:
         # This refuses an option that the tune could not be played with.
@@ -38,7 +56,7 @@ def findings(engine: Engine, options: Options) -> tuple[Diagnostic, ...]:
         found += engine.checks(compat=options.compat)
     if isinstance(engine, CanAlias) and engine.aliases:
         found += _aliasing(engine, options.sample_rate or engine.sample_rate)
-    if isinstance(engine, CanClip):
+    if listens and isinstance(engine, CanClip):
         found += _clipping(Rendering(engine, options, {}), engine.clipping_player)
     return in_file_order(found)
 

@@ -137,7 +137,7 @@ class Source:
         """The text without its line ends. Raises TuneError if this is no text, or too much."""
         if len(self.data) > _PIECE_BYTES:
             self._check_piece_by_piece()
-        text = self._text()
+        text = self.text()
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         lines = text.split("\n")
@@ -180,16 +180,20 @@ class Source:
 
     def with_lines(self, lines: Sequence[str]) -> bytes:
         """The file with each line replaced, in its own encoding and with its own line ends."""
-        mark, encoding = self._encoding
-        ends = [*re.findall(r"\r\n|\r|\n", self._text()), ""]
+        ends = [*re.findall(r"\r\n|\r|\n", self.text()), ""]
         for index in range(1, len(lines)):
             # With mixed ends, a line that is now empty would join a CR and an LF into one end.
             if not lines[index] and (ends[index - 1], ends[index]) == ("\r", "\n"):
                 ends[index] = "\r"
-        text = "".join(line + end for line, end in zip(lines, ends, strict=False))
+        return self.encoded("".join(line + end for line, end in zip(lines, ends, strict=False)))
+
+    def encoded(self, text: str) -> bytes:
+        """`text` in this file's encoding, after its byte-order mark if it has one."""
+        mark, encoding = self._encoding
         return mark + text.encode(encoding, _error_handler(encoding))
 
-    def _text(self) -> str:
+    def text(self) -> str:
+        """With its line ends as they are, and with no byte-order mark."""
         mark, encoding = self._encoding
         try:
             # Some editors and transfers pad a file with zeros.
