@@ -5,6 +5,7 @@
     tune.export("tune.wav")
     tune.play()                       # play(wait=False) returns a Player
     chiptune.preset("coin").play()    # a ready-made sound effect
+    chiptune.check("tune.ct")         # every finding, with its range and fixes
 
 `chiptune.ct` has the dataclasses of a document, and `dumps` writes them as text. Times are
 seconds and volumes are linear factors. Every error of ours is a `ChiptuneError`. The names in
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from chiptune import ct
+    from chiptune.checking import check
     from chiptune.engines.base import Note
     from chiptune.engines.form import Marker
     from chiptune.errors import PlaybackError
@@ -23,13 +25,15 @@ if TYPE_CHECKING:
     from chiptune.playback.mixer import Event, Group, Mixer
     from chiptune.playback.player import Player
     from chiptune.tune import Tune
-    from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, TuneWarning
+    from formats.diagnostics import ChiptuneError, Diagnostic, Edit, Fix, TuneError, TuneWarning
 
 __version__ = "0.1.0"
 __all__ = [
     "ChiptuneError",
     "Diagnostic",
+    "Edit",
     "Event",
+    "Fix",
     "Group",
     "Marker",
     "Mixer",
@@ -39,6 +43,7 @@ __all__ = [
     "Tune",
     "TuneError",
     "TuneWarning",
+    "check",
     "ct",
     "dumps",
     "from_document",
@@ -49,6 +54,7 @@ __all__ = [
 
 # Each name is imported on first use, so the command line can set numpy up before it loads.
 _HOMES = {
+    "chiptune.checking": ("check",),
     "chiptune.engines.base": ("Note",),
     "chiptune.engines.form": ("Marker",),
     "chiptune.errors": ("PlaybackError",),
@@ -56,7 +62,14 @@ _HOMES = {
     "chiptune.playback.mixer": ("Event", "Group", "Mixer"),
     "chiptune.playback.player": ("Player",),
     "chiptune.tune": ("Tune",),
-    "formats.diagnostics": ("ChiptuneError", "Diagnostic", "TuneError", "TuneWarning"),
+    "formats.diagnostics": (
+        "ChiptuneError",
+        "Diagnostic",
+        "Edit",
+        "Fix",
+        "TuneError",
+        "TuneWarning",
+    ),
 }
 
 

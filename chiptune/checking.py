@@ -1,15 +1,17 @@
-"""What only a check looks for, beyond the findings of loading."""
+"""Checks a piece: the findings of loading it, and what only a check looks for."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Protocol, runtime_checkable
+from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
+from typing import NamedTuple, Protocol, cast, runtime_checkable
 
 from chiptune.clock import clock
-from chiptune.engines.base import Engine
-from chiptune.loading import load_engine
+from chiptune.engines.base import Engine, Note
+from chiptune.loading import FORMATS, PathLike, format_of, load_engine
 from chiptune.options import LoadOptions, Options
-from chiptune.rendering import Rendering
+from chiptune.rendering import Rendering, refuse_inapplicable
 from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, in_file_order
+from formats.ranges import with_ranges
 from formats.source import Source
 
 
@@ -31,6 +33,42 @@ class CanClip(Protocol):
     clipping_player: str
 
 
+class _Checker(Protocol):
+    """The module that `Format.checker` names."""
+
+    HIGHEST_PITCH_HZ: float
+
+    def note_columns(self, source: Source, line: int, voice: int) -> tuple[int, int]: ...
+
+    def past_errors(
+        self,
+        source: Source,
+        found: Sequence[Diagnostic],
+        check: Callable[[Source], Sequence[Diagnostic]],
+    ) -> list[Diagnostic]: ...
+
+
+class Checked(NamedTuple):
+    """`sources` include the files that the piece named by itself."""
+
+    findings: list[Diagnostic]
+    sources: Sequence[Source]
+
+
+def check(path: PathLike, *companions: PathLike, compat: bool = False) -> list[Diagnostic]:
+    """What `ctplay --check` finds in a piece, errors included, each with its range and fixes.
+
+    `compat` adds what 8Beat would play differently, and is for .ct. A bad tune raises nothing;
+    a file that cannot be opened raises what `open` does.
+    """
+    options = Options.checked({"compat": compat})
+    try:
+        sources = [Source.read(name) for name in (path, *companions)]
+    except TuneError as error:
+        return [*error.diagnostics]
+    return check_sources(sources, LoadOptions(), options)
+
+
 def check_sources(
     sources: Sequence[Source], load: LoadOptions, options: Options, *, listens: bool = True
 ) -> list[Diagnostic]:
@@ -38,19 +76,59 @@ def check_sources(
 
     `listens=False` leaves out what only rendering can show, for an editor that cannot wait.
     """
+    lenient = load._replace(strict=False)
+    return check_piece(
+        sources, lambda files: load_engine(files, lenient), load.format, options, listens=listens
+    ).findings
+
+
+def check_piece(
+    sources: Sequence[Source],
+    engine_of: Callable[[Sequence[Source]], Engine],
+    format: str | None,
+    options: Options,
+    *,
+    listens: bool,
+    cause_of: Callable[[ChiptuneError], str] = str,
+) -> Checked:
+    """`check_sources`, for a caller with its own way to load a piece and to name an option."""
+
+    def of_one_file(source: Source) -> Sequence[Diagnostic]:
+        try:
+            return findings(engine_of([source]), options, listens=False)
+        except ChiptuneError:
+            return ()
+
+    found: list[Diagnostic] = []
+    engine = checker = None
     try:
-        engine = load_engine(sources, load._replace(strict=False))
-        return [*findings(engine, options, listens=listens)]
+        checker = _checker(format_of(sources[0], format))
+        engine = engine_of(sources)
+        sources = engine.sources
+        found += findings(engine, options, listens=listens)
     except TuneError as error:
-        return [*error.diagnostics]
+        found += error.diagnostics
+        if engine is not None:
+            found += engine.diagnostics
+        elif checker:
+            found += checker.past_errors(sources[0], found, of_one_file)
+        found = [*in_file_order(dict.fromkeys(found))]
     except ChiptuneError as error:
-        return [Diagnostic("error", "unsupported", str(error), sources[0].path)]
+        found.append(Diagnostic("error", "unsupported", cause_of(error), sources[0].path))
+    except OSError as error:
+        found.append(cannot_open(error, sources[0].path))
+    return Checked(with_ranges(found, sources), sources)
+
+
+def cannot_open(error: OSError, path: str | None) -> Diagnostic:
+    return Diagnostic("error", "cannot-open", error.strerror or str(error), error.filename or path)
 
 
 def findings(engine: Engine, options: Options, *, listens: bool = True) -> tuple[Diagnostic, ...]:
     found = [*engine.diagnostics]
-    if options.compat or options.sample_rate:
-        # This refuses an option that the tune could not be played with.
+    refuse_inapplicable(engine, options)
+    if listens and (options.compat or options.sample_rate):
+        # This refuses a value that the tune could not be played with.
         Rendering(engine, options, {})
     if isinstance(engine, HasChecks):
         found += engine.checks(compat=options.compat)
@@ -61,18 +139,29 @@ def findings(engine: Engine, options: Options, *, listens: bool = True) -> tuple
     return in_file_order(found)
 
 
-def _note(code: str, message: str, engine: Engine, line: int | None) -> Diagnostic:
-    return Diagnostic("note", code, message, engine.path, line, line and 1)
+def _checker(format: str) -> _Checker | None:
+    module = FORMATS[format].checker
+    return cast(_Checker, import_module(module)) if module else None
+
+
+def _about(note: Note | None, code: str, message: str, engine: Engine) -> Diagnostic:
+    line = note.line if note else 1
+    column, end_column = line and 1, None
+    if note and line and (checker := _checker(engine.format)):
+        column, end_column = checker.note_columns(engine.sources[0], line, note.voice)
+    return Diagnostic("note", code, message, engine.path, line, column, None, end_column)
 
 
 def _aliasing(engine: Engine, rate: int) -> Iterator[Diagnostic]:
     """Once for each line."""
+    if (checker := _checker(engine.format)) and rate / 2 >= checker.HIGHEST_PITCH_HZ:
+        return
     lines: set[int | None] = set()
     for note in engine.notes(1, 0, math.inf):
         if note.frequency and note.frequency > rate / 2 and note.line not in lines:
             lines.add(note.line)
             cause = f"a pitch of {note.frequency:.0f} Hz is above half the sample rate of {rate} Hz"
-            yield _note("above-nyquist", f"{cause}, so another pitch is heard", engine, note.line)
+            yield _about(note, "above-nyquist", f"{cause}, so another pitch is heard", engine)
 
 
 def _clipping(rendering: Rendering, player: str) -> Iterator[Diagnostic]:
@@ -84,8 +173,8 @@ def _clipping(rendering: Rendering, player: str) -> Iterator[Diagnostic]:
         position += len(block)
     # An exact full-scale sum can round to a hair above it.
     if highest > 1.0001:
-        lines = [found.line for found in engine.notes(1, loudest_s - 10, loudest_s + 1 / rate)]
+        notes = [*engine.notes(1, loudest_s - 10, loudest_s + 1 / rate)]
         peak = f"the mix peaks at {highest:.2f} at {clock(loudest_s, decimals=1)}"
         fix = f"scale the gains by {math.floor(1000 / highest) / 1000}"
         message = f"{peak}, which {player} would clip; {fix}"
-        yield _note("clipping", message, engine, lines[-1] if lines else 1)
+        yield _about(notes[-1] if notes else None, "clipping", message, engine)

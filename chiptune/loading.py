@@ -27,11 +27,13 @@ class Format(NamedTuple):
     """`engine` is a module with `load(sources, options)`, imported on first use.
 
     That of a text format also has `write(document)`. `options` are those that only it takes.
+    `checker` is a module that tells a check more about its text.
     """
 
     engine: str
     claims: Callable[[Source], bool]
     options: tuple[str, ...] = ()
+    checker: str | None = None
 
 
 _SASS_OPTIONS = ("tick_rate", "gfloat", "effects")
@@ -42,7 +44,7 @@ FORMATS = {
     "saol": Format("chiptune.engines.saol.engine", saol.claims),
     "sass": Format("chiptune.engines.sass.engine", sass.claims, _SASS_OPTIONS),
     "handymusic": Format("chiptune.engines.sass.engine", sass.claims, _SASS_OPTIONS),
-    "ct": Format("chiptune.engines.ct.engine", lambda source: True),
+    "ct": Format("chiptune.engines.ct.engine", lambda source: True, checker="formats.ct.checker"),
 }
 
 
@@ -124,11 +126,14 @@ def dumps(tune: object) -> str:
     return text
 
 
+def format_of(source: Source, asked: str | None) -> str:
+    if asked is None:
+        return next(name for name, known in FORMATS.items() if known.claims(source))
+    return checked_format(asked)
+
+
 def load_engine(sources: Sequence[Source], options: LoadOptions) -> Engine:
-    if options.format is None:
-        format = next(name for name, known in FORMATS.items() if known.claims(sources[0]))
-    else:
-        format = checked_format(options.format)
+    format = format_of(sources[0], options.format)
     for name in _SASS_OPTIONS:
         if getattr(options, name) and name not in FORMATS[format].options:
             raise InapplicableOptionError(name, f"the {format} format")

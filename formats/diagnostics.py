@@ -17,10 +17,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
 
 
-def quote(text: str) -> str:
+def quote(text: str, *, longest: int = _QUOTED_CHARACTERS) -> str:
     """A piece of a tune, made short and safe for a message."""
-    if len(text) > _QUOTED_CHARACTERS:
-        text = text[: _QUOTED_CHARACTERS - 3] + "..."
+    if len(text) > longest:
+        text = text[: longest - 3] + "..."
     return f"'{printable(text)}'"
 
 
@@ -28,14 +28,23 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def did_you_mean(word: str, names: Iterable[str]) -> str:
-    """The end of a message that suggests the name nearest `word`, or "" if none is near."""
+def nearest(word: str, names: Iterable[str]) -> str:
+    """The name that is most like `word`, or "" if none is near."""
     import difflib
 
     folded = {name.casefold(): name for name in names}
     word = word.casefold()[:_QUOTED_CHARACTERS]
     near = difflib.get_close_matches(word, folded, n=1, cutoff=0.6)
-    return f"; did you mean {quote(folded[near[0]])}?" if near else ""
+    return folded[near[0]] if near else ""
+
+
+def suggestion(name: str) -> str:
+    """The end of a message that suggests `name`, if there is one."""
+    return f"; did you mean {quote(name)}?" if name else ""
+
+
+def did_you_mean(word: str, names: Iterable[str]) -> str:
+    return suggestion(nearest(word, names))
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +65,12 @@ class Fix:
     title: str
     edits: tuple[Edit, ...]
     safe: bool
+
+
+def replacement(line: int, column: int, end_column: int, text: str, *, safe: bool) -> Fix:
+    """The fix that writes `text` over a part of one line, or with no text deletes that part."""
+    title = f"Write {quote(text, longest=80)}" if text else "Delete it"
+    return Fix(title, (Edit(line, column, line, end_column, text),), safe)
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,11 +131,22 @@ class TuneWarning(UserWarning):
 
 
 class Fault(Exception):
-    """A finding raised by code that knows the column but not the line or the file."""
+    """A finding raised by code that knows the column but not the line or the file.
 
-    def __init__(self, code: str, message: str, column: int = 1) -> None:
+    Its `fixes` count the text that was being read as line 1.
+    """
+
+    def __init__(
+        self,
+        code: str,
+        message: str,
+        column: int = 1,
+        end_column: int | None = None,
+        fixes: Sequence[Fix] = (),
+    ) -> None:
         super().__init__(code, message, column)
         self.code, self.message, self.column = code, message, column
+        self.end_column, self.fixes = end_column, tuple(fixes)
 
 
 def refusal(
@@ -162,14 +188,29 @@ class Report:
         place = self.path, line, column, offset, end_column
         self._found[Diagnostic(severity, code, message, *place, tuple(fixes))] = None
 
-    def guess(self, word: str, kind: str, names: Sequence[str]) -> str:
-        """`did_you_mean`, remembered for each kind of name, and given up on in a flood."""
+    def add_fault(self, fault: Fault, line: int, indent: int = 0) -> None:
+        """`indent` is how many characters of the line come before the text that was read."""
+
+        def placed(edit: Edit) -> Edit:
+            start = edit.line + line - 1, edit.column + indent
+            return Edit(*start, edit.end_line + line - 1, edit.end_column + indent, edit.text)
+
+        fixes = [Fix(fix.title, tuple(map(placed, fix.edits)), fix.safe) for fix in fault.fixes]
+        column, end_column = fault.column + indent, fault.end_column and fault.end_column + indent
+        self.add(fault.code, fault.message, line, column, end_column=end_column, fixes=fixes)
+
+    def nearest(self, word: str, kind: str, names: Sequence[str]) -> str:
+        """`nearest`, remembered for each kind of name, and given up on in a flood."""
         if (word, kind) not in self._guesses:
             self._comparisons += len(names)
             if self._comparisons > _GUESSED_COMPARISONS:
                 return ""
-            self._guesses[word, kind] = did_you_mean(word, names)
+            self._guesses[word, kind] = nearest(word, names)
         return self._guesses[word, kind]
+
+    def guess(self, word: str, kind: str, names: Sequence[str]) -> str:
+        """The end of a message that suggests the nearest name."""
+        return suggestion(self.nearest(word, kind, names))
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

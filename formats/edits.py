@@ -59,7 +59,8 @@ def _edited_text(text: str, edits: Iterable[Edit]) -> str:
             return len(text)
         return min(starts[line - 1] + column - 1, stops[line - 1])
 
-    pieces, done = [], 0
+    pieces: list[str] = []
+    done = 0
     is_open = starts[-1] < len(text)
     for edit in sorted(edits, key=_range):
         start, stop = offset(edit.line, edit.column), offset(edit.end_line, edit.end_column)

@@ -132,6 +132,15 @@ class Source:
     def suffix(self) -> str:
         return Path(self.path or "").suffix.lower()
 
+    @property
+    def mark(self) -> bytes:
+        """The byte-order mark, if there is one."""
+        return self._encoding[0]
+
+    @property
+    def encoding(self) -> str:
+        return self._encoding[1]
+
     @cached_property
     def lines(self) -> list[str]:
         """The text without its line ends. Raises TuneError if this is no text, or too much."""

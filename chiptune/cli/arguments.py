@@ -41,6 +41,7 @@ examples:
   ctplay game.ct --section boss --tempo 1.2 --transpose -3 --reverb hall
   ctplay --preset laser --seed 3           hear a sound effect; -o laser.ct keeps it
   ctplay --check *.ct                      explain every mistake
+  ctplay --check --fix tune.ct             mend those that leave no doubt
   ctplay --instrument FLUTE --note C5      hear one note of a library instrument
 """
 
@@ -56,7 +57,7 @@ _DRIVER = ("tick_rate", "effect")
 _FLAGS_OF_ACTION = {
     "play": (*_READING, *_DRIVER, *_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
     "export": (*_READING, *_DRIVER, *_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices"),
-    "check": (*_READING, *_DRIVER, "json", "compat", "rate"),
+    "check": (*_READING, *_DRIVER, "json", "compat", "rate", "fix", "diff"),
     "info": (*_READING, *_DRIVER, *_WHOLE, *_PIECE, "json"),
     "tidy": (*_READING, "diff"),
     "list_instruments": _READING,
@@ -248,9 +249,10 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="show length, loop, markers, voices, instruments and peak",
     )
+    add("--fix", action="store_true", help="with --check, make the safe fixes, in place")
     add("--json", action="store_true", help="with --check or --info, print JSON")
     add("--tidy", action="store_true", help="lay out .ct, SASS, SAOL or SASL text evenly, in place")
-    add("--diff", action="store_true", help="with --tidy, only show the change")
+    add("--diff", action="store_true", help="with --tidy or --fix, only show the change")
     add("--list-instruments", action="store_true", help="the tune's, or with no file the library's")
     add("--list-devices", action="store_true", help="the sound devices")
     return parser
@@ -283,6 +285,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         if getattr(args, name) == "":
             parser.error(f"{flag_of(name)} needs a value, and this one is empty")
         if name not in (args.action, "quiet", *_FLAGS_OF_ACTION[args.action]):
+            if args.action == "play" and name == "diff":
+                parser.error("--diff needs --tidy, or --check --fix")
             if args.action == "play":
                 owner = next(key for key, flags in _FLAGS_OF_ACTION.items() if name in flags)
                 parser.error(
@@ -326,6 +330,10 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "--watch needs a file to watch"
     if args.watch and args.backend == "simpleaudio":
         return "simpleaudio cannot change tunes while playing, so --watch needs miniaudio"
+    if args.check and args.diff and not args.fix:
+        return "--diff needs --fix when used with --check"
+    if args.fix and args.json and (args.diff or "-" in (*args.files, *args.companions)):
+        return f"--json and {'--diff' if args.diff else 'the fixed text'} both need standard output"
     if args.jobs is not None and args.jobs < 1:
         return "--jobs must be 1 or more"
     if args.max_voices is not None and args.max_voices < 1:

@@ -12,7 +12,7 @@ from chiptune.options import Options, amount
 _MODULE_OF_ACTION = {
     "play": "playing",
     "export": "exporting",
-    "check": "inspecting",
+    "check": "checking",
     "info": "inspecting",
     "tidy": "inspecting",
     "list_instruments": "inspecting",

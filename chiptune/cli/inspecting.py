@@ -4,27 +4,20 @@ import argparse
 import json
 import math
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
-from itertools import groupby
 from typing import Any, Protocol, runtime_checkable
 
-from chiptune.checking import findings
 from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import load_options, render_options
+from chiptune.cli.diffs import print_diff
 from chiptune.clock import clock
 from chiptune.engines.base import Engine
 from chiptune.engines.form import markers_of
 from chiptune.engines.saol.worker import with_deep_stack
 from chiptune.errors import OptionError
 from chiptune.loading import load_engine
-from chiptune.options import Options
 from chiptune.output.atomic import STDOUT, write_bytes
 from formats.diagnostics import (
-    ChiptuneError,
-    Diagnostic,
-    TuneError,
     counted,
     printable,
 )
@@ -41,41 +34,6 @@ class HasEffects(Protocol):
 class Tidyable(Protocol):
     def tidied(self) -> list[tuple[Source, list[str]]]:
         """Each text file of the piece, with its lines laid out evenly."""
-
-
-def check(args: argparse.Namespace) -> int:
-    everything: list[Diagnostic] = []
-    for path in args.files:
-        sources: list[Source] = []
-        try:
-            sources = inputs.read_sources(path, args)
-            engine = inputs.engine_of(sources, args, strict=False)
-            sources = [*engine.sources]
-            found = findings(engine, Options.checked(render_options(args)))
-        except TuneError as error:
-            found = error.diagnostics
-        except ChiptuneError as error:
-            found = (Diagnostic("error", "unsupported", messages.cause_of(error), path),)
-        except OSError as error:
-            cause = error.strerror or str(error)
-            found = (Diagnostic("error", "cannot-open", cause, error.filename or path),)
-        everything += found
-        for diagnostic in () if args.json else found:
-            if not args.quiet or _fails(diagnostic, args):
-                lines = messages.excerpt(diagnostic, sources)
-                print(messages.headline(diagnostic, sys.stdout), *lines, sep="\n")
-    if args.json:
-        print(json.dumps([asdict(diagnostic) for diagnostic in everything], indent=2))
-    elif not args.quiet:
-        counts = Counter(diagnostic.severity for diagnostic in everything)
-        tally = ", ".join(counted(count, severity) for severity, count in sorted(counts.items()))
-        sys.stdout.flush()
-        messages.say(f"{counted(len(args.files), 'file')} checked: {tally or 'nothing to report'}")
-    return int(any(_fails(diagnostic, args) for diagnostic in everything))
-
-
-def _fails(diagnostic: Diagnostic, args: argparse.Namespace) -> bool:
-    return diagnostic.severity == "error" or (args.strict and diagnostic.severity == "warning")
 
 
 def _for_each(args: argparse.Namespace, act: Callable[[Engine], int]) -> int:
@@ -174,7 +132,7 @@ def tidy(args: argparse.Namespace) -> int:
         for source, lines in changed if args.diff else tidied:
             assert source.path is not None
             if args.diff:
-                _print_diff(source, lines)
+                print_diff(source, Source(new_data[source.path], source.path))
             elif source.path == STDIN_NAME:
                 write_bytes(STDOUT, new_data[source.path])
             elif lines != source.lines:
@@ -184,26 +142,6 @@ def tidy(args: argparse.Namespace) -> int:
         return int(args.diff and bool(changed))
 
     return _for_each(args, rewrite)
-
-
-def _print_diff(source: Source, lines: list[str], context: int = 3) -> None:
-    """A unified diff. Tidying keeps each line in its place, so no search for matches is needed."""
-    old = source.lines
-    hunks: list[range] = []
-    for index in (index for index, line in enumerate(lines) if line != old[index]):
-        joins = hunks and index - context <= hunks[-1].stop
-        first = hunks.pop().start if joins else max(0, index - context)
-        hunks.append(range(first, min(len(old), index + context + 1)))
-    shown = [f"--- {source.path}", f"+++ {source.path}"]
-    for hunk in hunks:
-        shown.append(f"@@ -{hunk.start + 1},{len(hunk)} +{hunk.start + 1},{len(hunk)} @@")
-        # A run of new rows is shown together, so that its columns can be seen to line up.
-        for same, group in groupby(hunk, lambda i: old[i] == lines[i]):
-            run = list(group)
-            shown += [f"{' ' if same else '-'}{old[i]}" for i in run]
-            shown += [f"+{lines[i]}" for i in run if not same]
-    for line in shown:
-        print("\t".join(map(printable, line.split("\t"))))
 
 
 def list_instruments(args: argparse.Namespace) -> int:

@@ -43,7 +43,7 @@ def headline(diagnostic: Diagnostic, stream: TextIO) -> str:
 
 
 def excerpt(diagnostic: Diagnostic, sources: Iterable[Source]) -> list[str]:
-    """The source line, and under it a caret at the column."""
+    """The source line, and under it a mark on the text at fault."""
     source = next((source for source in sources if source.path == diagnostic.path), None)
     if not source or not diagnostic.line or diagnostic.code == "not-a-tune":
         return []
@@ -54,7 +54,9 @@ def excerpt(diagnostic: Diagnostic, sources: Iterable[Source]) -> list[str]:
     index = (diagnostic.column or 1) - 1
     first = max(0, min(index - _EXCERPT_CHARACTERS // 2, len(line) - _EXCERPT_CHARACTERS))
     indent = sum(map(_cells, line[first:index])) + max(0, index - len(line))
-    return [f"    {line[first : first + _EXCERPT_CHARACTERS]}".rstrip(), f"    {' ' * indent}^"]
+    stop = first + _EXCERPT_CHARACTERS
+    width = sum(map(_cells, line[index : min(stop, (diagnostic.end_column or 1) - 1)]))
+    return [f"    {line[first:stop]}".rstrip(), f"    {' ' * indent}{'^'.ljust(width, '~')}"]
 
 
 def _cells(character: str) -> int:

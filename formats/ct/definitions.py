@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeVar
 
 from formats import limits
 from formats.ct import grammar, model, vocabulary
-from formats.ct.reporting import StatementReport
-from formats.diagnostics import quote
-from formats.names import Names, case_message
+from formats.ct.reporting import Finding, Rewrite, StatementReport, wrong_case
+from formats.diagnostics import Edit, Fix, Report, quote, suggestion
+from formats.names import Names
 
 _Numbered = TypeVar("_Numbered", model.Adsr, model.Filter, model.Params)
 
@@ -36,14 +36,16 @@ class Definitions:
             if type(statement) is not model.Row:
                 self._define(statement, findings)
         self.names = [*self.instruments.exact]
+        music = (s for s in document.statements if not isinstance(s, model.Comment | model.Prose))
+        self._first_line = next((statement.line for statement in music), None) or 1
         for instrument in self.instruments.exact.values():
-            for code, message, word in self._reference_faults(instrument, findings):
-                findings.add(code, message, instrument, word)
+            for found in self._reference_faults(instrument, findings.report):
+                findings.add_finding(found, instrument)
         for instrument in self.instruments.exact.values():
             self._measure(instrument, [], findings)
 
-    def undefined_numbers(self, user: model.Instrument | model.Cell) -> Iterator[tuple[str, str]]:
-        """A message and the option's word for each number of `user` that nothing defines."""
+    def undefined_numbers(self, user: model.Instrument | model.Cell) -> Iterator[Finding]:
+        """One for each number of `user` that nothing defines."""
         references: list[tuple[str, str, int | None, Container[int]]] = [
             ("adsr", "adsr", user.adsr, self.adsrs),
             ("flt", "filter", user.flt, self.filters),
@@ -53,14 +55,33 @@ class Definitions:
         for option, keyword, number, defined in references:
             if number is None or number in defined or (keyword, str(number)) in self.unread:
                 continue
-            yield f"there is no '{keyword} {number}', so this plays without it", option
+            message = f"there is no '{keyword} {number}', so this plays without it"
+            yield Finding("undefined-number", message, f"{option}:", Rewrite(f"{option}:", ""))
+
+    def unknown_instrument(self, code: str, name: str, report: Report, stray: str = "") -> Finding:
+        """`stray` is a word after the name, which may have been meant as a part of it."""
+        message = f"no instrument is named {quote(name)}"
+        sound = name.upper()
+        is_library = sound in vocabulary.LIBRARY_INSTRUMENTS
+        joined = self.instruments.spelling(name + stray)
+        meant = joined or report.nearest(name + stray, "instrument", self.names)
+        written = f"{name} {stray}" if joined else name
+        rewrite = Rewrite(written, meant) if meant else None
+        if joined or not (is_library or sound in vocabulary.WAVEFORMS):
+            return Finding(code, message + suggestion(meant), name, rewrite)
+        line = f"instrument {name} {'&' if is_library else ''}{sound}"
+        edit = Edit(self._first_line, 1, self._first_line, 1, f"{line}\n")
+        message += f"; define it with '{line}'"
+        return Finding(code, message, name, rewrite, (Fix(f"Add '{line}'", (edit,), safe=False),))
 
     def _define(self, statement: model.Statement, findings: StatementReport) -> None:
         match statement:
             case model.Instrument(name=name) if not self.instruments.add(name, statement):
                 first = self.instruments[name].line
                 message = f"{quote(name)} is already defined on line {first}; the first one counts"
-                findings.add("duplicate", message, statement, name)
+                findings.add(
+                    "duplicate", message, statement, name, fixes=[findings.removal(statement)]
+                )
             case model.Adsr():
                 _number(self.adsrs, statement, "adsr", findings)
             case model.Filter():
@@ -71,18 +92,14 @@ class Definitions:
                 keyword, name, *_ = *grammar.split_comment(text)[0].split(), "", ""
                 self.unread.add((keyword.lower(), name))
 
-    def _reference_faults(
-        self, instrument: model.Instrument, findings: StatementReport
-    ) -> Iterator[tuple[str, str, str]]:
-        for message, option in self.undefined_numbers(instrument):
-            yield "undefined-number", message, option
+    def _reference_faults(self, instrument: model.Instrument, report: Report) -> Iterator[Finding]:
+        yield from self.undefined_numbers(instrument)
         for name in dict.fromkeys(model.part_names(instrument.source)):
             spelling = self.instruments.spelling(name)
             if spelling is None and ("instrument", name) not in self.unread:
-                hint = findings.report.guess(name, "instrument", self.names)
-                yield "unknown-name", f"no instrument is named {quote(name)}{hint}", name
-            elif spelling not in (None, name):
-                yield "name-case", case_message(name, spelling or ""), name
+                yield self.unknown_instrument("unknown-name", name, report)
+            elif spelling and spelling != name:
+                yield wrong_case(name, spelling)
 
     def _measure(
         self, instrument: model.Instrument, path: list[str], findings: StatementReport
@@ -134,7 +151,7 @@ def _number(
 ) -> None:
     if old := table.get(new.number):
         message = f"{keyword} {new.number} is already defined on line {old.line}; this one counts"
-        findings.add("duplicate", message, new)
+        findings.add("duplicate", message, new, fixes=[findings.removal(old)])
     table[new.number] = new
 
 

@@ -13,6 +13,8 @@ from formats.parsing import isolated, line, mark, token
 from formats.source import plain
 
 NAME = r"[^\s|:;,()\[\]&]+"
+# After "adsr: gain:1" the value is missing, and the next option is not it.
+VALUE = r"\((?:[^()]|\([^()]*\))*\)|(?!\w+:)\S+|"
 _WORD = r"[^\s\[\]]+"
 _COMMENT = re.compile(r";|(?<!\S)#")
 
@@ -43,11 +45,21 @@ def split_cells(code: str) -> list[str]:
 
 def cell_column(code: str, index: int) -> int:
     """The column at which the text of a row's cell starts."""
+    return cell_columns(code, index)[0]
+
+
+def cell_columns(code: str, index: int) -> tuple[int, int]:
+    """Where the text of a row's cell starts, and just past its end."""
     start = code.upper().find("TAB") + len("TAB")
     cells = code[start:].split("|")
     index += not cells[0].strip()
     blanks = len(cells[index]) - len(cells[index].lstrip())
-    return start + sum(map(len, cells[:index])) + index + blanks + 1
+    column = start + sum(map(len, cells[:index])) + index + blanks + 1
+    return column, column + len(cells[index].strip())
+
+
+def is_name(text: str) -> bool:
+    return bool(re.fullmatch(NAME, text))
 
 
 def _word(description: str) -> pp.ParserElement:
@@ -72,8 +84,7 @@ def _group(*elements: pp.ParserElement) -> pp.ParserElement:
 def options() -> pp.ParserElement:
     """Groups of a key and its value, or of one stray word."""
     key = token(r"\w+(?=\s*:)", "an option")
-    # After "adsr: gain:1" the value is missing, and the next option is not it.
-    value = token(r"\((?:[^()]|\([^()]*\))*\)|(?!\w+:)\S+|", "a value")
+    value = token(VALUE, "a value")
     option = _group(key, mark(":"), value) | _group(token(r"\S+", "an option"))
     return isolated(pp.ZeroOrMore(option.set_name("an option")))
 
@@ -96,7 +107,7 @@ def pairs() -> pp.ParserElement:
 
 @cache
 def cell() -> pp.ParserElement:
-    pitch, duration = _word("a pitch"), _word("a duration in ms")
+    pitch, duration = _word("a pitch"), _word("a length in ms")
     return line(pitch, duration, _name("an instrument"), _options_text())
 
 

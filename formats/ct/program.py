@@ -4,9 +4,9 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from formats.ct import model, vocabulary
-from formats.ct.reporting import StatementReport
-from formats.diagnostics import quote
-from formats.names import Names, case_message
+from formats.ct.reporting import Rewrite, StatementReport, wrong_case
+from formats.diagnostics import quote, suggestion
+from formats.names import Names
 
 DA_CAPO = (model.DaCapoAlFine, model.DaCapoAlCoda)
 DAL_SEGNO = (model.DalSegnoAlFine, model.DalSegnoAlCoda)
@@ -43,6 +43,11 @@ class Program:
         self._aim_jumps(findings)
         self._assign_endings(findings)
 
+    @property
+    def has_all_targets(self) -> bool:
+        steps = enumerate(self.steps)
+        return all(index in self.targets for index, step in steps if isinstance(step, JUMPS))
+
     def _lay_out(self, document: model.Document, findings: StatementReport) -> None:
         step_ms: float | None = None
         volume: float | None = None
@@ -75,7 +80,8 @@ class Program:
         here = len(self.steps)
         if isinstance(statement, model.Label) and not self.labels.add(statement.name, here):
             message = f"the label {quote(statement.name)} is already set; the first one counts"
-            findings.add("duplicate", message, statement, statement.name)
+            fixes = [findings.removal(statement)]
+            findings.add("duplicate", message, statement, statement.name, fixes=fixes)
         if isinstance(statement, model.Start):
             if model.Start in self._signs:
                 findings.add("duplicate", "there is a START above; this one counts", statement)
@@ -112,12 +118,13 @@ class Program:
     ) -> None:
         spelling = self.labels.spelling(jump.label)
         if spelling is None:
-            hint = findings.report.guess(jump.label, "label", names)
-            message = f"there is no LABEL {quote(jump.label)}{hint}"
-            findings.add("missing-target", message, jump, jump.label)
+            meant = findings.report.nearest(jump.label, "label", names)
+            message = f"there is no LABEL {quote(jump.label)}{suggestion(meant)}"
+            rewrite = Rewrite(jump.label, meant) if meant else None
+            findings.add("missing-target", message, jump, jump.label, skip=1, rewrite=rewrite)
             return
         if spelling != jump.label:
-            findings.add("name-case", case_message(jump.label, spelling), jump, jump.label)
+            findings.add_finding(wrong_case(jump.label, spelling)._replace(skip=1), jump)
         self.targets[index] = self.labels[spelling]
 
     def _aim_at_sign(
@@ -150,7 +157,7 @@ class Program:
                     around.pop()
                 if not around:
                     message = "this ENDING is inside no GOTO_TIMES repeat, so it is ignored"
-                    findings.add("misplaced", message, step)
+                    findings.add("misplaced", message, step, fixes=[findings.removal(step)])
                     continue
                 repeat = self.repeat_of_ending[index] = around[-1]
                 self.targets[index] = next_ending.get(repeat, repeat)

@@ -11,12 +11,10 @@ from formats.ct.definitions import Definitions
 from formats.ct.flow import Flow, FlowFault
 from formats.ct.program import Program
 from formats.ct.reader import read
-from formats.ct.reporting import StatementReport
-from formats.diagnostics import Report, counted, quote
-from formats.names import case_message
+from formats.ct.reporting import Finding, Rewrite, StatementReport, wrong_case
+from formats.diagnostics import Fix, Report, counted, quote, suggestion
 from formats.source import Source
 
-_Finding = tuple[str, str, str]  # a code, a message and the word to point at
 _OPTION_KEYS = [f"{name}:" for name in vocabulary.NOTE_OPTIONS]
 
 
@@ -45,7 +43,7 @@ class Score:
         self._collect_notes()
         self._sounds.clear()
         self.program = Program(self.document, self.findings)
-        if not any(found.code == "missing-target" for found in self.report.diagnostics):
+        if self.program.has_all_targets:
             self._follow(self.program.start)
         self.report.raise_errors()
 
@@ -83,22 +81,27 @@ class Score:
                 continue
             if count is not None:
                 message = "NUM_VOICES is already set; the first one counts"
-                self.findings.add("duplicate", message, statement)
+                fixes = [self.findings.removal(statement)]
+                self.findings.add("duplicate", message, statement, fixes=fixes)
                 continue
             count = statement.count
             if self.rows and (self.rows[0].line or 0) < (statement.line or 0):
-                self.findings.add("misplaced", "NUM_VOICES belongs above the first row", statement)
+                message = "NUM_VOICES belongs above the first row"
+                fixes = [self.findings.move(statement, self.rows[0], "Move it above the first row")]
+                self.findings.add("misplaced", message, statement, fixes=fixes)
         return count or max(1, max((len(row.cells) for row in self.rows), default=1))
 
     def _collect_notes(self) -> None:
         # The reader shares equal cells, and their identity is far cheaper than their hash.
         indices: dict[int, int | None] = {}
-        findings: dict[int, list[_Finding]] = {}
+        findings: dict[int, list[Finding]] = {}
+        widening: list[Fix] = []
         for row in self.rows:
             for voice, cell in enumerate(row.cells):
                 if voice >= self.voices:
                     message = f"NUM_VOICES is {self.voices}, so the row is skipped from here on"
-                    self.findings.add("extra-cell", message, row, voice=voice)
+                    widening = widening or [self._widening()]
+                    self.findings.add("extra-cell", message, row, voice=voice, fixes=widening)
                     break
                 if type(cell) is not model.Cell:
                     continue
@@ -108,42 +111,49 @@ class Score:
                     if found:
                         findings[key] = found
                 index = indices[key]
-                for code, message, word in findings.get(key, ()):
-                    self.findings.add(code, message, row, word, voice=voice)
+                for finding in findings.get(key, ()):
+                    self.findings.add_finding(finding, row, voice)
                 if index is not None:
                     self.note_voices.append(voice)
                     self.note_cells.append(index)
             self.first_notes.append(len(self.note_cells))
 
-    def _judge(self, cell: model.Cell) -> tuple[int | None, list[_Finding]]:
+    def _widening(self) -> Fix:
+        setting = next(s for s in self.document.statements if type(s) is model.NumVoices)
+        widest = max(len(row.cells) for row in self.rows)
+        return self.findings.rewritten(setting, f"NUM_VOICES {widest}")
+
+    def _judge(self, cell: model.Cell) -> tuple[int | None, list[Finding]]:
         """The cell's index among those that sound, if it does, and what is wrong with it."""
-        name = cell.instrument
-        stray = next((word for word in cell.ignored[:1] if ":" not in word), "")
-        spelling = self.definitions.instruments.spelling(name)
+        name, definitions = cell.instrument, self.definitions
+        stray = cell.ignored[0] if cell.ignored and ":" not in cell.ignored[0] else ""
+        spelling = definitions.instruments.spelling(name)
         if spelling is None:
-            if ("instrument", name) in self.definitions.unread:
+            if ("instrument", name) in definitions.unread:
                 return None, []
-            hint = self.report.guess(name + stray, "instrument", self.definitions.names)
-            message = f"this note is not played: no instrument is named {quote(name)}{hint}"
-            return None, [("unknown-instrument", message, name)]
+            found = definitions.unknown_instrument("unknown-instrument", name, self.report, stray)
+            return None, [found._replace(message=f"this note is not played: {found.message}")]
         findings = [*self._excesses(cell, spelling)]
         if spelling != name:
-            findings.append(("name-case", case_message(name, spelling), name))
+            findings.append(wrong_case(name, spelling))
         if stray:
-            joined = self.definitions.instruments.spelling(name + stray)
-            if joined:
-                hint = f"; did you mean {quote(joined)}?"
-            else:
-                hint = self.report.guess(stray.partition("=")[0], "option", _OPTION_KEYS)
-            findings.append(
-                ("unknown-option", f"stray word {quote(stray)} is skipped{hint}", stray)
-            )
-        for message, option in self.definitions.undefined_numbers(cell):
-            findings.append(("undefined-number", message, option))
+            findings.append(self._stray_word(name, stray))
+        if cell.adsr is not None or cell.flt is not None:
+            findings += definitions.undefined_numbers(cell)
         self.cells.append(cell)
         return len(self.cells) - 1, findings
 
-    def _excesses(self, cell: model.Cell, instrument: str) -> Iterator[_Finding]:
+    def _stray_word(self, name: str, stray: str) -> Finding:
+        if meant := self.definitions.instruments.spelling(name + stray):
+            rewrite = Rewrite(f"{name} {stray}", meant)
+        else:
+            word, _, value = stray.partition("=")
+            meant = self.report.nearest(word, "option", _OPTION_KEYS)
+            rewrite = Rewrite(stray, meant and meant + value)
+        message = f"stray word {quote(stray)} is skipped{suggestion(meant or '')}"
+        return Finding("unknown-option", message, stray, rewrite, skip=3)
+
+    def _excesses(self, cell: model.Cell, instrument: str) -> Iterator[Finding]:
         sound = instrument, cell.pitch, cell.duration_ms, cell.adsr, cell.flt
         if sound in self._sounds:
             return
@@ -154,13 +164,13 @@ class Score:
             self._sounds.add(sound)
         if size.longest_stretch * seconds > limits.NOTE_SECONDS:
             limit = f"{limits.NOTE_SECONDS} s"
-            yield "limit", f"convolution stretches this note past the limit of {limit}", ""
+            yield Finding("limit", f"convolution stretches this note past the limit of {limit}")
         elif work > limits.NOTE_PART_SECONDS:
             limit = f"{limits.NOTE_PART_SECONDS:,} part-seconds"
-            yield "limit", f"this note is more work than the limit of {limit}", ""
+            yield Finding("limit", f"this note is more work than the limit of {limit}")
         elif 0 <= limits.TUNE_PART_SECONDS - self.work_part_seconds < work:
             limit = f"{limits.TUNE_PART_SECONDS:,} part-seconds"
-            yield "limit", f"the distinct notes are more work than the limit of {limit}", ""
+            yield Finding("limit", f"the distinct notes are more work than the limit of {limit}")
         self.work_part_seconds += work
 
     def _follow(self, start: int) -> None:
@@ -170,7 +180,9 @@ class Score:
         except FlowFault as fault:
             self.findings.add(fault.code, fault.message, fault.statement or self.rows[-1])
         if not self.note_cells and not self.report.failed:
-            self.report.add("no-notes", "the tune has no note to play", len(self.source.lines))
+            lines = self.source.lines
+            message, end_column = "the tune has no note to play", len(lines[-1]) + 1
+            self.report.add("no-notes", message, len(lines), end_column=end_column)
 
     def _check_length(self) -> None:
         passages, first_notes = self.flow.passages, self.first_notes

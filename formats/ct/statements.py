@@ -4,11 +4,13 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from formats import limits
 from formats.ct import grammar, model, values, vocabulary
-from formats.diagnostics import Fault, did_you_mean, quote
+from formats.ct.faults import OLD_SYNTAX, end_of, fault_at, outdated, rewrite, spanning
+from formats.diagnostics import Fault, nearest, quote, suggestion
 from formats.parsing import Token, parse_line
 
 _Value = TypeVar("_Value")
@@ -22,6 +24,10 @@ _NOT_NEGATIVE = ("min_freq_limit", "max_freq_limit")
 _RIPPLE_DB = (1e-6, 300)
 # More than this on one line is a pasted paragraph, and a guess for each word would be slow.
 _MOST_SKIPPED_WORDS_REPORTED = 20
+_OLD_STAGE = r"((?:LIN|EXP|LOG) +[0-9.,]+)"
+_OLD_ADSR = re.compile(
+    rf" *adsr +\S+ +({_OLD_STAGE} +{_OLD_STAGE} +([0-9.,]+) +{_OLD_STAGE}) *", re.IGNORECASE
+)
 
 
 class LineReader:
@@ -63,29 +69,38 @@ class LineReader:
         """The options as keyword arguments for the model."""
         found: dict[str, Any] = {}
         ignored: list[str] = []
+        latest: dict[str, Token] = {}
         for key, *value in options:
             name = key.text.lower()
             if not value or name not in map(str.lower, keys):
                 ignored.append(":".join([key.text, *(token.text for token in value)]))
                 if len(ignored) <= _MOST_SKIPPED_WORDS_REPORTED:
-                    self._warn_of_option(key, keys, has_colon=bool(value))
+                    self._warn_of_option(key, value, keys)
                 continue
             if name in ("vol", "gain"):
                 found["gain_word"], name = name, "gain"
             if name in found:
                 message = f"{quote(key.text)} is given twice; the last one counts"
-                self.faults.append(Fault("duplicate", message, key.column))
+                option = spanning(self.code, key, value[0])
+                fix = replace(rewrite(latest[name], ""), title="Delete the earlier one")
+                self.faults.append(fault_at(option, "duplicate", message, fix))
+            latest[name] = spanning(self.code, key, value[0])
             found[name] = self._judged(None, _option_value, name, key, value[0])
         if ignored:
             found["ignored"] = tuple(ignored)
         return found
 
-    def _warn_of_option(self, key: Token, keys: Sequence[str], *, has_colon: bool) -> None:
-        word = key.text.partition("=")[0]
-        hint = did_you_mean(f"{word}:" if has_colon else word, (f"{name}:" for name in keys))
-        what = "unknown option" if has_colon else "stray word"
-        message = f"{what} {quote(key.text)} is skipped{hint}"
-        self.faults.append(Fault("unknown-option", message, key.column))
+    def _warn_of_option(self, key: Token, value: Sequence[Token], keys: Sequence[str]) -> None:
+        option = spanning(self.code, key, value[0]) if value else key
+        word, equals, _ = key.text.partition("=")
+        meant = nearest(f"{word}:" if value else word, (f"{name}:" for name in keys))
+        fixes = [rewrite(option, "")]
+        if meant:
+            written = Token(word + equals, key.column)
+            fixes.insert(0, rewrite(written, meant.removesuffix(":") if value else meant))
+        what = "unknown option" if value else "stray word"
+        message = f"{what} {quote(key.text)} is skipped{suggestion(meant)}"
+        self.faults.append(fault_at(option, "unknown-option", message, *fixes))
 
     def _instrument(self) -> model.Statement:
         name, source, rest = parse_line(grammar.instrument(), self.code)
@@ -122,6 +137,13 @@ class LineReader:
         return model.Oscillator, (waveform,), ("params", *vocabulary.EFFECTS)
 
     def _adsr(self) -> model.Statement:
+        if old := _OLD_ADSR.fullmatch(self.code):
+            stages = Token(old[1], old.start(1) + 1)
+            today = " ".join(f"[{stage}]" for stage in old.groups()[1:])
+            message = (
+                f"an envelope with no brackets is {OLD_SYNTAX}; write {quote(today, longest=80)}"
+            )
+            raise fault_at(stages, "syntax", message, rewrite(stages, today, safe=True))
         parsed = parse_line(
             grammar.preset_adsr() if "&" in self.code else grammar.adsr(), self.code
         )
@@ -202,6 +224,11 @@ class LineReader:
 
     def _goto_times(self) -> model.Statement:
         label, count = self._operands("a label", "the number of jumps")
+        if count.text == "-1":
+            today = f"GOTO {label.text}"
+            message = f"a repeat count must be 0 or more; to repeat for ever, write {quote(today)}"
+            command = Token(self.code.strip(), len(self.code) - len(self.code.lstrip()) + 1)
+            raise fault_at(count, "bad-value", message, rewrite(command, today, safe=True))
         return model.GotoTimes(label.text, values.whole(count, "a repeat count", 0, limits.REPEATS))
 
     def _ending(self) -> model.Statement:
@@ -240,7 +267,9 @@ def _split(options: Token) -> Sequence[Sequence[Token]]:
 def _option_value(name: str, key: Token, value: Token) -> object:
     what = quote(f"{key.text}:")
     if not value.text:
-        raise Fault("syntax", f"{what} has no value", key.column)
+        raise fault_at(key, "syntax", f"{what} has no value")
+    if (name, value.text.upper()) == ("afx", "VIBRATO"):
+        raise outdated(value, "unknown-name", "VIBRATO_0")
     if name in vocabulary.EFFECTS:
         return values.choice(value, f"{name} effect", vocabulary.EFFECTS[name])
     if name.startswith(tuple(_PAIRED_SOURCES)):
@@ -261,14 +290,16 @@ def _option_value(name: str, key: Token, value: Token) -> object:
 def _waveform(token: Token) -> str:
     if token.text.upper() in vocabulary.LIBRARY_INSTRUMENTS:
         message = f"unknown waveform {quote(token.text)}; did you mean '&{token.text}'?"
-        raise Fault("unknown-name", message, token.column)
+        raise fault_at(token, "unknown-name", message, rewrite(token, f"&{token.text}"))
+    if token.text.lower() == "pwm":
+        raise outdated(token, "unknown-name", "SQUARE")
     return values.choice(token, "waveform", vocabulary.WAVEFORMS)
 
 
 def _part_name(token: Token) -> str:
-    if not re.fullmatch(grammar.NAME, token.text):
+    if not grammar.is_name(token.text):
         message = f"expected an instrument's name, but found {quote(token.text)}"
-        raise Fault("syntax", message, token.column)
+        raise fault_at(token, "syntax", message)
     return token.text
 
 
@@ -278,7 +309,7 @@ def _weighted_parts(pairs: Sequence[Token]) -> tuple[tuple[float, str], ...]:
     weights = [weight for weight, _ in parts]
     # 0.1 + 0.2 - 0.3 is 0 to its author, if not to a float.
     if abs(math.fsum(weights)) <= 1e-9 * max(map(abs, weights)):
-        raise Fault("bad-value", "the weights add up to 0", pairs[0].column)
+        raise Fault("bad-value", "the weights add up to 0", pairs[0].column, end_of(pairs[-1]))
     return parts
 
 
