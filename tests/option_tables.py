@@ -160,6 +160,7 @@ FLAGS = {
     "backend": Flag("--backend simpleaudio", actions="play"),
     "json": Flag("--json", actions="--info --check"),
     "diff": Flag("--diff", actions="--tidy"),
+    "fix": Flag("--fix", actions="--check"),
 }
 ACTIONS = ("play", "--info", "--check", "--tidy", "--list-instruments")
 WITH_A_TEST_BELOW = (

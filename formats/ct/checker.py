@@ -1,9 +1,10 @@
 """What a check needs to know of .ct text, beyond what reading it finds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
+from dataclasses import replace
 
 from formats.ct import grammar
-from formats.diagnostics import Diagnostic
+from formats.diagnostics import Diagnostic, Fix
 from formats.pitch import key_to_hz, name_to_key
 from formats.source import Source
 
@@ -50,14 +51,23 @@ def past_errors(
         doubtful.add("unused")
     if not keywords <= {*_STAND_INS, "time_step_ms", "volume", "gain", "print"}:
         doubtful |= {"never-played", "compat-ending", "compat-marks"}
-    more = check(Source(source.encoded("\n".join(lines) + "\n"), source.path))
+    more = check(Source(source.with_lines(lines), source.path))
     return [
-        each
+        replace(each, fixes=tuple(fix for fix in each.fixes if _spares(fix, broken)))
         for each in more
         if (each.severity == "note" or each.code.startswith("compat-"))
         and each.code not in doubtful
         and each.line not in broken
     ]
+
+
+def _spares(fix: Fix, lines: Container[int]) -> bool:
+    """Whether it leaves these lines as they are. It must not move a stand-in into the file."""
+    return not any(
+        line in lines
+        for edit in fix.edits
+        for line in range(edit.line, edit.end_line + (edit.end_column > 1))
+    )
 
 
 def _words(line: str) -> tuple[str, str]:

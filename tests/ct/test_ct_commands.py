@@ -70,6 +70,8 @@ def test_json_is_one_array_for_all_files(run):
         "line": 3,
         "column": 6,
         "offset": None,
+        "end_column": 7,
+        "fixes": [],
     }
 
 
