@@ -160,11 +160,11 @@ FLAGS = {
     "backend": Flag("--backend simpleaudio", actions="play"),
     "json": Flag("--json", actions="--info --check"),
     "diff": Flag("--diff", actions="--tidy"),
-    "fix": Flag("--fix", actions="--check"),
 }
 ACTIONS = ("play", "--info", "--check", "--tidy", "--list-instruments")
 WITH_A_TEST_BELOW = (
     "files companions system_bank format strict quiet output type jobs force help version preset"
+    " fix"
 )
 NEEDS_A_DEVICE = {"watch": "--watch", "list_devices": "--list-devices"}
 

@@ -448,6 +448,13 @@ def test_check_uses_its_flags(piece, flags, words):
     assert run(f"{line} {flags}").said.count(words) > run(line).said.count(words)
 
 
+def test_fix_leaves_a_sound_piece_alone(piece):
+    files = [Path(name) for name in PIECES[piece].files.split() if Path(name).is_file()]
+    before = [path.read_bytes() for path in files]
+    assert run(f"{command(piece, '--check')} --fix").status == 0
+    assert [path.read_bytes() for path in files] == before
+
+
 def test_jobs_and_force(piece):
     line = command(piece, ".wav")
     assert_refused(f"{PIECES[piece].files} -o one.wav --jobs 2", "--jobs needs")

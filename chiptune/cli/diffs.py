@@ -27,7 +27,11 @@ class _Change(NamedTuple):
 def print_diff(old: Source, new: Source) -> None:
     header = [printable(f"{sign} {old.path}") for sign in ("---", "+++")]
     # `patch` cannot work on UTF-16 or UTF-32, so those are only shown.
-    if sys.stdout.isatty() or "\n".encode(old.encoding) != b"\n":
+    if (
+        sys.stdout.isatty()
+        or not hasattr(sys.stdout, "buffer")
+        or "\n".encode(old.encoding) != b"\n"
+    ):
         before, after = (_lines(source, r"\r\n|\r|\n") for source in (old, new))
         for line in (*header, *_hunks(before, after)):
             print("\t".join(map(printable, line.rstrip("\r\n").split("\t"))))

@@ -7,6 +7,10 @@ import pytest
 from ct_helpers import LEAD, ROW
 from support import ctplay, needs
 
+from chiptune import Diagnostic
+from chiptune.cli.checking import _with_safe_fixes
+from formats.source import Source
+
 OLD = """\
 ; für früher
 instrument A pwm duty_cycle:0.3 flp:0 gain:0.4
@@ -76,6 +80,13 @@ def test_a_long_diff_that_adds_lines_is_a_patch(tmp_path):
     tune = tmp_path / "tune.ct"
     tune.write_bytes(f"{OLD}\n{rows}".encode())
     assert patched(tune, "--check", "--fix") == f"{FIXED}\n{rows.replace('b', 'B')}".encode()
+
+
+@pytest.mark.parametrize(("encoding", "after"), [("utf-8-sig", "utf-8"), ("utf-16", "utf-16")])
+def test_a_byte_order_mark_that_8beat_trips_on_goes_unless_it_is_needed(encoding, after):
+    found = [Diagnostic("warning", "compat-bom", "", None, 1, 1)]
+    fixed, _ = _with_safe_fixes(Source(LEAD.encode(encoding)), found)
+    assert fixed.data == LEAD.encode(after)
 
 
 def test_fix_as_a_filter():

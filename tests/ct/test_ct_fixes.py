@@ -93,7 +93,10 @@ def test_each_finding_has_its_range_answer_and_fix(marked, words, fixed, safe):
 @pytest.mark.parametrize(
     ("text", "fixed"),
     [
-        ("; a\nTAB | C4 9 PIANO |\n", "; a\ninstrument PIANO &PIANO\nTAB | C4 9 PIANO |\n"),
+        (
+            f"{LEAD}{ROW}TAB | C4 9 PIANO |",
+            f"instrument PIANO &PIANO\n{LEAD}{ROW}TAB | C4 9 PIANO |",
+        ),
         (f"{LEAD}{ROW}NUM_VOICES 1 ; a", f"{LEAD}NUM_VOICES 1 ; a\n{ROW}"),
         (f"{LEAD}NUM_VOICES 1\nTAB | A4 9 LEAD | -", f"{LEAD}NUM_VOICES 2\nTAB | A4 9 LEAD | -"),
         (f"{LEAD}instrument LEAD NOISE\n{ROW}", LEAD + ROW),
