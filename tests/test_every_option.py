@@ -448,11 +448,10 @@ def test_check_uses_its_flags(piece, flags, words):
     assert run(f"{line} {flags}").said.count(words) > run(line).said.count(words)
 
 
-def test_fix_leaves_a_sound_piece_alone(piece):
-    files = [Path(name) for name in PIECES[piece].files.split() if Path(name).is_file()]
-    before = [path.read_bytes() for path in files]
-    assert run(f"{command(piece, '--check')} --fix").status == 0
-    assert [path.read_bytes() for path in files] == before
+def test_fix_takes_every_format_and_mends_only_ct(piece):
+    done = run(f"{command(piece, '--check')} --fix --diff")
+    is_ct = PIECES[piece].format == "ct"
+    assert (done.status, "+; Some words" in done.said) == (is_ct, is_ct), done.said
 
 
 def test_jobs_and_force(piece):
