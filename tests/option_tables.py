@@ -168,6 +168,7 @@ FLAGS = {
 ACTIONS = ("play", "--info", "--check", "--tidy", "--list-instruments")
 WITH_A_TEST_BELOW = (
     "files companions system_bank format strict quiet output type jobs force help version preset"
+    " fix"
 )
 NEEDS_A_DEVICE = {"watch": "--watch", "list_devices": "--list-devices"}
 

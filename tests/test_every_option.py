@@ -452,6 +452,12 @@ def test_check_uses_its_flags(piece, flags, words):
     assert run(f"{line} {flags}").said.count(words) > run(line).said.count(words)
 
 
+def test_fix_takes_every_format_and_mends_only_ct(piece):
+    done = run(f"{command(piece, '--check')} --fix --diff")
+    is_ct = PIECES[piece].format == "ct"
+    assert (done.status, "+; Some words" in done.said) == (is_ct, is_ct), done.said
+
+
 def test_jobs_and_force(piece):
     line = command(piece, ".wav")
     assert_refused(f"{PIECES[piece].files} -o one.wav --jobs 2", "--jobs needs")
