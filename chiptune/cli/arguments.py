@@ -61,6 +61,7 @@ _FLAGS_OF_ACTION = {
     "tidy": (*_READING, "diff"),
     "list_instruments": _READING,
     "list_devices": (),
+    "lsp": ("compat", "stdio"),
 }
 # The arguments and keywords that are not spelled as their flags are.
 _SPELLINGS = {
@@ -253,6 +254,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--diff", action="store_true", help="with --tidy, only show the change")
     add("--list-instruments", action="store_true", help="the tune's, or with no file the library's")
     add("--list-devices", action="store_true", help="the sound devices")
+    add("--lsp", action="store_true", help="be an editor's language server; takes --compat")
+    # Some editors add this to any server's command.
+    add("--stdio", action="store_true", help=argparse.SUPPRESS)
     return parser
 
 
@@ -312,7 +316,8 @@ def _expand_wildcards(names: list[str], parser: argparse.ArgumentParser) -> list
 
 
 def _conflict(args: argparse.Namespace) -> str | None:
-    if not (args.files or args.instrument or args.preset or args.action.startswith("list")):
+    needs_tune = not args.action.startswith(("list", "lsp"))
+    if needs_tune and not (args.files or args.instrument or args.preset):
         return "name a tune, as in: ctplay tune.ct"
     if args.preset and (args.files or args.instrument):
         return f"--preset cannot be used with {'a file' if args.files else '--instrument'}"

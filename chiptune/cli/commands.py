@@ -17,6 +17,7 @@ _MODULE_OF_ACTION = {
     "tidy": "inspecting",
     "list_instruments": "inspecting",
     "list_devices": "inspecting",
+    "lsp": "serving",
 }
 
 

@@ -1,0 +1,1 @@
+"""The language server: `chiptune.editing` behind the Language Server Protocol."""
