@@ -88,7 +88,7 @@ def score_piece(score: Source, files: Files) -> list[Source]:
 
 
 class Part(NamedTuple):
-    """What one SASS file gives and takes. A name is `(command that uses it, name in lower case)`."""
+    """What one SASS file gives and takes. A name is `(command that uses it, lower case)`."""
 
     lines_of_names: dict[tuple[str, str], int | None]
     used: frozenset[tuple[str, str]]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
-from os.path import commonprefix
 from pathlib import Path
 from types import MappingProxyType
 
@@ -132,8 +131,8 @@ class Draft:
         return [line for line in self.source.lines if plain(line).strip()]
 
     def _without_false_alarms(self, found: list[Diagnostic]) -> list[Diagnostic]:
-        """A SASS file may serve tracks that are not in its piece, as those need it and not it them."""
-        false = set()
+        """An editor's SASS piece lacks the samples, and the tracks that use this file."""
+        false = {each for each in found if each.code == "missing-sample"}
         if not companions.part_of(self.source).has_tracks:
             false |= {each for each in found if each.code == "no-notes"}
         if unused := [each for each in found if each.code == "unused" and each.path == self.path]:
@@ -158,8 +157,13 @@ def _lone_score_findings(score: Source) -> list[Diagnostic]:
     return [Diagnostic("note", "no-notes", message, score.path, 1, 1), *report.diagnostics]
 
 
+def _shared_length(first: str, second: str) -> int:
+    shorter = min(len(first), len(second))
+    return next((at for at in range(shorter) if first[at] != second[at]), shorter)
+
+
 def _line_edit(number: int, old: str, new: str) -> Edit:
     """Only the middle that differs, so that a cursor before or after it keeps its place."""
-    start = len(commonprefix([old, new]))
-    kept = len(commonprefix([old[start:][::-1], new[start:][::-1]]))
+    start = _shared_length(old, new)
+    kept = _shared_length(old[start:][::-1], new[start:][::-1])
     return Edit(number, start + 1, number, len(old) - kept + 1, new[start : len(new) - kept])

@@ -11,7 +11,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 from lsprotocol import types
-from pygls.capabilities import get_capability
 from pygls.exceptions import JsonRpcException
 from pygls.io_ import StdoutWriter, run_async
 from pygls.lsp.server import LanguageServer
@@ -45,7 +44,8 @@ class Server:
         for method in synchronizing:
             # These would keep a second copy of each text, with other lines: see `text`.
             del self.rpc.protocol.fm.builtin_features[method]
-        handlers = synchronizing | {
+        handlers: dict[str, Callable[[Any], object]] = {
+            **synchronizing,
             types.INITIALIZE: self._initialize,
             types.SHUTDOWN: self._shut_down,
             types.WORKSPACE_DID_CHANGE_CONFIGURATION: lambda p: self._configure(p.settings),
@@ -158,8 +158,9 @@ class Server:
         return types.Location(uri, text.range(span.line, span.column, span.line, span.end_column))
 
     def _outline(self, version: Version, _: object) -> object:
-        nesting = "text_document.document_symbol.hierarchical_document_symbol_support"
-        if get_capability(self.rpc.client_capabilities, nesting, False):
+        abilities = self.rpc.client_capabilities.text_document
+        symbols = abilities.document_symbol if abilities else None
+        if symbols and symbols.hierarchical_document_symbol_support:
             return replies.outline(version)
         return replies.flat_outline(version)
 
@@ -169,7 +170,7 @@ def _outdated() -> JsonRpcException:
 
 
 def serve(*, compat: bool) -> int:
-    """Speaks on standard input and output. Returns 0 if the editor asked it to shut down, else 1."""
+    """Speaks on standard input and output. Returns 1 unless the editor shut it down."""
     # The protocol gets streams of its own, so that no stray print or read can break it.
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

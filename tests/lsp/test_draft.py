@@ -81,7 +81,7 @@ def test_each_file_of_the_handymusic_demo_is_sound():
     folder = shared("sass-files/lynxcc-handymusic-demo")
     assert names(draft_of(folder / "track2.txt")) == ["instr.txt", "track1.txt", "track2.txt"]
     for path in folder.iterdir():
-        assert set(codes(draft_of(path))) <= {"missing-sample"}, path
+        assert codes(draft_of(path)) == [], path
 
 
 def test_instruments_in_another_folder_count_while_they_are_open():

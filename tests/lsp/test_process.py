@@ -21,7 +21,8 @@ SHUT_DOWN, EXIT = {"id": 2, "method": "shutdown"}, {"method": "exit"}
 IN_NEOVIM = """
 local function wait(condition) assert(vim.wait(60000, condition, 10)) end
 local function has_typo()
-  return vim.tbl_filter(function(d) return d.code == "unknown-instrument" end, vim.diagnostic.get(0))[1]
+  local found = vim.diagnostic.get(0)
+  return vim.tbl_filter(function(each) return each.code == "unknown-instrument" end, found)[1]
 end
 vim.cmd("edit tune.ct")
 wait(has_typo)

@@ -23,7 +23,7 @@ _numbers = itertools.count(1)
     loop_scope="module",
     config=pytest_lsp.ClientServerConfig([*CTPLAY, "--lsp", "--stdio"]),
 )
-async def client(lsp_client):
+async def client(lsp_client: pytest_lsp.LanguageClient):
     capabilities = pytest_lsp.client_capabilities("visual-studio-code")
     started = await lsp_client.initialize_session(types.InitializeParams(capabilities))
     lsp_client.offered = started.capabilities
@@ -43,7 +43,7 @@ def applied(text, edits):
     def offset(position):
         return len(text[: starts[position.line]].encode("utf-16-le")) + 2 * position.character
 
-    for edit in reversed(sorted(edits, key=lambda edit: offset(edit.range.start))):
+    for edit in sorted(edits, key=lambda edit: offset(edit.range.start))[::-1]:
         start, stop = offset(edit.range.start), offset(edit.range.end)
         data = data[:start] + edit.new_text.encode("utf-16-le") + data[stop:]
     return data.decode("utf-16-le")
