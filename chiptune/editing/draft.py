@@ -83,7 +83,13 @@ class Draft:
     def analysis(self) -> Analysis:
         format, name = LANGUAGES[self.language]
         kind: type[Analysis] = getattr(import_module(f"chiptune.editing.{format}"), name)
-        return kind(self.source, self.sources)
+        # A score with no extension is known for one only by standing after an orchestra.
+        stand_ins = [Source(b"")] if self._is_lone_score else []
+        return kind(self.source, [*stand_ins, *self.sources])
+
+    @property
+    def _is_lone_score(self) -> bool:
+        return self.language == "sasl" and len(self.sources) == 1
 
     @property
     def _load_options(self) -> LoadOptions:
@@ -98,7 +104,7 @@ class Draft:
             return [*refusals]
         if all(plain(line).lstrip().startswith((";", "#", "//")) for line in self._filled_lines()):
             return []
-        if self.language == "sasl" and len(self.sources) == 1:
+        if self._is_lone_score:
             return _lone_score_findings(self.source)
         options = Options(compat=compat and self.language == "ct")
         found = check_sources(self.sources, self._load_options, options, listens=False)

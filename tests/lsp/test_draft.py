@@ -109,6 +109,11 @@ def test_a_score_with_no_orchestra_has_its_syntax_checked():
     assert [(each.severity, each.line) for each in found] == [("note", 1), ("error", 3)]
 
 
+def test_a_score_with_no_name_is_completed_as_a_score():
+    offered = Draft("0 ", language="sasl").analysis.completions(1, 3)
+    assert "tempo" in [found.text for found in offered]
+
+
 @pytest.mark.parametrize(
     "name", ["starter.ct", "sass/comet-chase.sass", "saol/lanterns.saol", "saol/lanterns.sasl"]
 )
