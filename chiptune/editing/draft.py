@@ -14,6 +14,7 @@ from chiptune.loading import FORMATS, load_engine
 from chiptune.options import LoadOptions, Options
 from formats.diagnostics import ChiptuneError, Diagnostic, Edit, Report, TuneError
 from formats.edits import without_overlaps
+from formats.ranges import with_ranges
 from formats.saol.score_reader import read_score
 from formats.source import Source, plain
 
@@ -121,7 +122,7 @@ class Draft:
                 place = Path(found.path or "").name + (f":{found.line}" if found.line else "")
                 message = f"this file is checked only in part, because of {place}: {found.message}"
                 first_errors[found.path] = Diagnostic("note", found.code, message, self.path, 1, 1)
-        return [*first_errors.values(), *own]
+        return with_ranges([*first_errors.values(), *own], [self.source])
 
     def formatting(self) -> list[Edit]:
         """What --tidy would change in this file; nothing if it would refuse."""

@@ -1,6 +1,5 @@
 """The answers of `chiptune.editing` in the shapes of the protocol."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -50,12 +49,8 @@ def _range(text: Text, span: Span) -> types.Range:
 
 def _diagnostic(text: Text, found: Diagnostic) -> types.Diagnostic:
     line, column = found.line or 1, found.column or 1
-    end_column = found.end_column
-    if end_column is None:
-        word = re.match(r"\s*\S*", text.line(line)[column - 1 :])
-        end_column = column + (word.end() if word else 0)
     return types.Diagnostic(
-        range=text.range(line, column, line, end_column),
+        range=text.range(line, column, line, found.end_column or column),
         message=printable(found.message),
         severity=_SEVERITIES[found.severity],
         code=found.code,
