@@ -28,10 +28,10 @@ class Document:
     def __init__(self, item: types.TextDocumentItem, encoding: str) -> None:
         self.uri, self.number, self.text = item.uri, item.version, Text.of(item.text, encoding)
         self.path = uris.to_fs_path(item.uri)
-        # A URI that is no file may still end as one does. An editor may call SASS "ctplay-sass".
+        # A URI that is no file may still end as one does. An editor may call SASS "sass-music".
         suffix = PurePosixPath(uris.urlparse(item.uri)[2]).suffix.lower().removeprefix(".")
-        named = getattr(item.language_id, "value", item.language_id).lower().rpartition("-")[2]
-        self.language = suffix if suffix in LANGUAGES else named
+        words = getattr(item.language_id, "value", item.language_id).lower().split("-")
+        self.language = next((word for word in (suffix, *words) if word in LANGUAGES), None)
         self.version: Version | None = None
         self.check: asyncio.Task[tuple[Version, list[Diagnostic]]] | None = None
         # One answer at a time, so that requests about a slow file cannot pile up threads.
@@ -98,15 +98,10 @@ class Documents:
 
     def _relatives(self, document: Document) -> list[Document]:
         """Those that may be of its piece, now or after the next edit."""
-        # Content decides the language of one that is not named, so it may be any.
-        formats = {found: LANGUAGES.get(found.language, ("",))[0] for found in self._open.values()}
-        own = LANGUAGES.get(document.language, ("",))[0]
         return [
             other
-            for other, format in formats.items()
-            if other is not document
-            and "ct" not in (own, format)
-            and (own == format or not own or not format)
+            for other in self._open.values()
+            if other is not document and _may_share_a_piece(document.language, other.language)
         ]
 
     def _refresh_from(self, changed: Document) -> None:
@@ -130,6 +125,12 @@ class Documents:
             if document.version is version:
                 self._publish(version, found)
                 return version, found
+
+
+def _may_share_a_piece(*languages: str | None) -> bool:
+    """Content decides a language that is not named, so None may be any."""
+    formats = {LANGUAGES[language][0] for language in languages if language}
+    return "ct" not in formats and len(formats) <= 1
 
 
 def _findings(draft: Draft, compat: bool) -> list[Diagnostic]:

@@ -1,6 +1,8 @@
 """Which message goes where, and the life of the process."""
 
 import asyncio
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -181,6 +183,8 @@ def serve(*, compat: bool) -> int:
     server = Server(compat=compat)
     protocol = server.rpc.protocol
     protocol.set_writer(StdoutWriter(outgoing))
+    # Searching a large tune's objects for garbage at exit would take seconds.
+    atexit.register(gc.freeze)
     with suppress(BrokenPipeError):
         asyncio.run(run_async(threading.Event(), BackgroundReader(incoming), protocol))
     return 0 if server.is_shut_down else 1

@@ -205,6 +205,12 @@ async def test_a_sass_track_follows_its_instrument_file(client, tmp_path):
     track.close()
 
 
+async def test_the_editors_name_for_the_language_counts_before_the_text_can_tell(client):
+    window = Window(client, "Pluck\n wav", "sass-music")
+    assert "waveform" in [item.label for item in await window.at("completion", 1, 4)]
+    window.close()
+
+
 async def test_a_score_follows_its_unsaved_orchestra(client):
     folder = "file:///c%3A/No%20such/folder"
     text = "instr tone(key) { output(cpsmidi(key) * aline(0, 1, 0)); }\n"
