@@ -11,11 +11,9 @@ from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import load_options, render_options
 from chiptune.cli.diffs import print_diff
 from chiptune.clock import clock
+from chiptune.editing.tidying import safely_tidied
 from chiptune.engines.base import Engine
 from chiptune.engines.form import markers_of
-from chiptune.engines.saol.worker import with_deep_stack
-from chiptune.errors import OptionError
-from chiptune.loading import load_engine
 from chiptune.output.atomic import STDOUT, write_bytes
 from formats.diagnostics import (
     counted,
@@ -28,12 +26,6 @@ from formats.source import STDIN_NAME, Source
 class HasEffects(Protocol):
     def effects(self) -> dict[str, str]:
         """Like `Engine.instruments`, for the sound effects that a game could fire."""
-
-
-@runtime_checkable
-class Tidyable(Protocol):
-    def tidied(self) -> list[tuple[Source, list[str]]]:
-        """Each text file of the piece, with its lines laid out evenly."""
 
 
 def _for_each(args: argparse.Namespace, act: Callable[[Engine], int]) -> int:
@@ -119,15 +111,8 @@ def _table(rows: Sequence[tuple[str, str]], indent: str = "") -> Iterator[str]:
 
 def tidy(args: argparse.Namespace) -> int:
     def rewrite(engine: Engine) -> int:
-        tidied = engine.tidied() if isinstance(engine, Tidyable) else []
-        if not tidied:
-            raise OptionError(f"--tidy does not work with the {engine.format} format")
+        tidied = safely_tidied(engine, load_options(args))
         new_data = {source.path: source.with_lines(lines) for source, lines in tidied}
-        sources = [Source(new_data.get(old.path, old.data), old.path) for old in engine.sources]
-        # This is the one place that overwrites an input, so it makes sure first.
-        document = load_engine(sources, load_options(args)).document
-        if with_deep_stack(lambda: document != engine.document):
-            raise OptionError("tidying would change what the file says, so it is left alone")
         changed = [(source, lines) for source, lines in tidied if lines != source.lines]
         for source, lines in changed if args.diff else tidied:
             assert source.path is not None
