@@ -1,0 +1,1 @@
+"""`ctplay --studio`: a page for writing a tune and hearing it, and the server behind it."""
