@@ -26,6 +26,7 @@ types for -o and --type:
 examples:
   ctplay tune.ct                           play; press ? for the keys
   ctplay tune.ct --watch                   play on, with each change that you save
+  ctplay --studio tune.ct                  write it in the browser, and watch it play
   ctplay tune.ct -o tune.wav               export
   ctplay loop.ct --loops 2 --fade 5 -o loop.mp3
   ctplay *.ct -o folder/ --type flac --jobs 4
@@ -63,6 +64,7 @@ _FLAGS_OF_ACTION = {
     "list_instruments": _READING,
     "list_devices": (),
     "lsp": ("compat", "stdio"),
+    "studio": (*_READING, *_DRIVER, *_WHOLE, "port", "no_browser"),
 }
 # The arguments and keywords that are not spelled as their flags are.
 _SPELLINGS = {
@@ -203,6 +205,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--device", metavar="NAME", help="a number or part of a name from --list-devices")
     add("--backend", choices=("miniaudio", "simpleaudio"), help="default: miniaudio")
 
+    add = parser.add_argument_group("the studio").add_argument
+    add("--studio", action="store_true", help="write and hear a tune, old or new, in the browser")
+    add("--port", type=int, metavar="N", help="listen on this port (default: a free one)")
+    add("--no-browser", action="store_true", help="only print the studio's address")
+
     add = parser.add_argument_group("exporting").add_argument
     add(
         "-o",
@@ -320,7 +327,7 @@ def _expand_wildcards(names: list[str], parser: argparse.ArgumentParser) -> list
 
 
 def _conflict(args: argparse.Namespace) -> str | None:
-    needs_tune = not args.action.startswith(("list", "lsp"))
+    needs_tune = not args.action.startswith(("list", "lsp", "studio"))
     if needs_tune and not (args.files or args.instrument or args.preset):
         return "name a tune, as in: ctplay tune.ct"
     if args.preset and (args.files or args.instrument):
@@ -335,6 +342,10 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "--watch needs a file to watch"
     if args.watch and args.backend == "simpleaudio":
         return "simpleaudio cannot change tunes while playing, so --watch needs miniaudio"
+    if args.studio and (len(args.files) > 1 or "-" in (*args.files, *args.companions)):
+        return "--studio opens one file, by its name; give the others of its piece with --with"
+    if args.port is not None and not 0 <= args.port <= 65535:
+        return "--port must be from 0 to 65535"
     if args.check and args.diff and not args.fix:
         return "--diff needs --fix when used with --check"
     if args.fix and args.json and (args.diff or "-" in (*args.files, *args.companions)):

@@ -18,6 +18,7 @@ _MODULE_OF_ACTION = {
     "list_instruments": "inspecting",
     "list_devices": "inspecting",
     "lsp": "serving",
+    "studio": "serving",
 }
 
 

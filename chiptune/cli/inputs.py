@@ -44,13 +44,18 @@ def engine_of(
         from chiptune.engines.ct.engine import audition
 
         return audition(None, *args.audition)
-    if args.system_bank and _takes_banks(sources[0], args.format):
-        sources = [*sources, Source.read(system_bank.find())]
+    sources = [*sources, *map(Source.read, system_banks(sources[0], args))]
     engine = load_engine(sources, load_options(args)._replace(strict=strict and args.strict))
     if args.instrument:
         note: Audition = args.audition
         return note.of(engine, asked_by="--instrument")
     return section_of(engine, args.section) if args.section else engine
+
+
+def system_banks(main: Source, args: argparse.Namespace) -> list[str]:
+    """The path of the system's bank, if it was asked for and this piece can use it."""
+    is_wanted = args.system_bank and _takes_banks(main, args.format)
+    return [str(system_bank.find())] if is_wanted else []
 
 
 def _takes_banks(source: Source, format: str | None) -> bool:
