@@ -4,10 +4,12 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
+from chiptune.studio import downloads, saving, text
 from chiptune.studio.server import Server
 from chiptune.studio.workspace import Workspace
 from formats.diagnostics import ChiptuneError
 
+_FEATURES = (text, saving, downloads)
 # Below the ports that systems hand out by themselves.
 _USUAL_PORTS = range(20_000, 32_000)
 
@@ -17,7 +19,7 @@ def studio_server(workspace: Workspace, port: int | None = None) -> Server:
 
     A browser's storage belongs to one port, and holds what was typed while the server was away.
     """
-    routes = []
+    routes = [each for feature in _FEATURES for each in feature.routes(workspace)]
     if port is None:
         number = zlib.crc32(bytes(Path(workspace.main_path).resolve()))
         with suppress(ChiptuneError):

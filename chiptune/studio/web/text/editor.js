@@ -1,0 +1,193 @@
+// The text files of the piece in one textarea. Lines and columns count from 1, in code points.
+//
+// Events: "edit" at each change, "cursor" when that moves, "show" when another file is shown, and
+// "typed" after the "edit" of a key.
+
+import { byId, isCommand } from "../page.js";
+import { Buffer } from "./buffer.js";
+import { View } from "./view.js";
+
+// The text does not follow the music while its author is busy with it.
+const BUSY_MS = 2500;
+
+export class Editor extends EventTarget {
+  area = byId("text");
+  view = new View();
+  /** The file that is shown. A binary piece has none. */
+  buffer = null;
+  #litKeys = new Set();
+  #busyAtMs = -Infinity;
+  #toldCursor = "";
+
+  constructor(files) {
+    super();
+    this.buffers = new Map(files.map(({ name, text }) => [name, new Buffer(name, text)]));
+    if (!files.length) return;
+    this.show(files[0].name);
+    this.area.addEventListener("input", (event) => this.#onInput(event));
+    this.area.addEventListener("keydown", (event) => this.#onKey(event));
+    this.area.addEventListener("beforeinput", (event) => {
+      if (event.inputType === "historyUndo") this.#travel(event, "undo");
+      if (event.inputType === "historyRedo") this.#travel(event, "redo");
+    });
+    document.addEventListener("selectionchange", () => this.#tellCursor());
+    for (const type of ["input", "wheel", "pointerdown", "touchmove"]) {
+      this.area.addEventListener(type, () => this.#markBusy(), { passive: true });
+    }
+  }
+
+  texts() {
+    return Object.fromEntries([...this.buffers].map(([name, buffer]) => [name, buffer.text]));
+  }
+
+  /** Whether `texts`, from an earlier `texts()`, are still the present ones. */
+  isAt(texts) {
+    return [...this.buffers].every(([name, buffer]) => buffer.text === texts[name]);
+  }
+
+  get cursor() {
+    if (!this.buffer) return { file: null, line: 1, column: 1 };
+    const { selectionDirection, selectionStart, selectionEnd } = this.area;
+    const offset = selectionDirection === "backward" ? selectionStart : selectionEnd;
+    const { line, column } = this.buffer.placeOf(offset);
+    return { file: this.buffer.name, line, column };
+  }
+
+  /** The focus stays where it is. */
+  goTo({ file, line, column }) {
+    if (!this.buffers.has(file) || !line) return;
+    this.show(file);
+    const offset = this.buffer.offsetOf(line, column ?? 1);
+    this.area.setSelectionRange(offset, offset);
+    this.#revealCursor();
+  }
+
+  /** With `follows`, scrolls to the cells that have just lit up. */
+  light(spans, follows) {
+    if (!this.buffer) return;
+    const keyOf = ({ file, line, column, voice }) => `${file} ${line} ${column} ${voice}`;
+    const fresh = spans.filter((span) => !this.#litKeys.has(keyOf(span)));
+    const keys = new Set(spans.map(keyOf));
+    if (!fresh.length && keys.size === this.#litKeys.size) return;
+    this.#litKeys = keys;
+    const lines = fresh.filter((span) => span.file === this.buffer.name).map((span) => span.line);
+    if (follows && lines.length && performance.now() - this.#busyAtMs > BUSY_MS) {
+      const [first, last] = this.view.visible;
+      // Tracks that lie far apart would pull the text to and fro.
+      const seen = (line) => line >= first && line <= last;
+      const isOtherSeen = spans.some(
+        (span) => span.file === this.buffer.name && seen(span.line) && span.line + 16 < lines[0],
+      );
+      if (!lines.some(seen) && !isOtherSeen) this.view.reveal(lines[0], 0.15);
+    }
+    this.view.light(spans);
+  }
+
+  show(name) {
+    const [area, buffer] = [this.area, this.buffers.get(name)];
+    if (buffer === this.buffer) return;
+    if (this.buffer) {
+      const { selectionStart: start, selectionEnd: end, scrollTop: top, scrollLeft: left } = area;
+      this.buffer.sight = { start, end, top, left };
+    }
+    this.buffer = buffer;
+    this.view.buffer = buffer;
+    area.value = buffer.text;
+    area.setAttribute("aria-label", `Text of ${name}`);
+    area.setSelectionRange(buffer.sight.start, buffer.sight.end);
+    area.scrollTo(buffer.sight.left, buffer.sight.top);
+    this.view.refresh();
+    this.dispatchEvent(new Event("show"));
+    this.#tellCursor();
+  }
+
+  /** One step to undo. The cursor keeps its place in the text, or goes to the offset `cursor`. */
+  replace(name, text, cursor = null) {
+    const buffer = this.buffers.get(name);
+    if (text === buffer.text) return;
+    const [before, offset] = [this.cursor, this.area.selectionEnd];
+    const { start, removed, inserted } = buffer.set(text);
+    if (buffer === this.buffer) {
+      const isPast = offset > start && offset >= start + removed.length;
+      const kept = isPast
+        ? offset + inserted.length - removed.length
+        : buffer.offsetOf(before.line, before.column);
+      this.#fill(cursor ?? kept);
+    }
+    this.#tellEdit();
+  }
+
+  /** `edits` are those of a fix. Each counts its places in the text as it is now. */
+  apply(name, edits) {
+    const buffer = this.buffers.get(name);
+    const ranges = edits.map((edit) => ({
+      start: buffer.offsetOf(edit.line, edit.column),
+      end: buffer.offsetOf(edit.end_line, edit.end_column),
+      // The last line may have no end yet.
+      text: edit.line > buffer.lines.length ? `\n${edit.text}` : edit.text,
+    }));
+    let text = buffer.text;
+    for (const range of ranges.sort((first, second) => second.start - first.start)) {
+      text = text.slice(0, range.start) + range.text + text.slice(range.end);
+    }
+    this.show(name);
+    this.replace(name, text, ranges.at(-1).start + ranges.at(-1).text.length);
+    this.#revealCursor();
+  }
+
+  #onInput({ inputType }) {
+    const text = this.area.value;
+    if (text === this.buffer.text) return;
+    const isTyped = /^(insert(Text|CompositionText|LineBreak)|deleteContent)/.test(inputType);
+    this.buffer.set(text, { isTyped });
+    this.#tellEdit();
+    if (isTyped) this.dispatchEvent(new Event("typed"));
+  }
+
+  #onKey(event) {
+    if (/^(Arrow|Page|Home|End)/.test(event.key)) this.#markBusy();
+    if (isCommand(event, "z")) this.#travel(event, event.shiftKey ? "redo" : "undo");
+    if (isCommand(event, "y")) this.#travel(event, "redo");
+  }
+
+  #travel(event, direction) {
+    event.preventDefault();
+    const offset = this.buffer[direction]();
+    if (offset === null) return;
+    this.#fill(offset);
+    this.#markBusy();
+    this.#revealCursor();
+    this.#tellEdit();
+  }
+
+  #fill(cursorOffset) {
+    const { scrollLeft, scrollTop } = this.area;
+    this.area.value = this.buffer.text;
+    this.area.setSelectionRange(cursorOffset, cursorOffset);
+    this.area.scrollTo(scrollLeft, scrollTop);
+  }
+
+  #markBusy() {
+    this.#busyAtMs = performance.now();
+  }
+
+  #revealCursor() {
+    const { line, column } = this.cursor;
+    this.view.revealPlace(line, column);
+    this.#tellCursor();
+  }
+
+  #tellEdit() {
+    this.view.refresh();
+    this.dispatchEvent(new Event("edit"));
+    this.#tellCursor();
+  }
+
+  #tellCursor() {
+    const cursor = this.cursor;
+    if (JSON.stringify(cursor) === this.#toldCursor) return;
+    this.#toldCursor = JSON.stringify(cursor);
+    this.view.refresh(cursor.line);
+    this.dispatchEvent(new Event("cursor"));
+  }
+}

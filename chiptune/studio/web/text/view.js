@@ -1,0 +1,165 @@
+// Draws the lines that are on the screen, behind a textarea whose own text is transparent.
+
+import { byId, element } from "../page.js";
+import { indexOf } from "./buffer.js";
+
+const SPARE_LINES = 4;
+const VOICE_COLOURS = 8;
+
+export class View {
+  #area = byId("text");
+  #layers = { current: layer(), lit: layer(), text: layer(), findings: layer(), numbers: layer() };
+  /** By line: what was drawn, so that a key redraws one line. */
+  #rows = new Map();
+  #lit = [];
+  #cursorLine = 1;
+  #frame = 0;
+  buffer = null;
+
+  constructor() {
+    const { numbers, ...others } = this.#layers;
+    byId("lines").append(...Object.values(others));
+    byId("gutter").append(numbers);
+    this.#area.addEventListener("scroll", () => this.#draw());
+    new ResizeObserver(() => this.refresh()).observe(this.#area);
+    this.lineHeight = Number.parseFloat(getComputedStyle(this.#area).lineHeight);
+  }
+
+  /** The first and last line that are wholly on the screen. */
+  get visible() {
+    const { scrollTop, clientHeight } = this.#area;
+    const inLines = (pixels) => pixels / this.lineHeight;
+    return [Math.ceil(inLines(scrollTop)) + 1, Math.floor(inLines(scrollTop + clientHeight))];
+  }
+
+  refresh(cursorLine = this.#cursorLine) {
+    this.#cursorLine = cursorLine;
+    this.#frame ||= requestAnimationFrame(() => {
+      this.#frame = 0;
+      this.#draw();
+    });
+  }
+
+  light(spans) {
+    this.#lit = spans;
+    this.#drawLit();
+  }
+
+  /** Scrolls a line that is off the screen to `share` of the way down it. */
+  reveal(line, share = 0.4) {
+    const [first, last] = this.visible;
+    if (line >= first && line <= last) return;
+    this.#area.scrollTop = (line - 1 - Math.round(share * (last - first))) * this.lineHeight;
+  }
+
+  /** The same, sideways too. */
+  revealPlace(line, column) {
+    this.reveal(line);
+    const [x, area] = [this.pointOf(line, column).x, this.#area];
+    if (x < area.offsetLeft || x > area.offsetLeft + area.clientWidth - this.lineHeight) {
+      area.scrollLeft += x - area.offsetLeft - area.clientWidth / 2;
+    }
+  }
+
+  /** The top left corner of a character, in pixels from that of the editor. */
+  pointOf(line, column) {
+    const probe = this.#mark({ line, column, endColumn: column }, "");
+    this.#layers.findings.append(probe);
+    const x = this.#area.offsetLeft + probe.lastChild.offsetLeft - this.#area.scrollLeft;
+    probe.remove();
+    return { x, y: (line - 1) * this.lineHeight - this.#area.scrollTop };
+  }
+
+  #isNear(line, [first, last]) {
+    const lines = this.buffer.lines.length;
+    return line >= first - SPARE_LINES && line <= Math.min(last + SPARE_LINES, lines);
+  }
+
+  #draw() {
+    if (!this.buffer) return;
+    const { scrollLeft, scrollTop } = this.#area;
+    const { lines, tokens, findings } = this.buffer;
+    const visible = this.visible;
+    for (const [name, each] of Object.entries(this.#layers)) {
+      const left = name === "numbers" || name === "current" ? 0 : -scrollLeft;
+      each.style.transform = `translate(${left}px, ${-scrollTop}px)`;
+    }
+    byId("editor").style.setProperty("--digits", Math.max(2, `${lines.length}`.length));
+    for (const [line, drawn] of this.#rows) {
+      const isSame = drawn.text === lines[line - 1] && drawn.tokens === tokens[line - 1];
+      if (isSame && this.#isNear(line, visible)) continue;
+      drawn.row.remove();
+      drawn.number.remove();
+      this.#rows.delete(line);
+    }
+    for (let line = Math.max(1, visible[0] - SPARE_LINES); this.#isNear(line, visible); line++) {
+      if (!this.#rows.has(line)) this.#drawLine(line, lines[line - 1], tokens[line - 1]);
+      const severity = findings.find((found) => found.line === line)?.severity;
+      const state = severity ?? (line === this.#cursorLine ? "here" : "");
+      this.#rows.get(line).number.className = `row ${state}`;
+    }
+    this.#layers.current.replaceChildren(this.#row(this.#cursorLine, "current"));
+    this.#drawFindings(findings.filter((found) => this.#isNear(found.line, visible)));
+    this.#drawLit();
+  }
+
+  #drawLine(line, text, tokens) {
+    const [row, number] = [this.#row(line, ""), this.#row(line, "", `${line}`)];
+    let done = 0;
+    for (const [start, end, kind] of tokens ?? []) {
+      row.append(text.slice(done, start), element("span", kind, text.slice(start, end)));
+      done = end;
+    }
+    row.append(text.slice(done));
+    this.#layers.text.append(row);
+    this.#layers.numbers.append(number);
+    this.#rows.set(line, { text, tokens, row, number });
+  }
+
+  /** Each is underlined, and the gravest of a line is spelled out after its end. */
+  #drawFindings(findings) {
+    const told = new Set();
+    const rows = findings.map((found) => {
+      const row = this.#mark(found, `underline ${found.severity}`);
+      if (!told.has(found.line)) {
+        const rest = this.buffer.lines[found.line - 1].slice(row.textContent.length);
+        row.append(rest, element("span", `message ${found.severity}`, found.message));
+      }
+      told.add(found.line);
+      return row;
+    });
+    this.#layers.findings.replaceChildren(...rows);
+  }
+
+  #drawLit() {
+    const visible = this.visible;
+    const rows = this.#lit
+      .filter((span) => span.file === this.buffer.name && this.#isNear(span.line, visible))
+      .map((span) => {
+        const row = this.#mark(span, "lit");
+        row.style.setProperty("--voice", `var(--voice-${span.voice % VOICE_COLOURS})`);
+        return row;
+      });
+    this.#layers.lit.replaceChildren(...rows);
+  }
+
+  /** The line's own text, unseen, puts the mark in place whatever the widths of its characters. */
+  #mark({ line, column, endColumn }, className) {
+    const text = this.buffer.lines[line - 1] ?? "";
+    const start = indexOf(text, column ?? 1);
+    const end = endColumn ? indexOf(text, endColumn) : text.length;
+    const marked = element("span", className, text.slice(start, end));
+    return this.#row(line, "marks", text.slice(0, start), marked);
+  }
+
+  #row(line, className, ...children) {
+    const row = element("div", `row ${className}`, ...children);
+    row.dataset.line = line;
+    row.style.top = `${(line - 1) * this.lineHeight}px`;
+    return row;
+  }
+}
+
+function layer() {
+  return element("div", "layer");
+}
