@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Unpack
 
 from chiptune.auditioning import Audition
-from chiptune.engines.base import Engine, Note, Synthesis, listed_notes, passes_asked
+from chiptune.engines.base import Engine, Note, NoteInFile, Synthesis, listed_notes, passes_asked
 from chiptune.engines.form import Marker, markers_of, section_of
 from chiptune.errors import OptionError
 from chiptune.options import Options, RenderOptions, amount
@@ -120,7 +120,8 @@ class Tune:
         passes = passes_asked(self._engine, Options.checked({"loops": loops}).loops)
         if passes is None:
             raise OptionError("this tune never ends: give a number of loops")
-        return listed_notes(self._engine, passes)
+        notes = listed_notes(self._engine, passes)
+        return [note.public() if isinstance(note, NoteInFile) else note for note in notes]
 
     def render(self, **options: Unpack[RenderOptions]) -> Audio:
         """The samples as float32, with full scale at 1: (frames,) if mono, else (frames, channels).

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import islice
 from pathlib import Path
 from types import MappingProxyType
@@ -28,8 +28,8 @@ class Note:
     gain        a linear factor
     instrument  its name
     line        where it is written, from 1; None in a binary file
-    column      where its cell starts in a .ct row, from 1; None in other formats
-    end_column  just past that cell
+    column      where its cell or command starts in that line, from 1
+    end_column  just past its end
     """
 
     start: float
@@ -41,6 +41,22 @@ class Note:
     line: int | None
     column: int | None = field(default=None, compare=False)
     end_column: int | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NoteInFile(Note):
+    """A note of a piece that may have several text files. `file` is an index of its `sources`."""
+
+    file: int = field(compare=False)
+
+    def public(self) -> Note:
+        return Note(*(getattr(self, own.name) for own in fields(Note)))
+
+
+def code_columns(line: str, comment_mark: str) -> tuple[int, int]:
+    """The column and end column of a line without its comment, and the blanks and braces around."""
+    code = line.partition(comment_mark)[0].rstrip(" \t{}")
+    return len(code) - len(code.lstrip(" \t{}")) + 1, len(code) + 1
 
 
 class Synthesis(NamedTuple):

@@ -152,7 +152,7 @@ class Compiler:
                 step = step._replace(first=open_loops.pop())
             elif step.name == "endloop":
                 self._add("unbalanced-loop", "this 'endloop' has no 'loop' above it", command.line)
-            steps.append(step._replace(line=command.line))
+            steps.append(step._replace(line=command.line, file=self._file))
         for index in open_loops:
             self._add("unbalanced-loop", "this 'loop' has no 'endloop'", steps[index].line)
         return tuple(steps)

@@ -21,6 +21,7 @@ class Step(NamedTuple):
     second: float = 0
     target: str = ""
     line: int | None = None
+    file: int = 0
 
 
 class Voice(NamedTuple):

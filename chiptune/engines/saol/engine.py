@@ -3,10 +3,11 @@
 import pickle
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
-from chiptune.engines.base import Engine, Note, Synthesis, inapplicable
+from chiptune.engines.base import Engine, Note, NoteInFile, Synthesis, code_columns, inapplicable
 from chiptune.engines.form import Form
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
@@ -204,7 +205,15 @@ class SaolEngine(Engine):
         first, stop = (
             bisect_left(self._notes, t, key=lambda note: note.start) for t in (start_s, end_s)
         )
-        return iter(self._notes[first:stop])
+        return map(self._placed, self._notes[first:stop])
+
+    def _placed(self, note: Note) -> Note:
+        """The log counts files as `texts` does, and knows no columns."""
+        if not (self.texts and note.line and isinstance(note, NoteInFile)):
+            return note
+        source = self.texts[note.file]
+        column, end_column = code_columns(source.lines[note.line - 1], "//")
+        return replace(note, column=column, end_column=end_column, file=self.sources.index(source))
 
     def transcription(self, loops: int) -> Transcription:
         losses = ["the orchestra's sounds are replaced by one plain sound"]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from chiptune.engines.base import Note
+from chiptune.engines.base import Note, NoteInFile
 from chiptune.engines.saol.midi import Channel, Midi
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.timetable import Timetable
@@ -21,11 +21,12 @@ class NoteLog:
         }
         self.time_s = 0.0
 
-    def start(self, instrument: str, duration_s: float, line: int | None) -> int:
-        """A negative duration is one that is not known yet."""
+    def start(self, instrument: str, duration_s: float, line: int | None, file: int) -> int:
+        """A negative duration is one that is not known yet. `file` is as in a `Cue`."""
         length_s = duration_s if duration_s >= 0 else math.inf
+        voice = self._voices[instrument]
         self.notes.append(
-            Note(self.time_s, self._voices[instrument], None, length_s, 1.0, instrument, line)
+            NoteInFile(self.time_s, voice, None, length_s, 1.0, instrument, line, file=file)
         )
         return len(self.notes) - 1
 
@@ -72,8 +73,7 @@ def written_course(program: Program) -> tuple[int, list[Note]]:
             elif isinstance(cue.what, Event):
                 midi.take(cue.what, cue.channel or 0)
             elif cue.kind == "note":
-                log.start(
-                    cue.what.name, float(cue.what.values[0]) * 60 / clock.heard_tempo, cue.what.line
-                )
+                duration_s = float(cue.what.values[0]) * 60 / clock.heard_tempo
+                log.start(cue.what.name, duration_s, cue.what.line, cue.file)
     cycles = int(timetable.stop_cycle() if timetable.end else cycle if timetable.is_empty else due)
     return cycles, log.closed(cycles / rate)

@@ -188,6 +188,7 @@ class Scheduler:
                     channel,
                     line.label,
                     line.line,
+                    file=cue.file,
                 )
             elif line.kind == "control":
                 self._control(line)
@@ -210,6 +211,7 @@ class Scheduler:
         parent: LiveNote | None = None,
         *,
         is_midi: bool = False,
+        file: int = 0,
     ) -> LiveNote:
         """A negative duration has no end. With a `line`, the note is logged."""
         world, unit = self.world, code.unit
@@ -232,7 +234,7 @@ class Scheduler:
             note.set(parameter.name, value)
         if self._log and line is not None:
             self._stamp_log()
-            note.log_index = self._log.start(unit.scope.name, head.dur, line)
+            note.log_index = self._log.start(unit.scope.name, head.dur, line, file)
         self._starting.append(code.instructions)
         code.init_pass(self._address, note.address, None)
         self._starting.pop()

@@ -11,8 +11,10 @@ from chiptune.engines.base import (
     Engine,
     Loop,
     Note,
+    NoteInFile,
     Performance,
     Synthesis,
+    code_columns,
     inapplicable,
     listed_notes,
 )
@@ -249,14 +251,19 @@ class SassEngine(Engine):
                 macro = self._voice(name)
                 if name not in gains:
                     gains[name] = CHIPS[self._target].gain(macro)
-                yield Note(
+                source, line = self._piece.sources[event.step.file], event.step.line
+                columns = code_columns(source.lines[line - 1], ";") if line else (None, None)
+                yield NoteInFile(
                     start=event.tick / self._tick_rate,
                     voice=voice,
                     frequency=describing.frequency_hz(macro, self._endless.as_heard(event)),
                     duration=event.step.second / self._tick_rate,
                     gain=gains[name],
                     instrument=name,
-                    line=event.step.line,
+                    line=line,
+                    column=columns[0],
+                    end_column=columns[1],
+                    file=self.sources.index(source),
                 )
 
     def heard_notes(self, loops: int | None, end_s: float = math.inf) -> list[Note]:
