@@ -79,6 +79,7 @@ SIGNATURES = {
     ".mp3": b"\xff",
     ".png": b"\x89PNG",
     ".svg": b"<?xml",
+    ".html": b"<!doctype html>",
     ".mid": b"MThd",
     ".midi": b"MThd",
     **dict.fromkeys((".ct", ".sass", ".mp4", ".saol"), b""),

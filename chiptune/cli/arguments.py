@@ -20,6 +20,7 @@ _EXAMPLES = """\
 types for -o and --type:
   sound     .wav .flac .ogg .mp3
   picture   .png .svg
+  web page  .html (the sound, the piano roll and the text, in one file)
   notes     .ct .sass .mid .midi
   piece     .mp4 (from SAOL or MIDI), .saol (from SAOL, or a .mp4 that holds it)
 

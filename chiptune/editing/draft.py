@@ -32,6 +32,12 @@ _PIECE_FINDERS = {
 }
 
 
+def analysis_of(language: str, source: Source, sources: Sequence[Source]) -> Analysis:
+    format, name = LANGUAGES[language]
+    kind: type[Analysis] = getattr(import_module(f"chiptune.editing.{format}"), name)
+    return kind(source, sources)
+
+
 class Draft:
     """One version of one file, saved or not. No text makes it raise.
 
@@ -82,11 +88,9 @@ class Draft:
 
     @cached_property
     def analysis(self) -> Analysis:
-        format, name = LANGUAGES[self.language]
-        kind: type[Analysis] = getattr(import_module(f"chiptune.editing.{format}"), name)
         # A score with no extension is known for one only by standing after an orchestra.
         stand_ins = [Source(b"")] if self._is_lone_score else []
-        return kind(self.source, [*stand_ins, *self.sources])
+        return analysis_of(self.language, self.source, [*stand_ins, *self.sources])
 
     @property
     def _is_lone_score(self) -> bool:

@@ -65,6 +65,7 @@ def write(
     channels: int,
     bits: int | None,
     loop: range | None,
+    mp3_kbps: int | None = None,
 ) -> None:
     if not file.seekable() or not file.readable():
         raise OptionError(f"{codec.name} needs a real file; only WAV can go to a pipe")
@@ -72,6 +73,8 @@ def write(
     tags = _loop_tags(loop) if loop and codec.has_tags else {}
     convert: Any = pcm.to_int24 if bits == 24 else pcm.to_int16
     settings = {"format": codec.container, "subtype": codec.subtypes[bits], "closefd": False}
+    if mp3_kbps:
+        settings |= {"bitrate_mode": "CONSTANT", "compression_level": _mp3_level(mp3_kbps, rate)}
     try:
         with soundfile.SoundFile(file.fileno(), "w", rate, channels, **settings) as sound:
             for key, tag in tags.items():
@@ -86,6 +89,12 @@ def write(
     _raise_if_full(file)
     if tags:
         _fill_placeholders(file, tags)
+
+
+def _mp3_level(kbps: int, rate: int) -> float:
+    """libsndfile takes a bit rate as its place between the highest and lowest that MPEG allows."""
+    highest, lowest = (320, 32) if rate >= 32000 else (160, 8) if rate >= 16000 else (64, 8)
+    return max(0, (highest - kbps) / (highest - lowest))
 
 
 def _raise_if_full(file: IO[bytes]) -> None:

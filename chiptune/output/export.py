@@ -25,8 +25,9 @@ from formats.diagnostics import quote
 
 AUDIO_TYPES = (".wav", *compressed.CODECS)
 PICTURE_TYPES = (".png", ".svg")
+PAGE_TYPE = ".html"
 TEXT_TYPES = tuple(suffix for suffix, target in (TARGETS | PACKAGES).items() if target.is_text)
-TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, *TARGETS, *PACKAGES)
+TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, PAGE_TYPE, *TARGETS, *PACKAGES)
 NO_SETTINGS = Settings()
 
 
@@ -53,7 +54,7 @@ def export(
     progress: Progress = ignore_progress,
     check_beside: Callable[[Path], object] = lambda path: None,
 ) -> list[str]:
-    """Returns a line for each kind of thing that a conversion moved or left out.
+    """Returns a line for each kind of thing that a conversion or a page moved or left out.
 
     Before anything is written, `check_beside` may refuse each further file that the type needs.
     """
@@ -78,6 +79,13 @@ def export(
 
         allow_only(*Options._fields)
         write_bytes(path, picture(rendering, file_type, progress))
+    elif file_type == PAGE_TYPE:
+        from chiptune.output.page import page
+
+        allow_only(*Options._fields)
+        data, report = page(rendering, progress)
+        write_bytes(path, data)
+        return report
     elif file_type in PACKAGES:
         allow_only()
         files, report = pack(engine, file_type, Path(path))
