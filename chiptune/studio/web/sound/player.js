@@ -1,0 +1,145 @@
+// What is playing, and where. An edit, a mute and a seek each fade one stream into another.
+
+import { ask, isAbort, Latest } from "./server.js";
+import { Stream } from "./stream.js";
+
+/** Events: "change" when it starts, stops, seeks or has another take; "failure" with the error. */
+export class Player extends EventTarget {
+  /** The last good version: what the server's "load" gave, with its `number` and `loops`. */
+  take = null;
+  isPlaying = false;
+  #muted = new Set();
+  #context = null;
+  #stream = null;
+  #opening = new Latest();
+  #restingS = 0;
+  #wishes = 0;
+
+  get muted() {
+    return this.#muted;
+  }
+
+  set muted(voices) {
+    this.#muted = voices;
+    this.refresh();
+  }
+
+  /** At the take's rate, so that no piece is resampled on its own and the joins are exact. */
+  context(rate = this.take.rate) {
+    if (this.#context?.sampleRate !== rate) {
+      this.#context?.close();
+      this.#context = new AudioContext({ sampleRate: rate });
+    }
+    this.#context.resume();
+    return this.#context;
+  }
+
+  /** The time in the tune and the levels, as they leave the loudspeaker. */
+  get heard() {
+    if (!this.#stream) return { time: this.#restingS, levels: [], isStarved: this.isPlaying };
+    const { currentTime, outputLatency, sampleRate } = this.#context;
+    const { frame, ...rest } = this.#stream.at((currentTime - (outputLatency ?? 0)) * sampleRate);
+    return { time: frame / sampleRate, ...rest };
+  }
+
+  play(time = this.heard.time) {
+    this.isPlaying = true;
+    this.seek(time);
+  }
+
+  pause() {
+    this.isPlaying = false;
+    this.seek(this.heard.time);
+  }
+
+  seek(time) {
+    this.#wishes++;
+    this.#opening.abort();
+    this.#stream?.close();
+    this.#stream = null;
+    this.#restingS = time;
+    this.#tell();
+    if (this.isPlaying) this.#reopen();
+  }
+
+  /** Fetch the sound again, as it has changed. */
+  refresh() {
+    this.#wishes++;
+    if (this.isPlaying) this.#reopen();
+  }
+
+  /** Go on at the same place in another take. If this rejects, the old one is still playing. */
+  async switchTo(take, signal) {
+    let wishes;
+    let place;
+    let opened;
+    // If the user pauses, seeks or mutes meanwhile, the place is found again.
+    do {
+      opened?.stream.close();
+      wishes = this.#wishes;
+      place = this.#place();
+      if (this.take) {
+        const values = { take: take.number, heard: this.take.number, time: place.time };
+        place.time = await ask("place", values, signal);
+      }
+      const isWanted = () => wishes === this.#wishes;
+      opened = this.isPlaying && isWanted() ? await this.#open(take, place, signal) : null;
+    } while (wishes !== this.#wishes);
+    this.#opening.abort();
+    this.take = take;
+    this.#restingS = place.time;
+    if (opened) this.#adopt(opened);
+    this.#tell();
+  }
+
+  #place() {
+    if (!this.#stream) return { time: this.#restingS, clock: null };
+    const clock = this.#stream.soonest;
+    const { frame, isStarved } = this.#stream.at(clock);
+    return { time: frame / this.take.rate, clock: isStarved ? null : clock };
+  }
+
+  async #open(take, { time, clock }, signal) {
+    if (this.#stream && take.rate !== this.take.rate) {
+      // A context has one rate, so here alone the sound stops for a moment.
+      this.#restingS = this.heard.time;
+      this.#stream.close();
+      this.#stream = null;
+      clock = null;
+    }
+    const frame = Math.round(time * take.rate);
+    const stream = new Stream(this.context(take.rate), take, this.#muted, frame);
+    return { stream, startTime: await stream.open(clock, signal) };
+  }
+
+  async #reopen() {
+    if (!this.take) return;
+    try {
+      this.#adopt(await this.#open(this.take, this.#place(), this.#opening.next()));
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  async #adopt({ stream, startTime }) {
+    this.#stream?.close(startTime);
+    this.#stream = stream;
+    try {
+      await stream.run();
+      this.isPlaying = false;
+      this.seek(0);
+    } catch (error) {
+      if (stream === this.#stream) this.#fail(error);
+    }
+  }
+
+  #fail(error) {
+    if (isAbort(error)) return;
+    this.pause();
+    this.dispatchEvent(new CustomEvent("failure", { detail: error }));
+  }
+
+  #tell() {
+    this.dispatchEvent(new Event("change"));
+  }
+}
