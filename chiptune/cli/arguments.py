@@ -26,6 +26,7 @@ types for -o and --type:
 examples:
   ctplay tune.ct                           play; press ? for the keys
   ctplay tune.ct --watch                   play on, with each change that you save
+  ctplay --studio tune.ct                  write it in the browser, and watch it play
   ctplay tune.ct -o tune.wav               export
   ctplay loop.ct --loops 2 --fade 5 -o loop.mp3
   ctplay *.ct -o folder/ --type flac --jobs 4
@@ -41,6 +42,7 @@ examples:
   ctplay game.ct --section boss --tempo 1.2 --transpose -3 --reverb hall
   ctplay --preset laser --seed 3           hear a sound effect; -o laser.ct keeps it
   ctplay --check *.ct                      explain every mistake
+  ctplay --check --fix tune.ct             mend those that leave no doubt
   ctplay --instrument FLUTE --note C5      hear one note of a library instrument
 """
 
@@ -56,11 +58,13 @@ _DRIVER = ("tick_rate", "effect")
 _FLAGS_OF_ACTION = {
     "play": (*_READING, *_DRIVER, *_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
     "export": (*_READING, *_DRIVER, *_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices"),
-    "check": (*_READING, *_DRIVER, "json", "compat", "rate"),
+    "check": (*_READING, *_DRIVER, "json", "compat", "rate", "fix", "diff"),
     "info": (*_READING, *_DRIVER, *_WHOLE, *_PIECE, "json"),
     "tidy": (*_READING, "diff"),
     "list_instruments": _READING,
     "list_devices": (),
+    "lsp": ("compat", "stdio"),
+    "studio": (*_READING, *_DRIVER, *_WHOLE, "port", "no_browser"),
 }
 # The arguments and keywords that are not spelled as their flags are.
 _SPELLINGS = {
@@ -201,6 +205,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--device", metavar="NAME", help="a number or part of a name from --list-devices")
     add("--backend", choices=("miniaudio", "simpleaudio"), help="default: miniaudio")
 
+    add = parser.add_argument_group("the studio").add_argument
+    add("--studio", action="store_true", help="write and hear a tune, old or new, in the browser")
+    add("--port", type=int, metavar="N", help="listen on this port (default: a free one)")
+    add("--no-browser", action="store_true", help="only print the studio's address")
+
     add = parser.add_argument_group("exporting").add_argument
     add(
         "-o",
@@ -248,11 +257,15 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="show length, loop, markers, voices, instruments and peak",
     )
+    add("--fix", action="store_true", help="with --check, make the safe fixes, in place")
     add("--json", action="store_true", help="with --check or --info, print JSON")
     add("--tidy", action="store_true", help="lay out .ct, SASS, SAOL or SASL text evenly, in place")
-    add("--diff", action="store_true", help="with --tidy, only show the change")
+    add("--diff", action="store_true", help="with --tidy or --fix, only show the change")
     add("--list-instruments", action="store_true", help="the tune's, or with no file the library's")
     add("--list-devices", action="store_true", help="the sound devices")
+    add("--lsp", action="store_true", help="be an editor's language server; takes --compat")
+    # Some editors add this to any server's command.
+    add("--stdio", action="store_true", help=argparse.SUPPRESS)
     return parser
 
 
@@ -283,6 +296,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         if getattr(args, name) == "":
             parser.error(f"{flag_of(name)} needs a value, and this one is empty")
         if name not in (args.action, "quiet", *_FLAGS_OF_ACTION[args.action]):
+            if args.action == "play" and name == "diff":
+                parser.error("--diff needs --tidy, or --check --fix")
             if args.action == "play":
                 owner = next(key for key, flags in _FLAGS_OF_ACTION.items() if name in flags)
                 parser.error(
@@ -312,7 +327,8 @@ def _expand_wildcards(names: list[str], parser: argparse.ArgumentParser) -> list
 
 
 def _conflict(args: argparse.Namespace) -> str | None:
-    if not (args.files or args.instrument or args.preset or args.action.startswith("list")):
+    needs_tune = not args.action.startswith(("list", "lsp", "studio"))
+    if needs_tune and not (args.files or args.instrument or args.preset):
         return "name a tune, as in: ctplay tune.ct"
     if args.preset and (args.files or args.instrument):
         return f"--preset cannot be used with {'a file' if args.files else '--instrument'}"
@@ -326,6 +342,14 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "--watch needs a file to watch"
     if args.watch and args.backend == "simpleaudio":
         return "simpleaudio cannot change tunes while playing, so --watch needs miniaudio"
+    if args.studio and (len(args.files) > 1 or "-" in (*args.files, *args.companions)):
+        return "--studio opens one file, by its name; give the others of its piece with --with"
+    if args.port is not None and not 0 <= args.port <= 65535:
+        return "--port must be from 0 to 65535"
+    if args.check and args.diff and not args.fix:
+        return "--diff needs --fix when used with --check"
+    if args.fix and args.json and (args.diff or "-" in (*args.files, *args.companions)):
+        return f"--json and {'--diff' if args.diff else 'the fixed text'} both need standard output"
     if args.jobs is not None and args.jobs < 1:
         return "--jobs must be 1 or more"
     if args.max_voices is not None and args.max_voices < 1:
