@@ -10,7 +10,6 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from chiptune.editing.places import same_place_s
-from chiptune.errors import OptionError
 from chiptune.options import Options, amount, whole, within
 from chiptune.output import sight
 from chiptune.studio.calls import Arguments, route
@@ -31,8 +30,6 @@ def routes(workspace: Workspace) -> list[Route]:
     def load(given: Arguments) -> object:
         page, number = given.take("page", str), given.take("take", int)
         texts, heard = given.take("texts", dict), given.optional("heard", int)
-        if not all(isinstance(text, str) for text in texts.values()):
-            raise OptionError("the request's texts must be of type str")
         options = Options.checked(workspace.render_options)
         rendering = rendering_for(workspace.load(texts), options, loops=given.take("loops", bool))
         take = Take(rendering, takes.find(page, heard))
@@ -66,8 +63,8 @@ def routes(workspace: Workspace) -> list[Route]:
         "piece": _piece,
         "level": lambda take, _: take.find_level(),
         "notes": _notes,
-        "line": lambda take, given: cursor.time_of_line_s(take.rendering, given.take("line", int)),
-        "instrument": _instrument,
+        "line": partial(_time_of_line, workspace),
+        "instrument": partial(_instrument, workspace),
         "note": _note,
     }
     return [
@@ -92,11 +89,17 @@ def _notes(take: Take, given: Arguments) -> object:
     return sight.notes(take.rendering, start_s, end_s)
 
 
-def _instrument(take: Take, given: Arguments) -> object:
+def _time_of_line(workspace: Workspace, take: Take, given: Arguments) -> float | None:
+    path = workspace.paths.get(given.take("file", str))
+    return cursor.time_of_line_s(take.rendering, path, given.take("line", int))
+
+
+def _instrument(workspace: Workspace, take: Take, given: Arguments) -> object:
     engine, key = take.rendering.as_written, _key(given)
     name = given.optional("shown", str)
     if line := given.optional("line", int):
-        name = cursor.instrument_at(engine, line, given.take("column", int)) or name
+        path = workspace.paths.get(given.take("file", str))
+        name = cursor.instrument_at(engine, path, line, given.take("column", int)) or name
     if name is None or name not in (kinds := engine.instruments()):
         return None
     picture = cursor.picture_of(cursor.note_of(take.rendering, name, key), key)

@@ -8,7 +8,7 @@ import numpy as np
 
 from chiptune.auditioning import Audition, Auditionable
 from chiptune.editing.ct import CtAnalysis
-from chiptune.engines.base import Engine
+from chiptune.engines.base import Engine, NoteInFile
 from chiptune.options import Options
 from chiptune.output.plots import SingleNote
 from chiptune.rendering import Rendering
@@ -21,10 +21,13 @@ _COLUMNS = 240
 _CYCLES = 3
 
 
-def time_of_line_s(rendering: Rendering, line: int) -> float | None:
+def time_of_line_s(rendering: Rendering, path: str | None, line: int) -> float | None:
     """When the first note on that line starts, or else on the nearest line below that has one."""
     nearest: tuple[int, float] | None = None
-    for note in rendering.engine.notes(1, 0, math.inf):
+    engine = rendering.engine
+    for note in engine.notes(1, 0, math.inf):
+        if engine.sources[note.file if isinstance(note, NoteInFile) else 0].path != path:
+            continue
         if note.line == line:
             return note.start
         if note.line and note.line > line and (nearest is None or note.line < nearest[0]):
@@ -32,10 +35,9 @@ def time_of_line_s(rendering: Rendering, line: int) -> float | None:
     return nearest[1] if nearest else None
 
 
-def instrument_at(engine: Engine, line: int, column: int) -> str | None:
-    """In the main file."""
-    source = engine.sources[0]
-    if not (isinstance(engine, Auditionable) and 1 <= line <= len(source.lines)):
+def instrument_at(engine: Engine, path: str | None, line: int, column: int) -> str | None:
+    source = next((source for source in engine.sources if source.path == path), None)
+    if not (source and isinstance(engine, Auditionable) and 1 <= line <= len(source.lines)):
         return None
     if engine.format == "ct":
         return CtAnalysis(source, engine.sources).instrument_at(line, column)

@@ -56,7 +56,7 @@ export class Instrument {
     element.append(this.#body);
   }
 
-  /** With the cursor on no instrument, or null, the one before stays, as it now sounds. */
+  /** With the cursor on no instrument, the one before stays, as it now sounds. */
   async show(cursor) {
     const signal = this.#latest.next();
     await sleep(CURSOR_DELAY_MS);

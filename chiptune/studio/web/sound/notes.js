@@ -2,6 +2,8 @@
 
 import { ask, Latest } from "./server.js";
 
+const SHORTEST_S = 2;
+
 export class NoteWindow {
   notes = [];
   #asked = null;
@@ -10,6 +12,8 @@ export class NoteWindow {
 
   /** Call at each frame. `notes` stay as they are until the new ones have come. */
   cover(take, [start, end]) {
+    // A roll with no room shows no time, but the cells are still to be lit.
+    end = Math.max(end || 0, start + SHORTEST_S);
     const asked = this.#asked;
     const margin = (end - start) / 2;
     const isNear = asked?.take === take && asked.start <= Math.max(0, start) && start < asked.end;

@@ -40,7 +40,6 @@ export function startSound({ editor, elements, say }) {
   let follows = false;
   let state = "good";
   let shownTake = null;
-  let drawn = [];
   let fedAt = 0;
 
   function showSwitches() {
@@ -48,9 +47,7 @@ export function startSound({ editor, elements, say }) {
   }
 
   function showInstrument() {
-    const { cursor } = editor;
-    const isInMainFile = cursor?.file === Object.keys(editor.texts())[0];
-    instrument.show(isInMainFile ? cursor : null);
+    if (state === "good" && editor.cursor?.file) instrument.show(editor.cursor);
   }
 
   function onLoaded(newState, cause) {
@@ -60,11 +57,11 @@ export function startSound({ editor, elements, say }) {
       say("");
     }
     state = newState;
-    if (state === "good") showInstrument();
+    showInstrument();
   }
 
   function onPick({ time, note }) {
-    player.seek(Math.max(0, note?.start ?? time));
+    player.seek(Math.max(0, time));
     if (note?.line) editor.goTo({ file: note.file, line: note.line, column: note.column ?? 1 });
   }
 
@@ -72,8 +69,9 @@ export function startSound({ editor, elements, say }) {
     const signal = lineSearch.next();
     await loader.settled();
     if (!player.take) return;
+    if (!editor.cursor?.file) return player.play();
     try {
-      const values = { take: player.take.number, line: editor.cursor?.line ?? 1 };
+      const values = { ...editor.cursor, take: player.take.number };
       const time = await ask("line", values, signal);
       if (time === null) say("No note is played on this line or below it.");
       else player.play(time);
@@ -93,14 +91,11 @@ export function startSound({ editor, elements, say }) {
     requestAnimationFrame(drawFrame);
     const { take, muted, isPlaying, heard } = player;
     const time = take ? folded(take.facts, heard.time) : 0;
-    const length = take?.facts.duration ?? take?.facts.loop?.end;
-    transport.showTime(time, length, stateText(heard.isStarved, now));
+    transport.showTime(time, take?.facts.end, stateText(heard.isStarved, now));
     voices.showLevels(heard.levels);
     if (!take) return;
     const { notes } = noteWindow;
-    const scene = [take, time, notes, muted, isPlaying, state];
-    if (scene.some((part, index) => part !== drawn[index])) roll.draw({ time, notes, muted });
-    drawn = scene;
+    roll.draw({ time, notes, muted });
     noteWindow.cover(take, roll.span);
     // The lines of an older text may since have moved.
     const lit = isPlaying && state === "good" ? sounding(notes, time) : [];
@@ -125,7 +120,7 @@ export function startSound({ editor, elements, say }) {
     if (state === "good") player.play();
   });
   editor.addEventListener("edit", () => loader.load());
-  editor.addEventListener("cursor", () => state === "good" && showInstrument());
+  editor.addEventListener("cursor", showInstrument);
   showSwitches();
   loader.load();
   requestAnimationFrame(drawFrame);

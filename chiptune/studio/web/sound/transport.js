@@ -1,12 +1,8 @@
 // The buttons that play, and the clock.
 
+import { clockText } from "../../../output/web/timing.js";
 import { button, make, setPressed, setText } from "./elements.js";
 import { onEnter, onLetter } from "./shortcuts.js";
-
-function clockText(seconds) {
-  const tenths = Math.floor(seconds * 10);
-  return `${Math.floor(tenths / 600)}:${((tenths % 600) / 10).toFixed(1).padStart(4, "0")}`;
-}
 
 export class Transport {
   #play;
