@@ -76,6 +76,7 @@ class Take:
     def __init__(self, rendering: Rendering, previous: "Take | None") -> None:
         self.rendering = rendering
         self._runs: deque[_Run] = deque(maxlen=_MOST_RUNS)
+        self._normalizer: Normalizer
         if previous and rendering.divisor is None:
             # An edit is heard before its peak is sought, at the level of the version before.
             self._normalizer = copy(previous._normalizer)
