@@ -25,7 +25,8 @@ export class Player extends EventTarget {
   }
 
   /** At the take's rate, so that no piece is resampled on its own and the joins are exact. */
-  context(rate = this.take.rate) {
+  context() {
+    const { rate } = this.take;
     if (this.#context?.sampleRate !== rate) {
       this.#context?.close();
       this.#context = new AudioContext({ sampleRate: rate });
@@ -82,13 +83,14 @@ export class Player extends EventTarget {
         const values = { take: take.number, heard: this.take.number, time: place.time };
         place.time = await ask("place", values, signal);
       }
-      const isWanted = () => wishes === this.#wishes;
-      opened = this.isPlaying && isWanted() ? await this.#open(take, place, signal) : null;
+      const canFade = this.isPlaying && wishes === this.#wishes && take.rate === this.take?.rate;
+      opened = canFade ? await this.#open(take, place, signal) : null;
     } while (wishes !== this.#wishes);
     this.#opening.abort();
     this.take = take;
-    this.#restingS = place.time;
-    if (opened) this.#adopt(opened);
+    // A context has one rate, so a change of rate stops the sound for a moment.
+    if (!opened) return this.seek(place.time);
+    this.#adopt(opened);
     this.#tell();
   }
 
@@ -100,15 +102,8 @@ export class Player extends EventTarget {
   }
 
   async #open(take, { time, clock }, signal) {
-    if (this.#stream && take.rate !== this.take.rate) {
-      // A context has one rate, so here alone the sound stops for a moment.
-      this.#restingS = this.heard.time;
-      this.#stream.close();
-      this.#stream = null;
-      clock = null;
-    }
     const frame = Math.round(time * take.rate);
-    const stream = new Stream(this.context(take.rate), take, this.#muted, frame);
+    const stream = new Stream(this.context(), take, this.#muted, frame);
     return { stream, startTime: await stream.open(clock, signal) };
   }
 
