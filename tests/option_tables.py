@@ -71,7 +71,7 @@ REFUSALS = {"section": ("no marker named", "a section"), "transpose": ("cannot b
 NEVER_RANDOM = ("lynx", "bank", "mp4 bank")
 
 AUDIO, PICTURES, NOTES = ".wav .flac .ogg .mp3", ".png .svg", ".ct .sass .mid .midi"
-HEARD = f"{AUDIO} {PICTURES}"
+HEARD = f"{AUDIO} {PICTURES} .html"
 SIGNATURES = {
     ".wav": b"RIFF",
     ".flac": b"fLaC",

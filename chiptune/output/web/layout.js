@@ -78,7 +78,7 @@ export class Layout {
     const x = this.x(note.start);
     const width = Math.max(2, note.duration * this.pixelsPerSecond - 1);
     if (note.key !== null) {
-      const height = Math.max(4, this.keyHeight - 1);
+      const height = Math.max(5, this.keyHeight - 1);
       return { x, y: this.y(note.key) + (this.keyHeight - height) / 2, width, height };
     }
     const top = this.lanes.get(note.voice)?.top ?? this.bottom;

@@ -44,7 +44,7 @@ export class Painter {
     this.#lanes();
     this.#bars();
     this.#loop();
-    for (const note of shown) this.#note(note, muted.has(note.voice) ? 0.14 : 0.72);
+    for (const note of shown) this.#note(note, muted.has(note.voice) ? 0.14 : 0.8);
     for (const note of lit) this.#litNote(note);
     this.#markers();
     this.#playhead();
@@ -82,9 +82,11 @@ export class Painter {
 
   #keyRows() {
     const { layout, theme } = this;
+    // Thin stripes would hide the notes.
+    const shade = clamped(layout.keyHeight / 14, 0.3, 0.8);
     for (let key = layout.lowest; key <= layout.highest; key++) {
       const [y, name] = [layout.y(key), pitchClass(key)];
-      if (!name.endsWith("#")) this.#fill(theme.panel, 0, y, layout.width, layout.keyHeight, 0.75);
+      if (!name.endsWith("#")) this.#fill(theme.panel, 0, y, layout.width, layout.keyHeight, shade);
       if (name === "C") this.#fill(theme.line, 0, y + layout.keyHeight - 1, layout.width, 1);
     }
   }
@@ -155,16 +157,17 @@ export class Painter {
   }
 
   #litNote(note) {
-    const { context, layout } = this;
+    const { context, layout, theme } = this;
     const { x, y, width, height } = layout.box(note);
     const colour = this.#colour(note.voice);
     const flash = clamped(1 - (layout.time - note.start) / FLASH_S, 0, 1);
     const grown = (by) => ({ x: x - by, y: y - by, width: width + 2 * by, height: height + 2 * by });
     context.shadowColor = colour;
     context.shadowBlur = (10 + 12 * flash) * this.scale;
-    this.#pill(colour, grown(2 + flash));
+    this.#pill(theme.ink, grown(2.5 + flash));
     context.shadowBlur = 0;
-    this.#pill("white", grown(0), 0.45 + 0.4 * flash);
+    this.#pill(colour, grown(1 + flash));
+    this.#pill("white", grown(1 + flash), 0.5 * flash);
   }
 
   #playhead() {

@@ -91,7 +91,7 @@ function pressKey(event) {
 
 function showText() {
   const widths = notes.map((note) => note.endColumn ?? 0);
-  byId("score").style.setProperty("--columns", widths.reduce((a, b) => Math.max(a, b), 56));
+  byId("score").style.setProperty("--columns", widths.reduce((a, b) => Math.max(a, b), 40));
   byId("score").hidden = !tune.texts.length;
   byId("follow").addEventListener("click", toggleFollow);
   // Whoever scrolls the text while it plays wants to read it.
