@@ -4,12 +4,12 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from chiptune.studio import downloads, saving, text
+from chiptune.studio import downloads, saving, sound, text
 from chiptune.studio.server import Server
 from chiptune.studio.workspace import Workspace
 from formats.diagnostics import ChiptuneError
 
-_FEATURES = (text, saving, downloads)
+_FEATURES = (text, saving, downloads, sound)
 # Below the ports that systems hand out by themselves.
 _USUAL_PORTS = range(20_000, 32_000)
 

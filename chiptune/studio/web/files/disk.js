@@ -191,8 +191,9 @@ export class Disk extends EventTarget {
       `Download ${name}`,
       () => offer(name, buffer.text),
     ]);
-    const advice = this.files.length ? " in this browser: your text will be there" : "";
-    const text = `The studio has stopped. Start it again, and open its new address${advice}.`;
+    const text =
+      "The studio has stopped. Start it again, and open its new address." +
+      (this.files.length ? " What you type until then is only in this browser." : "");
     notify("away", text, Object.fromEntries(choices));
   }
 }

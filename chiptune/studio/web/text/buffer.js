@@ -23,7 +23,7 @@ export function difference(before, after) {
 }
 
 export class Buffer {
-  /** For each line, its tokens as [start index, end index, kind], where they are known. */
+  /** For each line, its tokens as {column, endColumn, kind}, where they are known. */
   tokens = [];
   findings = [];
   /** The selection and scroll position, while another file is shown. */
@@ -103,16 +103,20 @@ export class Buffer {
 
   /** Colours and findings move with their text, until the server has seen the new one. */
   #apply({ start, removed, inserted }) {
-    const { line, index } = this.placeOf(start);
+    const { line, column, index } = this.placeOf(start);
     const oldCount = removed.split("\n").length;
     const old = this.lines.slice(line - 1, line - 1 + oldCount).join("\n");
     const lines = (old.slice(0, index) + inserted + old.slice(index + removed.length)).split("\n");
-    const shifted = (at) =>
-      at < index ? at : Math.max(index, at + inserted.length - removed.length);
+    const growth = [...inserted].length - [...removed].length;
+    const shifted = (at) => (at < column ? at : Math.max(column, at + growth));
     const tokens = Array(lines.length);
     tokens[0] = this.tokens[line - 1];
     if (oldCount === 1 && lines.length === 1) {
-      tokens[0] = tokens[0]?.map(([from, to, kind]) => [shifted(from), shifted(to), kind]);
+      tokens[0] = tokens[0]?.map((token) => ({
+        column: shifted(token.column),
+        endColumn: shifted(token.endColumn),
+        kind: token.kind,
+      }));
     }
     const spliced = (all, middle) =>
       all.slice(0, line - 1).concat(middle, all.slice(line - 1 + oldCount));

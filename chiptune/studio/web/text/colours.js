@@ -2,7 +2,6 @@
 
 import { paced } from "../page.js";
 import { ask } from "./asking.js";
-import { indexOf } from "./buffer.js";
 
 const SPARE_LINES = 150;
 // The sound of an edit is wanted first, and the old colours serve until then.
@@ -23,8 +22,7 @@ export function startColours(editor) {
       buffer.tokens[line - 1] = [];
     }
     for (const [line, column, endColumn, kind] of tokens) {
-      const text = buffer.lines[line - 1];
-      buffer.tokens[line - 1].push([indexOf(text, column), indexOf(text, endColumn), kind]);
+      buffer.tokens[line - 1].push({ column, endColumn, kind });
     }
     editor.view.refresh();
   }

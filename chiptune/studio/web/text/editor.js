@@ -9,13 +9,14 @@ import { View } from "./view.js";
 
 // The text does not follow the music while its author is busy with it.
 const BUSY_MS = 2500;
+const NEAR_LINES = 8;
 
 export class Editor extends EventTarget {
   area = byId("text");
   view = new View();
   /** The file that is shown. A binary piece has none. */
   buffer = null;
-  #litKeys = new Set();
+  #litLines = new Set();
   #busyAtMs = -Infinity;
   #toldCursor = "";
 
@@ -65,22 +66,17 @@ export class Editor extends EventTarget {
   /** With `follows`, scrolls to the cells that have just lit up. */
   light(spans, follows) {
     if (!this.buffer) return;
-    const keyOf = ({ file, line, column, voice }) => `${file} ${line} ${column} ${voice}`;
-    const fresh = spans.filter((span) => !this.#litKeys.has(keyOf(span)));
-    const keys = new Set(spans.map(keyOf));
-    if (!fresh.length && keys.size === this.#litKeys.size) return;
-    this.#litKeys = keys;
-    const lines = fresh.filter((span) => span.file === this.buffer.name).map((span) => span.line);
-    if (follows && lines.length && performance.now() - this.#busyAtMs > BUSY_MS) {
-      const [first, last] = this.view.visible;
-      // Tracks that lie far apart would pull the text to and fro.
-      const seen = (line) => line >= first && line <= last;
-      const isOtherSeen = spans.some(
-        (span) => span.file === this.buffer.name && seen(span.line) && span.line + 16 < lines[0],
-      );
-      if (!lines.some(seen) && !isOtherSeen) this.view.reveal(lines[0], 0.15);
-    }
-    this.view.light(spans);
+    const own = spans.filter((span) => span.file === this.buffer.name);
+    const lines = own.map((span) => span.line);
+    const fresh = lines.filter((line) => !this.#litLines.has(line));
+    this.#litLines = new Set(lines);
+    this.view.light(own);
+    if (!follows || !fresh.length || performance.now() - this.#busyAtMs < BUSY_MS) return;
+    const [first, last] = this.view.visible;
+    // Tracks that lie far apart would pull the text to and fro, so one in sight is kept to.
+    const isAnySeen = lines.some((line) => line >= first && line <= last);
+    const next = isAnySeen ? fresh.find((line) => line > last && line <= last + NEAR_LINES) : fresh[0];
+    if (next) this.view.reveal(next, 0.15);
   }
 
   show(name) {

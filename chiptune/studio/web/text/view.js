@@ -1,17 +1,17 @@
 // Draws the lines that are on the screen, behind a textarea whose own text is transparent.
 
+import { Lights, paintLine } from "../../../output/web/highlight.js";
 import { byId, element } from "../page.js";
 import { indexOf } from "./buffer.js";
 
 const SPARE_LINES = 4;
-const VOICE_COLOURS = 8;
 
 export class View {
   #area = byId("text");
-  #layers = { current: layer(), lit: layer(), text: layer(), findings: layer(), numbers: layer() };
+  #layers = { current: layer(), text: layer(), findings: layer(), numbers: layer() };
   /** By line: what was drawn, so that a key redraws one line. */
   #rows = new Map();
-  #lit = [];
+  #lights = new Lights();
   #cursorLine = 1;
   #frame = 0;
   buffer = null;
@@ -40,9 +40,9 @@ export class View {
     });
   }
 
+  /** `spans` are those of the file that is shown. */
   light(spans) {
-    this.#lit = spans;
-    this.#drawLit();
+    for (const line of this.#lights.set(spans)) if (this.#rows.has(line)) this.#paint(line);
   }
 
   /** Scrolls a line that is off the screen to `share` of the way down it. */
@@ -100,20 +100,19 @@ export class View {
     }
     this.#layers.current.replaceChildren(this.#row(this.#cursorLine, "current"));
     this.#drawFindings(findings.filter((found) => this.#isNear(found.line, visible)));
-    this.#drawLit();
   }
 
   #drawLine(line, text, tokens) {
     const [row, number] = [this.#row(line, ""), this.#row(line, "", `${line}`)];
-    let done = 0;
-    for (const [start, end, kind] of tokens ?? []) {
-      row.append(text.slice(done, start), element("span", kind, text.slice(start, end)));
-      done = end;
-    }
-    row.append(text.slice(done));
     this.#layers.text.append(row);
     this.#layers.numbers.append(number);
     this.#rows.set(line, { text, tokens, row, number });
+    this.#paint(line);
+  }
+
+  #paint(line) {
+    const { row, text, tokens } = this.#rows.get(line);
+    paintLine(row, text, tokens, this.#lights.on(line));
   }
 
   /** Each is underlined, and the gravest of a line is spelled out after its end. */
@@ -129,18 +128,6 @@ export class View {
       return row;
     });
     this.#layers.findings.replaceChildren(...rows);
-  }
-
-  #drawLit() {
-    const visible = this.visible;
-    const rows = this.#lit
-      .filter((span) => span.file === this.buffer.name && this.#isNear(span.line, visible))
-      .map((span) => {
-        const row = this.#mark(span, "lit");
-        row.style.setProperty("--voice", `var(--voice-${span.voice % VOICE_COLOURS})`);
-        return row;
-      });
-    this.#layers.lit.replaceChildren(...rows);
   }
 
   /** The line's own text, unseen, puts the mark in place whatever the widths of its characters. */
