@@ -11,7 +11,7 @@ from chiptune.convert.pieces import HasBanks
 from chiptune.engines.base import Engine
 from chiptune.engines.form import section_of
 from chiptune.errors import OptionError
-from chiptune.loading import FORMATS, load_engine, preset_engine
+from chiptune.loading import format_of, load_engine, preset_engine
 from chiptune.options import LoadOptions, Options, RenderOptions
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
@@ -59,7 +59,7 @@ def system_banks(main: Source, args: argparse.Namespace) -> list[str]:
 
 
 def _takes_banks(source: Source, format: str | None) -> bool:
-    format = format or next(name for name, known in FORMATS.items() if known.claims(source))
+    format = format_of(source, format)
     if format == "bitstream":
         # Only its contents tell whether it is a song or an orchestra.
         return isinstance(load_engine([source], LoadOptions(format)), HasBanks)
