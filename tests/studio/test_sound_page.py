@@ -68,14 +68,14 @@ def test_an_edit_is_heard_in_place_and_a_broken_one_keeps_the_sound(open_tune):
     see_time(page, "1:0")
     replace(page, "E5", "C5")
     hear(page, C5)
-    replace(page, "C5 30000 LEAD", "E5 30000 NOBODY")
+    replace(page, "C5 30000 LEAD |", "E5 30000 LEAD |\nGOTO nowhere")
     page.locator("#status", has_text="Keeping the last good sound").wait_for()
     hear(page, C5)
-    replace(page, "NOBODY", "LEAD")
+    replace(page, "\nGOTO nowhere", " ")
     hear(page, E5)
     page.keyboard.press("Control+Enter")
     hear(page)
-    assert page.locator("textarea").input_value() == TUNE.replace("MS 30000", "MS 60000")
+    assert page.locator("textarea").input_value().split() == TUNE.replace("MS 3", "MS 6").split()
 
 
 def test_mute_and_solo(open_tune):
@@ -97,7 +97,7 @@ def test_pieces_join_on_the_sample(open_tune, is_edited):
     page.keyboard.press("Control+Enter")
     see_time(page, "0:01 /")
     if is_edited:
-        with page.expect_response("**/sound/place"):
+        with page.expect_response("**/sound/load"):
             replace(page, "note", "remark")
         page.wait_for_timeout(400)
     heard, whole = np.array(page.evaluate("tapped()")), chiptune.loads(text).render()

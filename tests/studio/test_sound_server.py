@@ -37,15 +37,17 @@ def ask(studio, route, /, take=1, page="a", **values):
 
 
 def load(studio, text=None, loops=False, **values):
-    return ask(
-        studio, "load", texts={studio.path.name: text} if text else {}, loops=loops, **values
-    )
+    texts = {studio.path.name: text} if text else {}
+    return header_of(ask(studio, "load", texts=texts, loops=loops, **values))["take"]
+
+
+def header_of(data):
+    return json.loads(data[4 : 4 + struct.unpack_from("<I", data)[0]])
 
 
 def unpacked(data):
-    (size,) = struct.unpack_from("<I", data)
-    header = json.loads(data[4 : 4 + size])
-    return np.frombuffer(data, "<f4", offset=4 + size).reshape(header["channels"], -1).T
+    samples = np.frombuffer(data, "<f4", offset=4 + struct.unpack_from("<I", data)[0])
+    return samples.reshape(header_of(data)["channels"], -1).T
 
 
 def sound(studio, frame, frames, muted=(), **values):

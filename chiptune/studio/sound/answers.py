@@ -2,7 +2,7 @@
 
 import json
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from chiptune.editing.places import same_place_s
+from chiptune.engines.base import Block
 from chiptune.options import Options, amount, whole, within
 from chiptune.output import sight
 from chiptune.studio.calls import Arguments, route
@@ -20,6 +21,8 @@ from chiptune.studio.workspace import Workspace
 from chiptune.synth.arrays import Audio
 
 _LONGEST_PIECE_S = 0.5
+# Its start will be past by the time that it is played.
+_PIECE_WITH_LOAD_S = 0.4
 
 _Answer = Callable[[Take, Arguments], object]
 
@@ -27,13 +30,18 @@ _Answer = Callable[[Take, Arguments], object]
 def routes(workspace: Workspace) -> list[Route]:
     jobs, takes = Jobs(), Takes()
 
-    def load(given: Arguments) -> object:
+    def load(given: Arguments) -> bytes:
+        """With `muted`, the piece at the page's place comes too, which saves two round trips."""
         page, number = given.take("page", str), given.take("take", int)
         texts, heard = given.take("texts", dict), given.optional("heard", int)
         options = Options.checked(workspace.render_options)
         rendering = rendering_for(workspace.load(texts), options, loops=given.take("loops", bool))
         take = Take(rendering, takes.find(page, heard))
-        answer = {
+        time_s, muted = place(take, given), given.optional("muted", list)
+        frame = max(rendering.start_frame, round(time_s * rendering.rate))
+        frames = round(_PIECE_WITH_LOAD_S * rendering.rate)
+        blocks = [] if muted is None else take.read(frame, frames, muted)
+        facts = {
             "rate": rendering.rate,
             "startFrame": rendering.start_frame,
             "endFrame": rendering.end_frame,
@@ -41,11 +49,11 @@ def routes(workspace: Workspace) -> list[Route]:
             "facts": sight.facts(rendering),
         }
         takes.add(page, number, take, heard=heard)
-        return answer
+        return _packed_blocks(blocks, rendering.rate, take=facts, time=time_s)
 
     def place(take: Take, given: Arguments) -> float:
-        time_s = amount("time", given.take("time", float))
-        if not (old := takes.find(given.take("page", str), given.take("heard", int))):
+        time_s = amount("time", given.optional("time", float) or 0)
+        if not (old := takes.find(given.take("page", str), given.optional("heard", int))):
             return time_s
         loop = old.rendering.engine.loop
         if loop and old.rendering.endless and not take.rendering.endless:
@@ -79,9 +87,7 @@ def _piece(take: Take, given: Arguments) -> bytes:
     frame = whole("frame", given.take("frame", int), lowest=0)
     frames = within("frames", given.take("frames", int), 1, _LONGEST_PIECE_S * take.rendering.rate)
     blocks = take.read(frame, int(frames), given.take("muted", list))
-    meters = [(len(block.mix), block.levels.astype(float).round(3).tolist()) for block in blocks]
-    mixes = [block.mix for block in blocks] or [np.empty((0, 1), np.float32)]
-    return _packed(np.concatenate(mixes), {"meters": meters})
+    return _packed_blocks(blocks, take.rendering.rate)
 
 
 def _notes(take: Take, given: Arguments) -> object:
@@ -107,15 +113,23 @@ def _instrument(workspace: Workspace, take: Take, given: Arguments) -> object:
 
 
 def _note(take: Take, given: Arguments) -> bytes:
-    return _packed(cursor.note_of(take.rendering, given.take("name", str), _key(given)).array(), {})
+    note = cursor.note_of(take.rendering, given.take("name", str), _key(given))
+    return _packed(note.array(), note.rate)
 
 
 def _key(given: Arguments) -> int:
     return int(within("key", given.take("key", int), 12, 119))
 
 
-def _packed(audio: Audio, facts: Mapping[str, object]) -> bytes:
+def _packed_blocks(blocks: Sequence[Block], rate: int, **facts: object) -> bytes:
+    meters = [(len(block.mix), block.levels.astype(float).round(3).tolist()) for block in blocks]
+    mixes = [block.mix for block in blocks] or [np.empty((0, 1), np.float32)]
+    return _packed(np.concatenate(mixes), rate, meters=meters, **facts)
+
+
+def _packed(audio: Audio, rate: int, **facts: object) -> bytes:
     """The length of a JSON header, the header, and then float32 samples, channel by channel."""
-    header = json.dumps({"frames": len(audio), "channels": audio.shape[1], **facts}).encode()
+    shape = {"frames": len(audio), "channels": audio.shape[1], "sampleRate": rate}
+    header = json.dumps(shape | facts).encode()
     header += b" " * (-len(header) % 4)
     return struct.pack("<I", len(header)) + header + audio.T.astype("<f4").tobytes()

@@ -48,12 +48,13 @@ export class Instrument {
     this.#player = player;
     this.#say = say;
     const keyboard = new Keyboard((key) => this.#play(key));
-    const shortcut = onLetter("K", () => keyboard.toggleFocus());
+    const shortcut = onLetter("K", "Go to the piano, and back", () => keyboard.toggleFocus());
     const heading = make("div", "sound-heading");
     heading.append(this.#title, this.#kind, make("span", "sound-hint", `${shortcut} to play it`));
     this.#body.append(heading, this.#wave.figure, this.#envelope.figure, keyboard.element);
     this.#body.hidden = true;
-    element.append(this.#body);
+    const hint = "Put the cursor on an instrument of .ct or SASS to see it and play it.";
+    element.append(this.#body, make("p", "sound-hint", hint));
   }
 
   /** With the cursor on no instrument, the one before stays, as it now sounds. */
@@ -92,10 +93,9 @@ export class Instrument {
   }
 
   async #play(key) {
-    const { number, rate } = this.#player.take;
     try {
-      const values = { take: number, name: this.#name, key };
-      const { buffer } = await askForSound("note", values, rate, this.#notesSignal);
+      const values = { take: this.#player.take.number, name: this.#name, key };
+      const { buffer } = await askForSound("note", values, this.#notesSignal);
       const context = this.#player.context();
       const source = new AudioBufferSourceNode(context, { buffer });
       source.connect(context.destination);

@@ -4,7 +4,7 @@ import { ask, causeOf, isAbort, Latest, sleep } from "./server.js";
 
 // A load that takes longer is given up for a newer edit.
 const PATIENCE_MS = 250;
-const QUICK_MS = 120;
+const QUICK_MS = 250;
 const SLOW_MS = 1000;
 const LEVEL_DELAY_MS = 700;
 
@@ -30,7 +30,7 @@ export class Loader {
   async load() {
     const number = ++this.#edits;
     // A long text is loaded in a pause of the typing, and not at every key.
-    if (this.#lastLoadMs > QUICK_MS) await sleep(Math.min(this.#lastLoadMs, PATIENCE_MS));
+    if (this.#lastLoadMs > QUICK_MS) await sleep(PATIENCE_MS);
     await this.settled();
     if (number !== this.#edits) return;
     this.#running = this.#run(number, this.#latest.next());
@@ -60,14 +60,12 @@ export class Loader {
   }
 
   async #bring(number, texts, signal) {
-    const { loops } = this;
-    const values = { take: number, heard: this.#player.take?.number, texts, loops };
+    const isFirst = !this.#player.take;
     const started = performance.now();
-    const take = { ...(await ask("load", values, signal)), number, loops };
-    this.#lastLoadMs = this.#player.take ? performance.now() - started : 0;
-    await this.#player.switchTo(take, signal);
+    await this.#player.load({ number, texts, loops: this.loops }, signal);
+    this.#lastLoadMs = isFirst ? 0 : performance.now() - started;
     this.#goodTexts = texts;
-    this.#settleLevel(take, signal);
+    this.#settleLevel(this.#player.take, signal);
   }
 
   async #settleLevel(take, signal) {

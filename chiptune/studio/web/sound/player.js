@@ -1,6 +1,6 @@
 // What is playing, and where. An edit, a mute and a seek each fade one stream into another.
 
-import { ask, isAbort, Latest } from "./server.js";
+import { ask, askForSound, isAbort, Latest } from "./server.js";
 import { Stream } from "./stream.js";
 
 /** Events: "change" when it starts, stops, seeks or has another take; "failure" with the error. */
@@ -69,23 +69,29 @@ export class Player extends EventTarget {
     if (this.isPlaying) this.#reopen();
   }
 
-  /** Go on at the same place in another take. If this rejects, the old one is still playing. */
-  async switchTo(take, signal) {
-    let wishes;
-    let place;
-    let opened;
-    // If the user pauses, seeks or mutes meanwhile, the place is found again.
-    do {
+  /** Go on at the same place in a new take. If this rejects, the old one is still playing. */
+  async load({ number, texts, loops }, signal) {
+    const numbers = { take: number, heard: this.take?.number };
+    let wishes = this.#wishes;
+    let place = this.#place();
+    const muted = this.isPlaying ? [...this.#muted] : null;
+    const values = { ...numbers, texts, loops, muted, time: place.time };
+    const first = await askForSound("load", values, signal);
+    const take = { ...first.take, number, loops };
+    const open = () => {
+      const canFade = this.isPlaying && wishes === this.#wishes && take.rate === this.take?.rate;
+      return canFade ? this.#open(take, place, signal) : null;
+    };
+    place = { clock: place.clock, time: first.time, first };
+    let opened = await open();
+    // If the user has paused, sought or muted meanwhile, the place is found again.
+    while (wishes !== this.#wishes) {
       opened?.stream.close();
       wishes = this.#wishes;
       place = this.#place();
-      if (this.take) {
-        const values = { take: take.number, heard: this.take.number, time: place.time };
-        place.time = await ask("place", values, signal);
-      }
-      const canFade = this.isPlaying && wishes === this.#wishes && take.rate === this.take?.rate;
-      opened = canFade ? await this.#open(take, place, signal) : null;
-    } while (wishes !== this.#wishes);
+      place.time = await ask("place", { ...numbers, time: place.time }, signal);
+      opened = await open();
+    }
     this.#opening.abort();
     this.take = take;
     // A context has one rate, so a change of rate stops the sound for a moment.
@@ -101,10 +107,10 @@ export class Player extends EventTarget {
     return { time: frame / this.take.rate, clock: isStarved ? null : clock };
   }
 
-  async #open(take, { time, clock }, signal) {
-    const frame = Math.round(time * take.rate);
+  async #open(take, place, signal) {
+    const frame = Math.round(place.time * take.rate);
     const stream = new Stream(this.context(), take, this.#muted, frame);
-    return { stream, startTime: await stream.open(clock, signal) };
+    return { stream, startTime: await stream.open(place, signal) };
   }
 
   async #reopen() {

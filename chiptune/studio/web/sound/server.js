@@ -33,12 +33,12 @@ export async function ask(name, values, signal) {
 }
 
 /** The header's facts, and `buffer`: an AudioBuffer, or null if there are no frames. */
-export async function askForSound(name, values, sampleRate, signal) {
+export async function askForSound(name, values, signal) {
   const bytes = await (await answer(name, values, signal)).arrayBuffer();
   signal?.throwIfAborted();
   const headerBytes = new DataView(bytes).getUint32(0, true);
   const header = JSON.parse(new TextDecoder().decode(new Uint8Array(bytes, 4, headerBytes)));
-  const { frames, channels } = header;
+  const { frames, channels, sampleRate } = header;
   if (!frames) return { ...header, buffer: null };
   const buffer = new AudioBuffer({ length: frames, numberOfChannels: channels, sampleRate });
   for (let channel = 0; channel < channels; channel++) {

@@ -3,8 +3,10 @@
 
 import { askForSound, sleep } from "./server.js";
 
-const FIRST_PIECE_S = 0.1;
 const PIECE_S = 0.25;
+const LONG_PIECE_S = 0.45;
+// A stream starts with at least this much in hand, to last until its next piece.
+const IN_HAND_S = 0.12;
 const AHEAD_S = 1;
 // The audio thread may have rendered this far past `currentTime` before it sees a new piece.
 const MARGIN_S = 0.02;
@@ -39,13 +41,14 @@ export class Stream {
 
   /**
    * Starts to sound, and gives the time at which it does. With a `clock`, its first frame belongs
-   * there, and whatever is already past by the time that it comes is skipped.
+   * there, and whatever is already past by the time that it comes is skipped. `first` is its first
+   * piece, if that is at hand.
    */
-  async open(clock, signal) {
-    let piece = await this.#fetch(FIRST_PIECE_S, signal);
+  async open({ clock, first }, signal) {
+    let piece = first?.frames ? this.#accept(first) : await this.#fetch(PIECE_S, signal);
     let lag = Infinity;
     let lostRaces = 0;
-    const needed = (FIRST_PIECE_S / 2) * this.take.rate;
+    const needed = IN_HAND_S * this.take.rate;
     while (clock !== null && piece && clock + piece.frames < this.soonest + needed) {
       // A tune that renders more slowly than it plays would never catch up.
       if (this.soonest - clock >= lag) lostRaces++;
@@ -54,7 +57,7 @@ export class Stream {
         clock = null;
       } else {
         clock += piece.frames;
-        piece = await this.#fetch(PIECE_S, signal);
+        piece = await this.#fetch(LONG_PIECE_S, signal);
       }
     }
     this.#clock = clock ?? this.soonest;
@@ -79,7 +82,7 @@ export class Stream {
         await sleep(50);
         continue;
       }
-      const piece = await this.#fetch(aheadS < PIECE_S ? FIRST_PIECE_S : PIECE_S, signal);
+      const piece = await this.#fetch(aheadS < PIECE_S ? PIECE_S : LONG_PIECE_S, signal);
       if (!piece) continue;
       if (this.#clock < (this.#context.currentTime + this.#context.baseLatency) * rate) {
         // It came too late. The music waits, so that none of it is lost.
@@ -118,10 +121,14 @@ export class Stream {
   /** The next piece, or null after the last. */
   async #fetch(seconds, signal) {
     if (this.#isWhole) return null;
-    const { number, rate, startFrame, endFrame, loops } = this.take;
+    const frames = Math.round(seconds * this.take.rate);
+    const values = { take: this.take.number, frame: this.#frame, frames, muted: this.#muted };
+    return this.#accept(await askForSound("piece", values, signal));
+  }
+
+  #accept(piece) {
+    const { startFrame, endFrame, loops } = this.take;
     const frame = this.#frame;
-    const values = { take: number, frame, frames: Math.round(seconds * rate), muted: this.#muted };
-    const piece = await askForSound("piece", values, rate, signal);
     this.#frame += piece.frames;
     if (!piece.frames || this.#frame === endFrame) {
       if (loops && piece.frames) this.#frame = startFrame;
