@@ -102,14 +102,14 @@ def test_python_examples_run(page, run):
     ids=lambda value: value.name if isinstance(value, Path) else "bank" if value else "plain",
 )
 def test_commands_run(page, with_bank, run, tmp_path):
-    """All but --watch, which never ends. Those that play stop early."""
+    """All but --watch and --studio, which never end. Those that play stop early."""
     if with_bank:
         needs(BANK)
     write_readers_files(tmp_path)
     for text in blocks(page, "ct"):
         (tmp_path / "first.ct").write_text(text, "utf-8")
     for line in commands(page):
-        if "--watch" not in line and ("bank.sf2" in line) == with_bank:
+        if not re.search("--watch|--studio", line) and ("bank.sf2" in line) == with_bank:
             plays = not re.search(r" (-o|--info|--check|--tidy|--list|--help)\b", line)
             run(*as_typed(f"{line} --end 0.1" if plays else line))
 

@@ -65,7 +65,7 @@ _FLAGS_OF_ACTION = {
     "list_instruments": _READING,
     "list_devices": (),
     "lsp": ("compat", "stdio"),
-    "studio": (*_READING, *_DRIVER, *_WHOLE, "port", "no_browser"),
+    "studio": (*_READING, *_DRIVER, *_WHOLE, "loops", "fade", "voices", "port", "no_browser"),
 }
 # The arguments and keywords that are not spelled as their flags are.
 _SPELLINGS = {

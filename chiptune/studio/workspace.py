@@ -91,7 +91,9 @@ class Workspace:
         path = _unused(Path(self.main_path).with_suffix(".ct"))
         name = Path(path).name
         self._piece = _Piece({name: path}, {name: TextFile(path, data.decode())}, LoadOptions())
+        # These were about the song's bank and channels.
         self.render_options.pop("dry", None)
+        self.render_options.pop("voices", None)
         return report
 
 

@@ -50,7 +50,7 @@ export class Disk extends EventTarget {
     if (text === file.saved.text) return;
     const onDisk = file.saved;
     this.#editor.replace(file.name, text);
-    say(`Your unsaved text of ${file.name} is back. Ctrl-Z returns to the saved one.`);
+    say(`Your unsaved text of ${file.name} is back. Ctrl+Z returns to the saved one.`);
     if (onDisk.version !== null && onDisk.version !== version) {
       file.saved = { text: null, version };
       this.#showConflict(file, onDisk);
@@ -119,7 +119,7 @@ export class Disk extends EventTarget {
     } else {
       this.#editor.replace(file.name, onDisk.text);
       this.#settle(file, onDisk);
-      say(`${file.name} was saved elsewhere, and is reloaded. Ctrl-Z undoes that.`);
+      say(`${file.name} was saved elsewhere, and is reloaded. Ctrl+Z undoes that.`);
     }
   }
 

@@ -82,7 +82,12 @@ export async function startDrafts(editor, disk, pieceFiles) {
   editor.addEventListener("edit", send);
   disk.addEventListener("change", send);
   addEventListener("pagehide", stash);
-  document.addEventListener("visibilitychange", stash);
+  document.addEventListener("visibilitychange", () => {
+    if (document.hidden) return stash();
+    // A page that was opened meanwhile has taken this one's draft over.
+    for (const file of disk.files) sent.set(file, {});
+    send();
+  });
   addEventListener("beforeunload", (event) => {
     stash();
     if (disk.files.some((file) => file.needsDraft && isBehind(file))) event.preventDefault();

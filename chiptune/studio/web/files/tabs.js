@@ -60,7 +60,7 @@ export function startVersions(editor, disk) {
       const text = await call("aside-text", { name: file.name, id: choice.value });
       if (file.isEdited && !(await disk.setAside(file, file.buffer.text, "My text"))) return;
       editor.replace(file.name, text);
-      say("That version is in the editor, and not saved yet. Ctrl-Z undoes this.");
+      say("That version is in the editor, and not saved yet. Ctrl+Z undoes this.");
     } catch (error) {
       say(`Not restored: ${causeOf(error)}`);
     }
