@@ -49,7 +49,7 @@ def routes(workspace: Workspace) -> list[Route]:
             "facts": sight.facts(rendering),
         }
         takes.add(page, number, take, heard=heard)
-        return _packed_blocks(blocks, rendering.rate, take=facts, time=time_s)
+        return _packed_blocks(blocks, rendering.rate, take=facts, time=frame / rendering.rate)
 
     def place(take: Take, given: Arguments) -> float:
         time_s = amount("time", given.optional("time", float) or 0)

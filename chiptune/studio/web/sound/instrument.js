@@ -48,7 +48,7 @@ export class Instrument {
     this.#player = player;
     this.#say = say;
     const keyboard = new Keyboard((key) => this.#play(key));
-    const shortcut = onLetter("K", "Go to the piano, and back", () => keyboard.toggleFocus());
+    const shortcut = onLetter("K", () => keyboard.toggleFocus());
     const heading = make("div", "sound-heading");
     heading.append(this.#title, this.#kind, make("span", "sound-hint", `${shortcut} to play it`));
     this.#body.append(heading, this.#wave.figure, this.#envelope.figure, keyboard.element);

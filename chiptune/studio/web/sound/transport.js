@@ -15,9 +15,9 @@ export class Transport {
     const control = (name, text, help, action, shortcut) =>
       button(`sound-${name}`, text, `${help} (${shortcut})`, action);
     const lettered = (name, text, help, action, letter) =>
-      control(name, text, help, action, onLetter(letter, help, action));
+      control(name, text, help, action, onLetter(letter, action));
     const entered = (name, text, help, action, shift) =>
-      control(name, text, help, action, onEnter({ shift }, help, action));
+      control(name, text, help, action, onEnter({ shift }, action));
     this.#play = entered("play", "Play", "Play or pause", toggle, false);
     this.#loop = lettered("loop", "Loop", "Play for ever", toggleLoop, "L");
     this.#follow = lettered("follow", "Follow", "Scroll the text as it plays", toggleFollow, "W");
