@@ -71,7 +71,7 @@ REFUSALS = {"section": ("no marker named", "a section"), "transpose": ("cannot b
 NEVER_RANDOM = ("lynx", "bank", "mp4 bank")
 
 AUDIO, PICTURES, NOTES = ".wav .flac .ogg .mp3", ".png .svg", ".ct .sass .mid .midi"
-HEARD = f"{AUDIO} {PICTURES}"
+HEARD = f"{AUDIO} {PICTURES} .html"
 SIGNATURES = {
     ".wav": b"RIFF",
     ".flac": b"fLaC",
@@ -79,6 +79,7 @@ SIGNATURES = {
     ".mp3": b"\xff",
     ".png": b"\x89PNG",
     ".svg": b"<?xml",
+    ".html": b"<!doctype html>",
     ".mid": b"MThd",
     ".midi": b"MThd",
     **dict.fromkeys((".ct", ".sass", ".mp4", ".saol"), b""),
