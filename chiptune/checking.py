@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NamedTuple, Protocol, cast, runtime_checkable
 
@@ -19,6 +20,12 @@ from formats.source import Source
 class HasChecks(Protocol):
     def checks(self, *, compat: bool) -> Sequence[Diagnostic]:
         """The format's own. `compat` adds what its original player does otherwise."""
+
+
+@runtime_checkable
+class ChecksCompat(Protocol):
+    # Whether a check takes `compat`, though a rendering does not.
+    checks_compat: bool
 
 
 @runtime_checkable
@@ -48,6 +55,16 @@ class _Checker(Protocol):
     ) -> list[Diagnostic]: ...
 
 
+class _CompatChecker(Protocol):
+    """The module that `Format.compat_checker` names."""
+
+    def original(self, sources: Sequence[Source], format: str | None) -> str: ...
+
+    def past_errors(
+        self, sources: Sequence[Source], format: str | None, found: Sequence[Diagnostic]
+    ) -> list[Diagnostic]: ...
+
+
 class Checked(NamedTuple):
     """`sources` include the files that the piece named by itself."""
 
@@ -58,8 +75,8 @@ class Checked(NamedTuple):
 def check(path: PathLike, *companions: PathLike, compat: bool = False) -> list[Diagnostic]:
     """What `ctplay --check` finds in a piece, errors included, each with its range and fixes.
 
-    `compat` adds what 8Beat would play differently, and is for .ct. A bad tune raises nothing;
-    a file that cannot be opened raises what `open` does.
+    `compat` adds what 8Beat would play differently in .ct, or what would fail on the Lynx in
+    HandyMusic. A bad tune raises nothing; a file that cannot be opened raises what `open` does.
     """
     options = Options.checked({"compat": compat})
     try:
@@ -67,6 +84,16 @@ def check(path: PathLike, *companions: PathLike, compat: bool = False) -> list[D
     except TuneError as error:
         return [*error.diagnostics]
     return check_sources(sources, LoadOptions(), options)
+
+
+def compat_original(sources: Sequence[Source], format: str | None) -> str:
+    """Name of what `compat` holds this piece against; empty if there is nothing."""
+    with suppress(ChiptuneError):
+        if (name := format_of(sources[0], format)) == "ct":
+            return "8Beat"
+        if checker := _compat_checker(name):
+            return checker.original(sources, format)
+    return ""
 
 
 def check_sources(
@@ -100,9 +127,10 @@ def check_piece(
             return ()
 
     found: list[Diagnostic] = []
-    engine = checker = None
+    engine = checker = compat_checker = None
     try:
-        checker = _checker(format_of(sources[0], format))
+        name = format_of(sources[0], format)
+        checker, compat_checker = _checker(name), _compat_checker(name) if options.compat else None
         engine = engine_of(sources)
         sources = engine.sources
         found += findings(engine, options, listens=listens)
@@ -112,6 +140,8 @@ def check_piece(
             found += engine.diagnostics
         elif checker:
             found += checker.past_errors(sources[0], found, of_one_file)
+        elif compat_checker:
+            found = compat_checker.past_errors(sources, format, found)
         found = [*in_file_order(dict.fromkeys(found))]
     except ChiptuneError as error:
         found.append(Diagnostic("error", "unsupported", cause_of(error), sources[0].path))
@@ -125,13 +155,15 @@ def cannot_open(error: OSError, path: str | None) -> Diagnostic:
 
 
 def findings(engine: Engine, options: Options, *, listens: bool = True) -> tuple[Diagnostic, ...]:
-    found = [*engine.diagnostics]
+    found, compat = [*engine.diagnostics], options.compat
+    if isinstance(engine, ChecksCompat) and engine.checks_compat:
+        options = options._replace(compat=False)
     refuse_inapplicable(engine, options)
     if listens and (options.compat or options.sample_rate):
         # This refuses a value that the tune could not be played with.
         Rendering(engine, options, {})
     if isinstance(engine, HasChecks):
-        found += engine.checks(compat=options.compat)
+        found += engine.checks(compat=compat)
     if isinstance(engine, CanAlias) and engine.aliases:
         found += _aliasing(engine, options.sample_rate or engine.sample_rate)
     if listens and isinstance(engine, CanClip):
@@ -142,6 +174,11 @@ def findings(engine: Engine, options: Options, *, listens: bool = True) -> tuple
 def _checker(format: str) -> _Checker | None:
     module = FORMATS[format].checker
     return cast(_Checker, import_module(module)) if module else None
+
+
+def _compat_checker(format: str) -> _CompatChecker | None:
+    module = FORMATS[format].compat_checker
+    return cast(_CompatChecker, import_module(module)) if module else None
 
 
 def _about(note: Note | None, code: str, message: str, engine: Engine) -> Diagnostic:

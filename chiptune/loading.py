@@ -27,23 +27,31 @@ class Format(NamedTuple):
     """`engine` is a module with `load(sources, options)`, imported on first use.
 
     That of a text format also has `write(document)`. `options` are those that only it takes.
-    `checker` is a module that tells a check more about its text.
+    `checker` is a module that tells a check more about its text, and `compat_checker` one
+    that holds it against an original whose sound the engine already has.
     """
 
     engine: str
     claims: Callable[[Source], bool]
     options: tuple[str, ...] = ()
     checker: str | None = None
+    compat_checker: str | None = None
 
 
 _SASS_OPTIONS = ("tick_rate", "gfloat", "effects")
+_SASS = Format(
+    "chiptune.engines.sass.engine",
+    sass.claims,
+    _SASS_OPTIONS,
+    compat_checker="formats.sass.console",
+)
 # The first that claims a file reads it. .ct has no signature, so it takes what is left.
 FORMATS = {
     "midi": Format("chiptune.engines.midi.engine", midi.claims),
     "bitstream": Format("chiptune.engines.bitstream.engine", bitstream.claims),
     "saol": Format("chiptune.engines.saol.engine", saol.claims),
-    "sass": Format("chiptune.engines.sass.engine", sass.claims, _SASS_OPTIONS),
-    "handymusic": Format("chiptune.engines.sass.engine", sass.claims, _SASS_OPTIONS),
+    "sass": _SASS,
+    "handymusic": _SASS,
     "ct": Format("chiptune.engines.ct.engine", lambda source: True, checker="formats.ct.checker"),
 }
 

@@ -83,6 +83,18 @@ SEVERITIES: dict[str, Severity] = {
     "no-common-loop": "warning",
     "driver-count": "warning",
     "driver-stack": "warning",
+    # HandyMusic, with --check --compat. It shares some codes with .ct
+    "compat-brace": "warning",
+    "compat-long-line": "warning",
+    "compat-spelling": "warning",
+    "compat-number": "warning",
+    "compat-files": "warning",
+    "compat-sfx-length": "warning",
+    "compat-pan": "warning",
+    "compat-stack": "warning",
+    "compat-noteoff": "warning",
+    "compat-break": "warning",
+    "compat-priority": "warning",
     # Bitstream
     "bad-stream": "error",
     # SAOL

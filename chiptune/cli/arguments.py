@@ -197,7 +197,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--compat",
         action="store_true",
-        help=".ct only: sound as 8Beat does; with --check, say what it plays otherwise",
+        help=".ct: sound as 8Beat does; with --check, say what fails in 8Beat or on the Lynx",
     )
 
     add = parser.add_argument_group("playing").add_argument

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
 
-from chiptune.checking import check_sources
+from chiptune.checking import check_sources, compat_original
 from chiptune.editing import companions
 from chiptune.editing.answers import Analysis
 from chiptune.editing.tidying import safely_tidied
@@ -104,14 +104,15 @@ class Draft:
         return LoadOptions(None if is_plain_to_see else format)
 
     def piece_findings(self, *, compat: bool = False) -> list[Diagnostic]:
-        """What --check finds in each file, but for what takes rendering. `compat` is for .ct."""
+        """What --check finds in each file, but for what takes rendering."""
         if refusals := self._reading[1]:
             return [*refusals]
         if all(plain(line).lstrip().startswith((";", "#", "//")) for line in self._filled_lines()):
             return []
         if self._is_lone_score:
             return _lone_score_findings(self.source)
-        options = Options(compat=compat and self.language == "ct")
+        compat = compat and bool(compat_original(self.sources, self._load_options.format))
+        options = Options(compat=compat)
         found = check_sources(self.sources, self._load_options, options, listens=False)
         return self._without_false_alarms(found) if self.language == "sass" else found
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from starlette.routing import Route
 
-from chiptune.checking import check_sources
+from chiptune.checking import check_sources, compat_original
 from chiptune.editing.draft import LANGUAGES, Draft
 from chiptune.editing.tidying import safely_tidied
 from chiptune.errors import OptionError
@@ -59,18 +59,18 @@ class _Questions:
         return span and {"file": self._name_of(span.path), "line": span.line, "column": span.column}
 
     def findings(self, given: Arguments) -> object:
-        """Those of the whole piece, the gravest first. `compat` adds 8Beat's, which are for .ct."""
-        load_options, is_ct = self._workspace.load_options, False
+        """Those of the whole piece, the gravest first. `compat` adds the original's, if any."""
+        load_options, original = self._workspace.load_options, ""
         try:
             sources = self._workspace.sources(given.take("texts", dict))
-            is_ct = format_of(sources[0], load_options.format) == "ct"
-            options = Options(compat=is_ct and bool(given.optional("compat", bool)))
+            original = compat_original(sources, load_options.format)
+            options = Options(compat=bool(original and given.optional("compat", bool)))
             found = check_sources(sources, load_options, options, listens=False)
         except TuneError as error:
             found = [*error.diagnostics]
         found.sort(key=lambda finding: _SEVERITIES.index(finding.severity))
         shown = [self._shown(finding) for finding in found[:_MOST_FINDINGS]]
-        return {"findings": shown, "count": len(found), "hasCompat": is_ct}
+        return {"findings": shown, "count": len(found), "original": original}
 
     def tidy(self, given: Arguments) -> object:
         engine = self._workspace.load(given.take("texts", dict))

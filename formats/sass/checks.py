@@ -11,7 +11,7 @@ from formats.sass import model, numbers
 from formats.sass.compiler import all_commands
 from formats.sass.program import Program, Routine, Step
 
-_DRIVER_STACK = 4
+DRIVER_STACK = 4
 _TIMED = ("note", "sfx", "rest", "frest", "wait")
 
 
@@ -127,6 +127,7 @@ class FlowChecker:
                 count = numbers.signed(count, 16)
             if count >= 128:
                 message = f"a real driver keeps the count in a signed byte, so {count:g} is endless"
+                message += "; write -1 for that, or nest loops of 127 or fewer"
                 yield definition.file, "driver-count", message, command.line
         runs = [
             (routine.file, routine.steps, routine.priority is not None)
@@ -141,13 +142,17 @@ class FlowChecker:
             for step in steps:
                 depth += (step.name == "loop") - (step.name == "endloop")
                 needed = depth + (1 + self._facts[step.target].stack if step.name == "call" else 0)
-                if is_outermost and step.name in ("loop", "call") and needed > _DRIVER_STACK:
+                if is_outermost and step.name in ("loop", "call") and needed > DRIVER_STACK:
                     message = (
-                        f"loops and calls go {needed} deep, past a real driver's {_DRIVER_STACK}"
+                        f"loops and calls go {needed} deep, past a real driver's {DRIVER_STACK}"
+                        ", and overwrite what lies after its stack; unroll a loop or inline a call"
                     )
                     yield file, "driver-stack", message, step.line
                 if step.name == "return" and depth:
-                    message = "a real driver cannot return from inside a loop"
+                    message = (
+                        "a real driver cannot return from inside a loop, and loses its place in"
+                        " the track; move the 'return' below the 'endloop'"
+                    )
                     yield file, "driver-stack", message, step.line
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from formats.diagnostics import Diagnostic, Report, TuneError, counted
 from formats.sass.checks import FlowChecker
 from formats.sass.compiler import Compiler, target_of
+from formats.sass.dialects import with_dialect_notice
 from formats.sass.reader import read
 from formats.sass.sequencer import LONGEST_COMMON_PERIOD_S, TrackFault, sequence
 from formats.sass.targets import Target
@@ -25,7 +26,7 @@ class Piece:
     ) -> None:
         self.sources, self.tick_rate = sources, tick_rate
         self.reports = [Report(source.path) for source in sources]
-        self.document, self.depths = read(sources, self.reports)
+        self.document, self.depths, self._unknown = read(sources, self.reports)
         self.target = target or target_of(self.document)
         # A definition that could not be read would make each use of it a fault too.
         if not any(found.code == "syntax" for found in self.diagnostics):
@@ -47,7 +48,7 @@ class Piece:
 
     def _raise_errors(self) -> None:
         if any(report.failed for report in self.reports):
-            raise TuneError(self.diagnostics)
+            raise TuneError(with_dialect_notice(self.diagnostics, self._unknown))
 
     def _warn(self, samples: int) -> None:
         for routine in self.program.routines.values():

@@ -1,5 +1,6 @@
 """The files of a piece to one `Document`. What each definition is, its content tells."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ class Reading(NamedTuple):
     document: model.Document
     # For each file, how far `tidy` indents each line that has code.
     depths: list[dict[int, int]]
+    # The first words of the lines that are no command where they stand, each once.
+    unknown: list[str]
 
 
 def read(sources: Sequence[Source], reports: Sequence[Report]) -> Reading:
@@ -22,19 +25,24 @@ def read(sources: Sequence[Source], reports: Sequence[Report]) -> Reading:
         for index, (source, report) in enumerate(zip(sources, reports, strict=True))
     ]
     played = {name for file in files for name in file.instruments_used()}
+    first_words = Counter(word for file in files for word in file.first_words())
+    labels = {name for name in played if first_words[name] == 1}
     definitions: list[model.Macro | model.Block] = []
     above: list[str] = []
     for file in files:
-        definitions += file.definitions(above, played)
+        definitions += file.definitions(above, played, labels)
     while above and not above[-1]:
         above.pop()
-    return Reading(model.Document(tuple(definitions), tuple(above)), [f.depths for f in files])
+    unknown = [*dict.fromkeys(word for file in files for word in file.unknown)]
+    document = model.Document(tuple(definitions), tuple(above))
+    return Reading(document, [file.depths for file in files], unknown)
 
 
 class _File:
     def __init__(self, source: Source, report: Report, index: int) -> None:
         self._source, self._report, self._index = source, report, index
         self.depths: dict[int, int] = {}
+        self.unknown: list[str] = []
         self._phrases = phrases_of(source)
         self._at = 0
 
@@ -42,11 +50,19 @@ class _File:
         usings = (p for p in self._phrases if p.first in ("using", "u") and len(p.words) > 1)
         return {phrase.words[1].text for phrase in usings}
 
+    def first_words(self) -> list[str]:
+        return [phrase.words[0].text for phrase in self._phrases if phrase.words]
+
     def _fault(self, code: str, message: str, phrase: Phrase, word: int = 0) -> None:
         self._report.add(code, message, phrase.line, phrase.words[word].column)
 
-    def definitions(self, above: list[str], played: set[str]) -> list[model.Macro | model.Block]:
-        """`above` gathers comments, across files, until a definition takes them."""
+    def definitions(
+        self, above: list[str], played: set[str], labels: set[str]
+    ) -> list[model.Macro | model.Block]:
+        """`above` gathers comments, across files, until a definition takes them.
+
+        `labels` are the played instruments that start only one line, which is thus no title.
+        """
         found: list[model.Macro | model.Block] = []
         may_be_title = True
         while self._at < len(self._phrases):
@@ -55,7 +71,9 @@ class _File:
             is_fence = label.first.startswith(("```", "~~~"))
             if not label.words:
                 above.append(label.comment)
-            elif is_fence or (may_be_title and self._is_title(label)):
+            elif is_fence or (
+                may_be_title and label.words[0].text not in labels and self._is_title(label)
+            ):
                 text = self._source.lines[label.line - 1].strip()
                 self._fault("prose", f"{quote(text)} is no label, so the line is skipped", label)
                 above.append(f"; {without_stray_bytes(text)}")
@@ -168,4 +186,6 @@ class _File:
                 self.depths.setdefault(phrase.line, place.depth + open_loops)
                 open_loops += command.name == "loop"
                 commands.append(command)
+            elif not place.name_of(phrase.first):
+                self.unknown.append(phrase.first)
         return tuple(commands)

@@ -39,7 +39,7 @@ from formats.sass.events import Sequence as TrackSequence
 from formats.sass.piece import Piece
 from formats.sass.program import Voice
 from formats.sass.sections import called_blocks
-from formats.sass.targets import GFLOAT, TARGETS
+from formats.sass.targets import GFLOAT, HANDYMUSIC, TARGETS
 from formats.sass.vocabulary import note_name
 from formats.source import Source
 
@@ -92,6 +92,7 @@ class SassEngine(Engine):
         self.aliases = chip.aliases
         options_refused = ("compat",) if chip.aliases else ("compat", "smooth")
         self.inapplicable_options = inapplicable(self.format, *options_refused)
+        self.checks_compat = piece.target == HANDYMUSIC
         self.unwritten_options = ["effects"] if options.effects else []
         if target_of(self.document) != self._target:
             self.unwritten_options.append("format")
@@ -325,7 +326,12 @@ class SassEngine(Engine):
         return [(source, writer.tidy(source.lines, depths)) for source, depths in files]
 
     def checks(self, *, compat: bool) -> Sequence[Diagnostic]:
-        return self._piece.driver_warnings()
+        found = self._piece.driver_warnings()
+        if compat:
+            from formats.sass import console
+
+            found += console.findings(self._piece)
+        return found
 
     def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
         if instrument not in self.instruments():

@@ -24,7 +24,8 @@ export function startFindings(editor, { compat }) {
       buffer.findings = findings.filter((found) => found.file === name && found.line);
     }
     editor.view.refresh();
-    byId("compat-switch").hidden = !answer.hasCompat;
+    byId("compat-switch").hidden = !answer.original;
+    byId("original").textContent = answer.original;
     byId("summary").textContent = summary(answer);
     byId("summary").className = findings[0]?.severity ?? "clean";
     byId("findings").replaceChildren(...findings.map(item));
