@@ -7,14 +7,12 @@ from typing import TypeVar
 
 from formats.diagnostics import Fault, Report, did_you_mean, quote
 from formats.names import Names, case_message
-from formats.pitch import SEMITONES
 from formats.sass import model, numbers, targets, vocabulary
 from formats.sass.program import Program, Routine, Sound, Step, Voice
 from formats.sass.targets import Target
 from formats.source import Source
 
 _Definition = TypeVar("_Definition", model.Macro, model.Block)
-_ACCIDENTALS = {".": 0, "s": 1, "b": -1}
 _WORD = 0xFFFF
 
 
@@ -252,9 +250,8 @@ class Compiler:
                 self._after_note = False
                 divider = self._signed(second, "a divider")
                 return Step(name, divider, self._ticks(first), self._instrument())
-        if note := vocabulary.NOTE.fullmatch(name):
+        if (key := vocabulary.note_key(name)) is not None:
             self._after_note = True
-            key = 12 * (int(note[3]) + 1) + SEMITONES[note[1].upper()] + _ACCIDENTALS[note[2]]
             return Step("note", key, self._ticks(first), self._instrument())
         return Step(name)
 

@@ -21,6 +21,8 @@ class Dialect(NamedTuple):
     binds_in_text_order: bool = False
     # With no `noteoff`, key-off starts the body again instead of ending the note.
     key_off_restarts: bool = False
+    # A track file takes a channel even if it has no main block.
+    files_take_channels: bool = False
 
 
 class Target(NamedTuple):
@@ -57,6 +59,7 @@ HANDYMUSIC = Target(
         has_byte_loops=True,
         binds_in_text_order=True,
         key_off_restarts=True,
+        files_take_channels=True,
     ),
     serves_tracks_last=True,
     notes_have_priority=True,

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from formats.pitch import key_to_name
+from formats.pitch import SEMITONES, key_to_name
 
 
 class Form(NamedTuple):
@@ -46,6 +46,7 @@ TRACK_COMMANDS = {
 }
 NOTE_FORM = Form("", ("ticks",))
 NOTE = re.compile(r"([a-g])([.sb#])([0-9])")
+_ACCIDENTALS = {".": 0, "s": 1, "#": 1, "b": -1}
 
 # Our own, for the standard target.
 WAVEFORMS = ("square", "triangle", "sawtooth", "sine", "noise")
@@ -53,6 +54,13 @@ WAVEFORMS = ("square", "triangle", "sawtooth", "sine", "noise")
 
 def long_forms(commands: dict[str, Form]) -> dict[str, str]:
     return {word: name for name, form in commands.items() for word in (name, form.short)}
+
+
+def note_key(name: str) -> int | None:
+    """The inverse of `note_name`. None if `name` is no note."""
+    if not (note := NOTE.fullmatch(name)):
+        return None
+    return 12 * (int(note[3]) + 1) + SEMITONES[note[1].upper()] + _ACCIDENTALS[note[2]]
 
 
 def note_name(key: int) -> str:

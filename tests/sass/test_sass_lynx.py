@@ -14,6 +14,7 @@ from support import RATE, cents, rms, shared, strongest_hz
 
 import chiptune
 from chiptune.engines.sass import generator
+from formats.handymusic import dividers
 
 RELEASING = macro("Organ", "waveform 1/volume 100", f"{HOLD}/noteoff/volume 30/rest 200/end")
 
@@ -39,7 +40,7 @@ def test_step_lengths(divider, step_us):
 def test_dividers_and_the_pitches_heard(note, feedback, tuning, divider, hz):
     voice = macro("Organ", f"waveform {feedback}/volume 20/tuning {tuning}")
     tune = play(f"{note} 120", macros=voice)
-    assert generator.divider(tune.notes()[0].frequency * tuning) == divider
+    assert dividers.divider(tune.notes()[0].frequency * tuning) == divider
     assert strongest_hz(tune.render(), near_hz=hz) == pytest.approx(hz, abs=0.01)
 
 

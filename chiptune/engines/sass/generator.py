@@ -1,6 +1,5 @@
-"""The Lynx's sound generator: its pitch dividers, its shift register and its integrator."""
+"""The Lynx's sound generator: its timer, its shift register and its integrator."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -9,20 +8,6 @@ from numpy.typing import NDArray
 Integers = NDArray[np.int64]
 
 INTEGRATES = 0x2000
-_CLOCK_HZ = 1_000_000
-_SLOWEST_FAST_HZ = _CLOCK_HZ / 256
-# What the dividers can make.
-STEP_RATES_HZ = _SLOWEST_FAST_HZ / 64, _CLOCK_HZ
-
-
-def divider(step_rate_hz: float) -> int:
-    """As HandyMusic's compiler has it. From 256 on it is up to 13 cents flat, as on the console."""
-    if step_rate_hz > _SLOWEST_FAST_HZ:
-        return max(0, math.floor(_CLOCK_HZ / step_rate_hz) - 1)
-    for prescale in range(1, 7):
-        if step_rate_hz > _SLOWEST_FAST_HZ / 2**prescale:
-            return math.floor(_CLOCK_HZ / ((1 << prescale) * step_rate_hz)) + 128 * prescale
-    return 1023
 
 
 def step_microseconds(divider: int) -> int:

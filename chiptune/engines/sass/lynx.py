@@ -12,13 +12,12 @@ from chiptune.engines.sass.generator import Integers
 from chiptune.engines.sass.sounding import SoundingChannel
 from chiptune.synth import filters
 from chiptune.synth.arrays import Audio, silence
-from formats.pitch import key_to_hz
+from formats.handymusic.dividers import DEFAULT_TUNING, key_divider
 from formats.sass.events import Event
 from formats.sass.numbers import signed
 from formats.sass.program import Step, Voice
 from formats.wav import Recording
 
-DEFAULT_TUNING = 2.0
 _LOW_PASS_HZ = 4000
 _NOMINAL_PCM_RATE, _PCM_MICROSECONDS = 8000, 126
 # Four channels at full volume reach full scale.
@@ -44,7 +43,7 @@ def pcm_seconds(sample: Integers) -> float:
 def note_divider(voice: Voice, event: Event | None) -> float:
     if event is None or event.kind == "sfx":
         return event.step.first if event else 0
-    return generator.divider(key_to_hz(event.step.first) * tuning(voice))
+    return key_divider(event.step.first, tuning(voice))
 
 
 def tuning(voice: Voice) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from chiptune.engines.sass import generator, lynx
+from formats.handymusic.dividers import STEP_RATES_HZ
 from formats.pitch import hz_to_key
 from formats.sass.events import TrackEvents
 from formats.sass.program import Step, Voice
@@ -41,7 +42,7 @@ def _is_mostly(voice: Voice, is_noise: Callable[[Step], bool]) -> bool:
 
 def lynx_keys(voice: Voice) -> tuple[float, float]:
     """The lowest and the highest key that the dividers can make."""
-    lowest_hz, highest_hz = generator.STEP_RATES_HZ
+    lowest_hz, highest_hz = STEP_RATES_HZ
     tuning = lynx.tuning(voice)
     return hz_to_key(lowest_hz / tuning), hz_to_key(highest_hz / tuning)
 
