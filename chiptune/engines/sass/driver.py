@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
 from typing import Generic, NamedTuple, TypeVar
 
 from formats.sass.events import Event, TrackEvents
@@ -20,6 +21,15 @@ class Cue(NamedTuple):
 
     tick: int
     effect: Sound
+
+
+def granted(cues: Sequence[Cue], target: Target) -> list[Cue]:
+    """In order of time. Where one effect starts in a tick, it is the first of highest priority."""
+    in_order = sorted(cues, key=lambda cue: cue.tick)
+    if not target.starts_one_effect_a_tick:
+        return in_order
+    by_tick = groupby(in_order, lambda cue: cue.tick)
+    return [max(rivals, key=lambda cue: cue.effect.priority or 0) for _, rivals in by_tick]
 
 
 class Channel(ABC):
@@ -113,7 +123,10 @@ _Channel = TypeVar("_Channel", bound=Channel)
 
 
 class Plan(NamedTuple):
-    """What a driver plays. At `end_tick` the tracks stop, and the `held` ones fade."""
+    """What a driver plays. At `end_tick` the tracks stop, and the `held` ones fade.
+
+    The `cues` are those that are `granted`.
+    """
 
     target: Target
     tracks: Sequence[TrackEvents]
@@ -230,8 +243,6 @@ class Driver(Generic[_Channel]):
                     if voice.ticks_from(0) == math.inf:
                         lasts = self._plan.effect_ticks(voice) - self._plan.fade_ticks
                         self.channels[index].fade_tick = self.tick + lasts
-            if self._target.starts_one_effect_a_tick:
-                return
 
     def _channel_for(self, priority: int) -> int | None:
         """From the highest channel down. An effect that finds none is dropped."""

@@ -1,7 +1,7 @@
 """When the last sounds of a piece die away, worked out without playing it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 
 from chiptune.engines.sass import lynx
@@ -49,7 +49,7 @@ class Ending:
             track if track.period else TrackEvents(track.latest_before(tick))
             for track in self._endless.tracks
         ]
-        cues = [cue for cue, start, _ in self._effect_spans() if start < tick]
+        cues = [cue for cue in self._endless.cues if cue.tick < tick]
         stopped = copy(self)
         stopped._endless = self._endless._replace(tracks=tracks, cues=cues)
         stopped._stop_tick = tick
@@ -60,8 +60,8 @@ class Ending:
 
         None if more could be wrong by `until_tick`: an effect, a sample, or which note wins.
         """
-        spans = self._effect_spans()
-        if any(cue.tick < until_tick and end + 1 >= tick for cue, _, end in spans):
+        cues = self._endless.cues
+        if any(cue.tick < until_tick and self._effect_end(cue) + 1 >= tick for cue in cues):
             return None
         busy = set()
         for index, track in enumerate(self._endless.tracks):
@@ -96,15 +96,10 @@ class Ending:
         )
 
     def _effects_end(self) -> int:
-        return max((end for _, _, end in self._effect_spans()), default=0)
+        return max(map(self._effect_end, self._endless.cues), default=0)
 
-    def _effect_spans(self) -> Iterator[tuple[Cue, int, int]]:
-        """Each cue, with the ticks at which its effect starts and ends."""
-        start = -1
-        for cue in self._endless.cues:
-            start = max(cue.tick, start + 1) if self._target.starts_one_effect_a_tick else cue.tick
-            ticks = max(map(self._endless.effect_ticks, cue.effect.voices))
-            yield cue, start, start + self._lag_ticks + ticks
+    def _effect_end(self, cue: Cue) -> int:
+        return cue.tick + self._lag_ticks + max(map(self._endless.effect_ticks, cue.effect.voices))
 
     def _samples_end(self, events: list[Event]) -> int:
         for event in reversed(events):

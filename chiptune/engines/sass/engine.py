@@ -22,7 +22,7 @@ from chiptune.engines.form import Form, Marker
 from chiptune.engines.marking import with_unreached
 from chiptune.engines.sass import describing, generator, lynx, markers
 from chiptune.engines.sass.chips import CHIPS
-from chiptune.engines.sass.driver import Cue, Driver, MuteChannel, Plan
+from chiptune.engines.sass.driver import Cue, Driver, MuteChannel, Plan, granted
 from chiptune.engines.sass.ending import LONGEST_TAIL_S, Ending
 from chiptune.engines.sass.performance import SassPerformance
 from chiptune.engines.sass.pitches import played_keys
@@ -32,7 +32,7 @@ from chiptune.options import InapplicableOptionError, LoadOptions
 from formats import limits, wav
 from formats.diagnostics import Diagnostic, did_you_mean, quote, refusal
 from formats.pitch import name_to_key
-from formats.sass import model, writer
+from formats.sass import channels, model, writer
 from formats.sass.compiler import target_of
 from formats.sass.events import Event, TrackEvents
 from formats.sass.events import Sequence as TrackSequence
@@ -67,7 +67,9 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
 
 
 def write(document: object) -> str | None:
-    return writer.dumps(document) if isinstance(document, model.Document) else None
+    if not isinstance(document, model.Document):
+        return None
+    return writer.dumps(channels.for_one_file(document, target_of(document)))
 
 
 class SassEngine(Engine):
@@ -87,6 +89,7 @@ class SassEngine(Engine):
             self.document = writer.with_float_prefixes(piece.document)
         self._target, self._tick_rate = piece.target, piece.tick_rate
         self._instruments, self._effects = piece.program.instruments, piece.program.effects
+        self._mains = channels.main_blocks(piece.document, piece.target)
         chip = CHIPS[piece.target]
         self.format, self.channels = piece.target.format, chip.output_channels
         self.aliases = chip.aliases
@@ -111,9 +114,15 @@ class SassEngine(Engine):
 
     def _arrange(self, sequence: TrackSequence) -> None:
         """Work out all that follows from the tracks, the tick rate and the transposition."""
-        self._sequence, self._tracks, self._end_tick = sequence, sequence.tracks, sequence.end_tick
-        cues = (self._cue(*effect) for effect in self._options.effects)
-        self._cues = sorted(cues, key=lambda cue: cue.tick)
+        self._sequence, self._tracks, self._end_tick = (
+            sequence,
+            [*sequence.tracks],
+            sequence.end_tick,
+        )
+        for channel, main in enumerate(self._mains):
+            if main is None and self._tracks:
+                self._tracks.insert(channel, TrackEvents([]))
+        self._cues = granted([self._cue(*effect) for effect in self._options.effects], self._target)
         plan = Plan(self._target, self._tracks, self._instruments, self._cues, self._tick_rate)
         self._endless = plan._replace(semitones=self._semitones, transposed=self._transposed)
         self._ending = Ending(self._endless, self._samples)
@@ -301,8 +310,8 @@ class SassEngine(Engine):
 
     @property
     def voice_names(self) -> list[str]:
-        tracks = self._piece.program.tracks[: len(self._tracks)]
-        return [track.name for track in tracks] + ["effects"] * (self.voices - len(tracks))
+        names = [main.name if main else "no track" for main in self._mains[: len(self._tracks)]]
+        return names + ["effects"] * (self.voices - len(names))
 
     def instruments(self) -> dict[str, str]:
         kind = CHIPS[self._target].kind
@@ -318,7 +327,14 @@ class SassEngine(Engine):
             raise OptionError("SASS text cannot say where a section starts; write .mid or .ct")
         if self._semitones:
             raise InapplicableOptionError("transpose", "SASS text")
-        return writer.dumps(self.document)
+        return writer.dumps(channels.for_one_file(self.document, self._target))
+
+    def piece_as_written(self, file_type: str) -> Piece:
+        if self._options.effects:
+            raise InapplicableOptionError("effects", f"this {file_type} file")
+        if self._sequence is not self._piece.sequence:
+            raise OptionError(f"a {file_type} file holds a whole piece as written, not a section")
+        return self._piece
 
     def tidied(self) -> list[tuple[Source, list[str]]]:
         files = zip(self._piece.sources, self._piece.depths, strict=True)

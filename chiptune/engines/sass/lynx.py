@@ -40,14 +40,23 @@ def pcm_seconds(sample: Integers) -> float:
     return len(sample) * _PCM_MICROSECONDS / 1e6
 
 
-def note_divider(voice: Voice, event: Event | None) -> float:
+def note_divider(voice: Voice, event: Event | None) -> int:
     if event is None or event.kind == "sfx":
-        return event.step.first if event else 0
+        return math.floor(event.step.first) if event else 0
     return key_divider(event.step.first, tuning(voice))
 
 
 def tuning(voice: Voice) -> float:
     return next((s.first for s in voice.header[::-1] if s.name == "tuning"), DEFAULT_TUNING)
+
+
+class Registers(NamedTuple):
+    """What the driver has set a channel's hardware to."""
+
+    volume: int
+    step_microseconds: int
+    feedback: int
+    pan: int
 
 
 class _Run(NamedTuple):
@@ -67,7 +76,11 @@ class LynxChannel(SoundingChannel):
     def __init__(self, rate: int, tick_rate: float, samples: Sequence[Integers]) -> None:
         super().__init__(rate, tick_rate)
         self._samples = samples
-        self._pan, self._is_halted, self._has_ended = 0xFF, False, False
+        self._pan, self._is_halted, self._drops_to_zero = 0xFF, False, False
+        # The driver writes the timer, which starts it, only for a new divider or when forced to.
+        self._written_divider, self._forces_write = 0, False
+        # It writes nothing while a sample plays.
+        self._sample_stop_frame: int | None = None
         self._next_step_time: int | None = None
         self._output = 0
         self._runs: list[_Run] = []
@@ -77,13 +90,14 @@ class LynxChannel(SoundingChannel):
         self._history = silence(filters.one_pole_reach(_LOW_PASS_HZ, rate))
 
     def strike(self, voice: Voice, event: Event | None) -> None:
-        self._divider = note_divider(voice, event)
+        self._divider: float = note_divider(voice, event)
         self._pan, self._divider_slide = (event.pan, event.slide) if event else (0xFF, 0.0)
         self._volume = self._volume_slide = self._offset = self._offset_slide = 0.0
         self._feedback = self._seed = self._steps_done = 0
-        self._is_halted, self._next_step_time = True, None
+        self._is_halted, self._next_step_time, self._forces_write = True, None, True
 
     def set(self, step: Step) -> None:
+        self._forces_write |= step.name in ("frequency", "waveform")
         if step.name == "volume":
             self._volume, self._volume_slide = math.floor(step.first), step.second
         elif step.name == "frequency":
@@ -92,42 +106,59 @@ class LynxChannel(SoundingChannel):
             self._feedback, self._seed, self._steps_done = int(step.first), int(step.second), 0
 
     def slide(self) -> None:
-        self._is_halted = False
         self._volume += self._volume_slide
         self._offset += self._offset_slide
         self._divider += self._divider_slide
+        divider = math.floor(self._divider) + math.floor(self._offset)
+        is_due = self._forces_write or divider != self._written_divider
+        if is_due and self._sample_stop_frame is None:
+            self._written_divider, self._forces_write, self._is_halted = divider, False, False
 
     def start_sample(self, number: int, tick: int) -> None:
         if number < len(self._samples):
             self._started.append((self.frame_of(tick), self._samples[number]))
+            self._sample_stop_frame = self._sample_frames(*self._started[-1]).stop
+            # The sample stops the timer, so a held note stays silent after it.
+            self._is_halted, self._next_step_time = True, None
+            self._drops_to_zero |= self.voice is not None
+
+    def registers(self) -> Registers | None:
+        """None unless the generator is stepping."""
+        if not self.voice or self._is_halted:
+            return None
+        volume = int(signed(math.floor(self._volume), 8))
+        step = generator.step_microseconds(self._written_divider)
+        return Registers(volume, step, self._feedback, self._pan)
 
     def end(self) -> None:
         super().end()
-        self._has_ended = True
+        self._drops_to_zero = True
 
     def record(self, tick: int) -> None:
-        if not self.voice and not self._has_ended:
+        if self._sample_stop_frame is not None and self._sample_stop_frame <= self.frame_of(
+            tick + 1
+        ):
+            self._sample_stop_frame = None
+        if not self.voice and not self._drops_to_zero:
             return
         frame = self.frame_of(tick)
         start = frame * _FRAME_TIME
         # An 'end' zeroes the output even if a new note takes the channel in the same tick.
-        if self._has_ended:
+        if self._drops_to_zero:
             self._runs.append(_Run(start, 1, 1, 0, 0, 0, 0, integrates=False))
-            self._has_ended = False
+            self._drops_to_zero = False
         if not self.voice:
             return
         gains = (self._pan >> 4) / 15 * self.gain, (self._pan & 15) / 15 * self.gain
         if gains != self._gains[-1][1:]:
             self._gains.append((frame, *gains))
-        if self._is_halted:
+        if not (registers := self.registers()):
             return
-        divider = math.floor(self._divider) + math.floor(self._offset)
-        period = generator.step_microseconds(divider) * self.rate
+        period = registers.step_microseconds * self.rate
         time = start if self._next_step_time is None else self._next_step_time
         steps = max(0, -((time - self.frame_of(tick + 1) * _FRAME_TIME) // period))
-        volume = int(signed(math.floor(self._volume), 8))
-        integrates = bool(self._feedback & generator.INTEGRATES)
-        shape = self._feedback, self._seed, volume, integrates
+        integrates = bool(registers.feedback & generator.INTEGRATES)
+        shape = registers.feedback, self._seed, registers.volume, integrates
         if steps:
             self._runs.append(_Run(time, period, steps, self._steps_done, *shape))
         self._next_step_time = time + steps * period
