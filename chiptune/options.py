@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import re
 from collections.abc import Iterable
 from typing import NamedTuple, TypedDict, cast
 
@@ -144,6 +145,25 @@ def checked_loops(loops: object) -> float | None:
     if count > limits.MAGNITUDE:
         raise OptionError(f"loops of {count} is past the limit of {limits.MAGNITUDE:,.0f}")
     return count
+
+
+def checked_address(address: object) -> int | None:
+    """A number, or its text: in decimal, or in hexadecimal after "0x" or "$"."""
+    if address is None:
+        return None
+    number = address
+    if isinstance(address, str):
+        found = re.fullmatch(r"(?:0x|\$)([0-9a-f]{1,8})|([0-9]{1,8})", address.lower())
+        number = found and (int(found[1], 16) if found[1] else int(found[2]))
+    if (
+        not isinstance(number, numbers.Real)
+        or number % 1 != 0
+        or not number <= 0xFFFF
+        or number < 0
+    ):
+        forms = "as in 0xB000, '$B000' or 45056"
+        raise OptionError(f"the address must be from 0 to 0xFFFF, {forms}, not {address!r}")
+    return int(float(number))
 
 
 def checked_tempo(tempo: object) -> float:

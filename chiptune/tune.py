@@ -158,18 +158,21 @@ class Tune:
         *,
         bits: int | None = None,
         seamless: bool = False,
+        address: int | str | None = None,
         **options: Unpack[RenderOptions],
     ) -> None:
         """Write a file whose extension gives its type. A failure leaves an earlier file whole.
 
         `bits` is 16 (the default), 24, or 32 for float. `seamless` lays an endless tune out so
         that jumping from its loop's end to its start is exactly the tune playing on. What a
-        conversion to another language moves or leaves out is told in a TuneWarning. The other
-        options are those of `render`.
+        conversion to another language moves or leaves out is told in a TuneWarning. `address`
+        is where a HandyMusic .mus (0xB000) or .sfx (0xAE00) will be loaded; a .sfx gets a .equ
+        beside it. The other options are those of `render`.
         """
         from chiptune.output.export import export
 
-        report = export(self._rendering(options), os.fsdecode(path), bits=bits, seamless=seamless)
+        rendering = self._rendering(options)
+        report = export(rendering, os.fsdecode(path), bits=bits, seamless=seamless, address=address)
         if report:
             warnings.warn("; ".join(report), TuneWarning, stacklevel=2)
 

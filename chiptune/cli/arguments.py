@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from typing import NoReturn, cast
 
 import chiptune
-from chiptune.options import LoadOptions, RenderOptions
+from chiptune.errors import OptionError
+from chiptune.options import LoadOptions, RenderOptions, checked_address
 from formats.diagnostics import printable
 
 _DESCRIPTION = """\
@@ -23,6 +24,7 @@ types for -o and --type:
   web page  .html (the sound, the piano roll and the text, in one file)
   notes     .ct .sass .mid .midi
   piece     .mp4 (from SAOL or MIDI), .saol (from SAOL, or a .mp4 that holds it)
+  Lynx      .mus (a HandyMusic song), .sfx (its effects, with a .equ beside it)
 
 examples:
   ctplay tune.ct                           play; press ? for the keys
@@ -36,6 +38,7 @@ examples:
   ctplay song.mid --system-bank            or through the system's own
   ctplay song.mid -o song.ct               convert; also to .sass, and back to .mid
   ctplay game.sass --effect Laser@5        play SASS, and fire an effect at 5 s
+  ctplay lynx.sass -o song.mus --address 0xB000
   ctplay song.saol --with song.sasl        play an orchestra; its score may be .mid
   ctplay song.saol --with song.sasl -o song.mp4
   ctplay song.mp4                          play a Structured Audio bitstream
@@ -52,7 +55,7 @@ _WHOLE = ("rate", "seed", "smooth", "dry", "compat", "tempo", "transpose", "reve
 _PIECE = ("section", "preset")
 _SOUND = (*_WHOLE, *_PIECE, "loops", "fade", "start", "end", "voices", "no_normalize")
 _NOTE = ("instrument", "note", "length_ms")
-_FILES = ("output", "type", "bits", "seamless", "stems", "jobs", "force")
+_FILES = ("output", "type", "bits", "seamless", "stems", "jobs", "force", "address")
 _READING = ("files", "companions", "system_bank", "format", "strict", "gfloat")
 _DRIVER = ("tick_rate", "effect")
 # For each thing that the command can do, the flags that mean something to it.
@@ -106,6 +109,13 @@ def _voices(text: str) -> list[int]:
             raise argparse.ArgumentTypeError(f"give numbers from 1, as in 1,3-4, not {text!r}")
         voices += range(ends[0] - 1, ends[-1])
     return voices
+
+
+def _address(text: str) -> int | None:
+    try:
+        return checked_address(text)
+    except OptionError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _effect(text: str) -> tuple[str, float | None]:
@@ -230,7 +240,13 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--force",
         action="store_true",
-        help="overwrite an existing text file, or the files beside a .saol",
+        help="overwrite an existing text file, or the files beside a .saol or .sfx",
+    )
+    add(
+        "--address",
+        type=_address,
+        metavar="N",
+        help="where the game loads a .mus (default: 0xB000) or a .sfx (0xAE00); or as '$B000'",
     )
 
     add = parser.add_argument_group("converting to another language").add_argument

@@ -119,6 +119,7 @@ def _stem(path: str | None, args: argparse.Namespace) -> str:
 def run_job(job: Job, progress: Progress) -> Outcome:
     args = job.args
     warnings: tuple[Diagnostic, ...] = ()
+    summary: list[str] = []
     report: list[str] = []
     try:
         engine = inputs.engine_of(inputs.read_sources(job.path, args), args)
@@ -134,10 +135,12 @@ def run_job(job: Job, progress: Progress) -> Outcome:
                 target,
                 bits=args.bits,
                 seamless=args.seamless,
+                address=args.address,
                 settings=Settings(args.step_ms, args.max_voices),
                 progress=lambda fraction: progress(fraction / len(outputs)),
                 # The user did not name these, so none is lost unasked, whatever its type.
                 check_beside=partial(_refuse_to_overwrite, engine=engine, args=args),
+                inform=summary.append,
             )
     except BrokenPipeError:
         raise
@@ -145,7 +148,7 @@ def run_job(job: Job, progress: Progress) -> Outcome:
         return Outcome((*warnings, *(d for d in error.diagnostics if d.severity == "error")))
     except Exception as error:
         return Outcome(warnings, messages.failure_line(error, job.path))
-    report += inputs.notices(whole, args)
+    report = [*summary, *report, *inputs.notices(whole, args)]
     return Outcome(
         warnings, report=tuple(f"{job.target}: {line}" for line in report if not args.quiet)
     )
@@ -176,5 +179,15 @@ def _refuse_to_overwrite(
     named = (Path(name) for name in (*args.files, *args.companions, *found, args.reverb) if name)
     if any(source.exists() and source.samefile(path) for source in named):
         raise OptionError(f"{quote(path.name)} is an input, so it is not overwritten")
-    if needs_force and not args.force:
+    if needs_force and not args.force and not _is_generated(path):
         raise OptionError(f"{quote(path.name)} exists; give --force to overwrite it")
+
+
+def _is_generated(path: Path) -> bool:
+    """A compiler's own .equ must follow its .sfx at every build, so it is not protected."""
+    if path.suffix != ".equ":
+        return False
+    from formats.handymusic.layout import EQUATES_OPENING
+
+    with path.open("rb") as file:
+        return file.read(len(EQUATES_OPENING)) == EQUATES_OPENING.encode()

@@ -68,6 +68,8 @@ PACKAGES = {
     ".mp4": Target("to_bitstream", (), is_text=False),
     ".saol": Target("to_saol", (), is_text=True),
 }
+# HandyMusic's song and effects, which `compiling` writes for a load address.
+COMPILED_TYPES = (".mus", ".sfx")
 
 
 def pack(engine: Engine, file_type: str, path: Path) -> Packed:

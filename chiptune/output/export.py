@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from chiptune.convert import (
+    COMPILED_TYPES,
     PACKAGES,
     TARGETS,
     HasUnwrittenOptions,
@@ -16,7 +17,7 @@ from chiptune.convert import (
     transcription_of,
 )
 from chiptune.errors import OptionError
-from chiptune.options import InapplicableOptionError, Options
+from chiptune.options import InapplicableOptionError, Options, checked_address
 from chiptune.output import compressed, loops, pcm
 from chiptune.output.atomic import STDOUT, replacing, write_bytes
 from chiptune.rendering import Progress, Rendering, ignore_progress
@@ -27,7 +28,7 @@ AUDIO_TYPES = (".wav", *compressed.CODECS)
 PICTURE_TYPES = (".png", ".svg")
 PAGE_TYPE = ".html"
 TEXT_TYPES = tuple(suffix for suffix, target in (TARGETS | PACKAGES).items() if target.is_text)
-TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, PAGE_TYPE, *TARGETS, *PACKAGES)
+TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, PAGE_TYPE, *TARGETS, *PACKAGES, *COMPILED_TYPES)
 NO_SETTINGS = Settings()
 
 
@@ -50,13 +51,16 @@ def export(
     *,
     bits: int | None = None,
     seamless: bool = False,
+    address: int | str | None = None,
     settings: Settings = NO_SETTINGS,
     progress: Progress = ignore_progress,
     check_beside: Callable[[Path], object] = lambda path: None,
+    inform: Callable[[str], object] = lambda line: None,
 ) -> list[str]:
     """Returns a line for each kind of thing that a conversion or a page moved or left out.
 
     Before anything is written, `check_beside` may refuse each further file that the type needs.
+    `inform` is told what is no loss, but worth knowing: the size and place of a compiled file.
     """
     file_type, engine, options = type_of(path), rendering.engine, rendering.options
     given = [
@@ -66,6 +70,8 @@ def export(
     ]
     extras = {"bits": bits, "seamless": seamless, **settings._asdict()}
     given += (name for name, value in extras.items() if value)
+    if address is not None:
+        given.append("address")
 
     def allow_only(*meant: str) -> None:
         if unusable := [name for name in given if name not in meant]:
@@ -89,10 +95,16 @@ def export(
     elif file_type in PACKAGES:
         allow_only()
         files, report = pack(engine, file_type, Path(path))
-        for beside in files:
-            if beside != Path(path):
-                check_beside(beside)
-        _write_together(files)
+        _write_together(files, Path(path), check_beside)
+        return report
+    elif file_type in COMPILED_TYPES:
+        from chiptune.convert import compiling
+
+        piece = compiling.piece_of(engine, file_type)
+        allow_only("address")
+        files, summary, report = compiling.compiled(piece, Path(path), checked_address(address))
+        _write_together(files, Path(path), check_beside)
+        inform("; ".join(summary))
         return report
     elif is_own_language(engine, file_type):
         allow_only()
@@ -111,8 +123,13 @@ def export(
     return []
 
 
-def _write_together(files: Mapping[Path, bytes]) -> None:
+def _write_together(
+    files: Mapping[Path, bytes], named: Path, check_beside: Callable[[Path], object]
+) -> None:
     """No file takes its name until all are written."""
+    for beside in files:
+        if beside != named:
+            check_beside(beside)
     with ExitStack() as stack:
         for path, data in files.items():
             with stack.enter_context(replacing(str(path))) as file:

@@ -44,17 +44,20 @@ def _download(workspace: Workspace, given: Arguments) -> Response:
 
 def _exported(engine: Engine, options: RenderOptions, path: Path) -> list[str]:
     """The command's options were given for listening, so each type takes those that suit it."""
+    summary: list[str] = []
     try:
-        return export(Rendering(engine, Options.checked(options), {}), str(path))
+        rendering = Rendering(engine, Options.checked(options), {})
+        report = export(rendering, str(path), inform=summary.append)
     except InapplicableOptionError as error:
         if error.args[0] not in options:
             raise
         others = {name: value for name, value in options.items() if name != error.args[0]}
         return [f"left out: {error}", *_exported(engine, cast(RenderOptions, others), path)]
+    return [*summary, *report]
 
 
 def _zipped(folder: Path) -> bytes:
-    """An orchestra comes with its score and samples."""
+    """An orchestra comes with its score and samples, and effects with their equates."""
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
         for path in sorted(folder.rglob("*")):
