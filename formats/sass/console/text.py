@@ -67,9 +67,8 @@ def _encoding(source: Source, report: Report) -> None:
 def _line(source: Source, report: Report, number: int, line: str) -> None:
     code, mark, comment = line.partition(";")
     end = len(code) + 1
-    if odd := [
-        at for at, (old, new) in enumerate(zip(code, plain(code), strict=True)) if old != new
-    ]:
+    pairs = enumerate(zip(code, plain(code), strict=True))
+    if odd := [at for at, (old, new) in pairs if old not in (new, "\t")]:
         first, stop = odd[0], odd[-1] + 1
         fix = replacement(number, first + 1, stop + 1, plain(code[first:stop]), safe=True)
         message = f"hmcc refuses the character U+{ord(code[first]):04X}; write plain ASCII"
