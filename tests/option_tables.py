@@ -50,11 +50,11 @@ class Piece(NamedTuple):
     companion: str = ""  # a further file that changes its sound
 
 
-BOTH, CHIP_MIDI = ".mp4 .saol", ("MIDI with no bank",)
+BOTH, COMPILED, CHIP_MIDI = ".mp4 .saol", ".mus .sfx", ("MIDI with no bank",)
 PIECES = {
     "ct": Piece("a.ct", "ct", (".ct",)),
     "sass": Piece("a.sass", "sass", ("SASS", "standard SASS"), companion="more.sass"),
-    "lynx": Piece("lynx.sass", "handymusic", ("SASS", "HandyMusic"), companion="more.sass"),
+    "lynx": Piece("lynx.sass", "handymusic", ("SASS", "HandyMusic"), COMPILED, "more.sass"),
     "midi": Piece("song.mid", "midi", CHIP_MIDI, ".mp4", BANK),
     "bank": Piece(f"song.mid --with {BANK}", "midi", (), ".mp4"),
     "saol": Piece("a.saol --with score.sasl", "saol", (), BOTH, "more.sasl"),
@@ -82,7 +82,7 @@ SIGNATURES = {
     ".html": b"<!doctype html>",
     ".mid": b"MThd",
     ".midi": b"MThd",
-    **dict.fromkeys((".ct", ".sass", ".mp4", ".saol"), b""),
+    **dict.fromkeys((".ct", ".sass", ".mp4", ".saol", ".mus", ".sfx"), b""),
 }
 
 
@@ -149,16 +149,17 @@ FLAGS = {
     ),
     "reverb": Flag("--reverb room", HEARD, "play --info"),
     "section": Flag("--section Late", f"{HEARD} {NOTES}", "play --info"),
-    "tick_rate": Flag("--tick-rate 120", f"{HEARD} {NOTES}", "play --info --check"),
+    "tick_rate": Flag("--tick-rate 120", f"{HEARD} {NOTES} {COMPILED}", "play --info --check"),
     "gfloat": Flag("--gfloat", f"{HEARD} {NOTES}", "play --info --check --tidy --list-instruments"),
     "effect": Flag("--effect Zap", f"{HEARD} {NOTES}", "play --info --check"),
-    "instrument": Flag("--instrument Lead", f"{HEARD} {NOTES}", "play"),
-    "note": Flag("--note C3", f"{HEARD} {NOTES}", "play", "--instrument Lead"),
-    "length_ms": Flag("--length-ms 50", f"{HEARD} {NOTES}", "play", "--instrument Lead"),
+    "instrument": Flag("--instrument Lead", f"{HEARD} {NOTES} {COMPILED}", "play"),
+    "note": Flag("--note C3", f"{HEARD} {NOTES} {COMPILED}", "play", "--instrument Lead"),
+    "length_ms": Flag("--length-ms 50", f"{HEARD} {NOTES} {COMPILED}", "play", "--instrument Lead"),
     "bits": Flag("--bits 24", types_with_bits()),
     "seamless": Flag("--seamless", AUDIO),
     "step_ms": Flag("--step-ms 33", conversions_with("--step-ms")),
     "max_voices": Flag("--max-voices 1", conversions_with("--max-voices")),
+    "address": Flag("--address 0x4000", conversions_with("--address")),
     "stems": Flag("--stems", AUDIO),
     "volume": Flag("--volume 0.5", actions="play"),
     "device": Flag("--device Other", actions="play"),
@@ -178,6 +179,10 @@ def may_change_nothing(piece, flag, job):
     """Where a flag is obeyed, and the right result can still be the same."""
     if job == "--check" and flag != "json":
         return True  # it finds no more to report; test_check_uses_its_flags gives it something
+    if job in COMPILED.split() and flag == "tick_rate":
+        return True  # the bytes hold none, and a report says so
+    if job == ".sfx" and flag in ("instrument", "note", "length_ms"):
+        return True  # a note's piece keeps the effects
     if flag == "transpose":
         return job == "--info"  # only the peak can move
     if flag == "dry":

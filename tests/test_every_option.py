@@ -20,6 +20,7 @@ from option_tables import (
     ACTIONS,
     BANK,
     BOTH,
+    COMPILED,
     CT,
     ENDLESS,
     FLAGS,
@@ -191,7 +192,7 @@ def command(piece, job):
 
 
 def can(piece, job):
-    if job in BOTH.split():
+    if job in f"{BOTH} {COMPILED}".split():
         return job in PIECES[piece].packages.split()
     if job == "--tidy":
         return piece in TEXT
@@ -274,7 +275,7 @@ def test_every_flag_with_every_type_and_action(piece, job):
     if job in SIGNATURES:
         (path,) = Path().glob(f"out/*{job}")
         assert path.read_bytes().startswith(SIGNATURES[job])
-        if job not in HEARD.split():
+        if job not in (*HEARD.split(), ".sfx"):
             with warnings.catch_warnings(action="ignore"):
                 assert chiptune.load(path).notes()
         if "bank" in piece and job in NOTES.split():

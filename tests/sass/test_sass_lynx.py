@@ -164,10 +164,10 @@ def test_a_release_that_never_ends_is_faded_too():
     assert volumes(play("a.3 2/rest 1", macros=voice))[-3:] == [75, 50, 25]
 
 
-def sine_wav(hz, rate):
+def sine_wav(hz, rate, seconds=1):
     with wave.open(file := io.BytesIO(), "wb") as sound:
         sound.setparams((1, 2, rate, 0, "NONE", ""))
-        sine = 20000 * np.sin(2 * np.pi * hz * np.arange(rate) / rate)
+        sine = 20000 * np.sin(2 * np.pi * hz * np.arange(int(rate * seconds)) / rate)
         sound.writeframes(sine.astype("<i2").tobytes())
     return file.getvalue()
 
@@ -181,6 +181,35 @@ def test_samples_are_numbered_in_order_and_take_over_channel_0():
         part = audio[int(start_s * RATE) :][: RATE // 3]
         assert strongest_hz(part) == pytest.approx(hz, abs=0.1)
     assert np.array_equal(tune.render(start=1.7, end=2.9), tune.render()[74970:127890])
+
+
+@pytest.mark.parametrize(
+    ("track", "body", "first_tick"),
+    [
+        ("a.3 5/sample 0/wait 35", HOLD, None),
+        ("a.3 5/sample 0/wait 35", f"rest 19/volume 100/{HOLD}", None),
+        ("a.3 5/sample 0/wait 20/a.3 15", HOLD, 26),
+        ("a.3 5/sample 0/wait 2/a.3 33", HOLD, 12),
+        ("a.3 5/sample 0/wait 35", f"rest 19/frequency 0/{HOLD}", 21),
+        ("a.3 5/sample 0/wait 35", f"rest 19/waveform 1/{HOLD}", 21),
+        ("a.3 5/sample 0/wait 35", f"rest 6/frequency 0/{HOLD}", 12),
+        ("pitch 0.8/a.3 5/sample 0/wait 35", HOLD, 32),
+    ],
+)
+def test_a_note_held_across_a_sample_is_silent_until_its_timer_is_written(track, body, first_tick):
+    text = script(track, macros=macro("Organ", "waveform 1/volume 100", f"{body}/noteoff/end"))
+    # The sample is silent, and lasts from tick 5 into tick 11.
+    levels = volumes(chiptune.loads(text, sine_wav(0, 8000, 0.1)))[:40]
+    silent = (first_tick or 40) - 5
+    assert levels == [0] + [100] * 4 + [0] * silent + [100] * (35 - silent)
+
+
+def test_a_late_start_knows_of_a_note_that_a_sample_stopped():
+    slow = macro("Organ", "waveform 1/volume 100", "loop -1/rest 200/frequency 0/endloop/end")
+    text = script("a.3 1/wait 1500", "loop 15/wait 100/sample 0/endloop", macros=slow)
+    tune = chiptune.loads(text, sine_wav(300, 8000, 0.1))
+    whole = tune.render(sample_rate=4000)
+    assert np.array_equal(tune.render(sample_rate=4000, start=20), whole[80000:])
 
 
 def test_a_missing_sample_warns_and_is_silent():

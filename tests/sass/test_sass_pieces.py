@@ -117,10 +117,37 @@ def test_the_end_follows_the_note_that_kept_its_channel():
 
 
 def test_an_effect_takes_a_silent_channel_first():
-    tune = play("a.3 30", macros=PULSE + ZAP, effects=[("Zap", 0.1), ("Zap", 0.1)])
+    tune = play("a.3 30", macros=PULSE + ZAP, effects=[("Zap", 6 / 60), ("Zap", 7 / 60)])
     assert tune.voices == 3
     assert volumes(tune, voices=[0])[1:30] == [100] * 29
     assert [volumes(tune, voices=[voice]).index(40) for voice in (1, 2)] == [8, 7]
+
+
+@pytest.mark.parametrize(("priority", "level"), [(149, 40), (150, 40), (151, 70)])
+def test_of_effects_in_one_tick_only_the_first_of_the_highest_starts(priority, level):
+    rival = macro(f"Rival {priority}", "volume 70", "rest 39/end")
+    tune = chiptune.loads(PULSE + ZAP + rival, effects=[("Zap", 0), ("Rival", 0.001)])
+    assert tune.voices == 1
+    assert volumes(tune) == [0] + [level] * (10 if level == 40 else 40)
+
+
+def test_a_track_file_with_no_main_block_takes_a_channel():
+    riff, main = block("Riff", "using Organ/c.4 30/return"), block("Main 9", "call Riff/end")
+    tune = chiptune.loads(PULSE, riff, main, strict=True)
+    assert tune.voice_names == ["no track", "Main"]
+    assert tune.markers == [("Riff", 0)]
+    joined, rebuilt = chiptune.loads(chiptune.dumps(tune)), chiptune.from_document(tune.document)
+    for same in (tune, tune.section("Riff"), joined, rebuilt):
+        assert [note.voice for note in same.notes()] == [1]
+        assert volumes(same, voices=[1])[1:30] == [100] * 29
+
+
+def test_other_layouts_leave_no_channel_free():
+    riff = block("Riff", "using Organ/c.4 30/return")
+    mains = [block(f"Main{number} 9", "call Riff/end") for number in range(4)]
+    assert chiptune.loads(PULSE, riff, *mains, strict=True).voices == 4
+    assert chiptune.loads(PULSE + riff, ZAP, mains[0]).voices == 1
+    assert chiptune.loads(macro("Organ", "volume 9"), riff, mains[0]).voices == 1
 
 
 @pytest.mark.parametrize(("priority", "level"), [(149, 40), (150, 40), (151, 100)])

@@ -160,12 +160,19 @@ def test_each_type_downloads_the_unsaved_text(start_studio, tmp_path):
     studio = start_studio(TUNE, render_options={"seed": 1})
     text = TUNE.replace("A4", "C5")
     found = {kind: studio.call("download", type=kind, texts={"tune.ct": text}) for kind in TYPES}
-    # These two hold an orchestra or a MIDI song.
-    assert {kind for kind, data in found.items() if isinstance(data, dict)} == {".mp4", ".saol"}
+    # These hold an orchestra, a MIDI song or HandyMusic's macros.
+    refused = {kind for kind, data in found.items() if isinstance(data, dict)}
+    assert refused == {".mp4", ".saol", ".mus", ".sfx"}
     chiptune.loads(text).export(tmp_path / "expected.wav", seed=1)
     assert found[".wav"] == (tmp_path / "expected.wav").read_bytes()
     assert b"C5" in found[".ct"] and b"C5" in found[".html"]
     assert "no export type" in studio.call("download", type="/../a.wav", texts={})["error"]
+
+
+def test_effects_download_with_their_equates(start_studio):
+    studio = start_studio("Zap 9\nwaveform 1\n{\nrest 5\nend\n}\n", name="game.sass")
+    data = studio.call("download", type=".sfx", texts={})
+    assert zipfile.ZipFile(io.BytesIO(data)).namelist() == ["game.equ", "game.sfx"]
 
 
 def test_an_orchestra_downloads_with_its_score(start_studio):
