@@ -19,6 +19,9 @@ from chiptune.output.atomic import STDOUT
 from chiptune.rendering import Progress, Rendering
 from formats.diagnostics import Diagnostic, TuneError, counted, quote
 
+# A compiled file needs no samples, as the game has them, and a file of effects needs no track.
+_HARMLESS_WARNINGS = {".mus": ("missing-sample",), ".sfx": ("missing-sample", "no-notes")}
+
 
 class Job(NamedTuple):
     """One piece. For stems, `target` is the name that each voice's number is added to."""
@@ -122,8 +125,7 @@ def run_job(job: Job, progress: Progress) -> Outcome:
     summary: list[str] = []
     report: list[str] = []
     try:
-        engine = inputs.engine_of(inputs.read_sources(job.path, args), args)
-        warnings = inputs.warnings_to_show(engine, args)
+        engine, warnings = _loaded(job)
         whole = inputs.rendering_of(engine, render_options(args))
         outputs = _outputs(whole, job)
         for rendering, target in outputs:
@@ -152,6 +154,18 @@ def run_job(job: Job, progress: Progress) -> Outcome:
     return Outcome(
         warnings, report=tuple(f"{job.target}: {line}" for line in report if not args.quiet)
     )
+
+
+def _loaded(job: Job) -> tuple[Engine, tuple[Diagnostic, ...]]:
+    """The piece, and those of its warnings that bear on the type of the output."""
+    args, sources = job.args, inputs.read_sources(job.path, job.args)
+    harmless = _HARMLESS_WARNINGS.get(Path(job.target).suffix.lower(), ())
+    engine = inputs.engine_of(sources, args, strict=not harmless)
+    codes = {found.code for found in engine.diagnostics if found.severity == "warning"}
+    if args.strict and harmless and codes.difference(harmless):
+        engine = inputs.engine_of(sources, args)
+    warnings = inputs.warnings_to_show(engine, args)
+    return engine, tuple(found for found in warnings if found.code not in harmless)
 
 
 def _outputs(rendering: Rendering, job: Job) -> list[tuple[Rendering, str]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol, runtime_checkable
 
+from chiptune.checking import HasChecks
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from formats.diagnostics import Fault, counted, printable, quote
@@ -14,6 +15,8 @@ from formats.sass.targets import HANDYMUSIC
 _USUAL_TICK_RATE = 60
 # Below these are the processor's zero page and stack, and above them the hardware's registers.
 _PLAIN_MEMORY = range(0x0200, 0xFC00)
+# The findings that are about the driver. Those about hmcc do not apply to our own bytes.
+_HAZARDS = ("compat-pan", "compat-stack", "compat-noteoff", "compat-break", "driver-stack")
 
 
 @runtime_checkable
@@ -62,7 +65,7 @@ def _song(piece: Piece, path: Path, address: int | None) -> tuple[dict[Path, byt
     data = emitter.song(piece.document, address)
     summary = [*_placed(data, address)]
     if effects:
-        summary.append(f"a song holds no effects; a .sfx takes the piece's {len(effects)}")
+        summary.append(f"a .sfx would hold its {counted(len(effects), 'effect')}")
     return {path: data}, summary
 
 
@@ -91,3 +94,11 @@ def _placed(data: bytes, address: int) -> Iterator[str]:
         yield f"below ${_PLAIN_MEMORY.start:04X} it lies on the processor's zero page or stack"
     if last >= _PLAIN_MEMORY.stop:
         yield f"from ${_PLAIN_MEMORY.stop:04X} on it lies under the hardware's registers and ROM"
+
+
+def hazards(engine: Engine) -> list[str]:
+    """A line of the summary, if the piece will not play on the console as it does here."""
+    checks = engine.checks(compat=True) if isinstance(engine, HasChecks) else ()
+    if not (count := sum(found.code in _HAZARDS for found in checks)):
+        return []
+    return [f"--check --compat shows {counted(count, 'place')} that the console will play wrongly"]

@@ -104,7 +104,7 @@ def export(
         allow_only("address")
         files, summary, report = compiling.compiled(piece, Path(path), checked_address(address))
         _write_together(files, Path(path), check_beside)
-        inform("; ".join(summary))
+        inform("; ".join([*summary, *compiling.hazards(engine)]))
         return report
     elif is_own_language(engine, file_type):
         allow_only()

@@ -116,6 +116,7 @@ def test_operands_come_back(steps):
 
 def test_effects_and_their_equates():
     Path("out").mkdir()
+    Path("song.sass").write_text(ONE)
     done = ctplay("song.sass", "--with", "sfx.txt", "-o", "out/game.sfx")
     assert done.stderr == (
         "out/game.sfx: 38 bytes, from $AE00 to $AE25; game.equ numbers 2 effects\n"
@@ -156,6 +157,8 @@ def test_bad_addresses(address):
 def test_the_last_byte_of_memory_is_the_limit():
     done = ctplay("song.sass", "-o", "song.mus", "--address", "$FFD8")
     assert "40 bytes, from $FFD8 to $FFFF" in done.stderr and "registers" in done.stderr
+    # The track has no `pan`.
+    assert "1 place that the console will play wrongly" in done.stderr
     with pytest.raises(OptionError, match=r"end of memory by 1; .* fits is \$FFD8"):
         chiptune.loads(SONG).export("song.mus", address=0xFFD9)
     assert Path("song.mus").read_bytes() == compiled(SONG, address=0xFFD8)
@@ -221,6 +224,14 @@ def test_an_input_is_not_overwritten_by_the_equates():
         chiptune.load("a.equ").export("a.sfx")
     assert Path("a.equ").read_text() == EFFECTS
     assert written() == {"a.equ"}
+
+
+def test_strict_counts_only_the_warnings_that_bear_on_the_file():
+    Path("song.sass").write_text(ONE + block("Main 1", "sample 0/end"))
+    assert ctplay("song.sass", "-o", "a.mus", "--strict", "-q").returncode == 0
+    Path("song.sass").write_text(ONE + block("Main 1", "using one/a.4 1/end"))
+    assert "name-case" in ctplay("song.sass", "-o", "b.mus", "--strict").stderr
+    assert written() == {"a.mus"}
 
 
 def test_a_batch_goes_on_past_a_piece_with_no_song():

@@ -115,11 +115,8 @@ class SassEngine(Engine):
 
     def _arrange(self, sequence: TrackSequence) -> None:
         """Work out all that follows from the tracks, the tick rate and the transposition."""
-        self._sequence, self._tracks, self._end_tick = (
-            sequence,
-            [*sequence.tracks],
-            sequence.end_tick,
-        )
+        self._sequence, self._end_tick = sequence, sequence.end_tick
+        self._tracks = [*sequence.tracks]
         for channel, main in enumerate(self._mains):
             if main is None and self._tracks:
                 self._tracks.insert(channel, TrackEvents([]))
