@@ -6,10 +6,17 @@ from itertools import count
 from typing import NamedTuple
 
 from formats.sass.program import Step
+from formats.sass.targets import Target
+
+# The kinds of event that change a note while it sounds.
+SETTINGS = ("pan", "pitch")
 
 
 class Event(NamedTuple):
-    """`kind` is "note", "sfx", "off", "sample", "end" or "call". A key-on has track settings."""
+    """`kind` is "note", "sfx", "off", "sample", "end", "call" or one of `SETTINGS`.
+
+    A key-on has track settings.
+    """
 
     tick: int
     kind: str
@@ -18,6 +25,12 @@ class Event(NamedTuple):
     instrument: str = ""
     pan: int = 0xFF
     slide: float = 0
+
+    def ends_note(self, target: Target) -> bool:
+        """Whether a note of its track is no longer held after it."""
+        if self.kind == "end":
+            return not target.note_outlasts_track
+        return self.kind in ("note", "sfx", "off")
 
 
 class TrackEvents(NamedTuple):
@@ -50,6 +63,10 @@ class TrackEvents(NamedTuple):
             return self.events[: self._index(stop)]
         lead = self.events[: self._index(min(stop, self.repeats_from))]
         return [*lead, *self.between(max(self.repeats_from, stop - self.period), stop)]
+
+    def settings_before(self, stop: int) -> list[Event]:
+        """The last of each of the `SETTINGS` before that tick."""
+        return [*{e.kind: e for e in self.latest_before(stop) if e.kind in SETTINGS}.values()]
 
     def count_before(self, stop: int) -> int:
         """How many `between(0, stop)` gives, without going through them."""

@@ -51,15 +51,15 @@ def _since(track: TrackEvents, tick: int, held: Event | None) -> TrackEvents:
     repeats_from = max(1, track.repeats_from - tick) if track.period else 0
     stop = tick + repeats_from + track.period if track.period else math.inf
     events = [event._replace(tick=event.tick - tick) for event in track.between(tick, stop)]
-    return TrackEvents([held, *events] if held else events, repeats_from, track.period)
+    carried = [event._replace(tick=0) for event in track.settings_before(tick)]
+    return TrackEvents(carried + ([held, *events] if held else events), repeats_from, track.period)
 
 
 def _held_note(program: Program, track: TrackEvents, tick: int) -> Event | None:
     """A note that is sustained across the tick, to strike again. One that dies away is left out."""
 
     def acts(event: Event) -> bool:
-        is_outlasted = event.kind == "end" and program.target.note_outlasts_track
-        return event.kind != "sample" and not is_outlasted
+        return event.ends_note(program.target)
 
     last = next(filter(acts, reversed(track.latest_before(tick))), None)
     if last is None or last.kind != "note":

@@ -4,7 +4,7 @@ import math
 
 from formats import limits
 from formats.diagnostics import Fault, quote
-from formats.sass.events import Event, Sequence, TrackEvents
+from formats.sass.events import SETTINGS, Event, Sequence, TrackEvents
 from formats.sass.program import Program, Routine, Step
 from formats.sass.sections import CallPath
 
@@ -188,10 +188,12 @@ class _Sequencer:
                 track.events.append(Event(tick, "off", track.priority, step))
             track.due, track.keyed = tick + step.second, False
         elif name == "loop":
+            self._check_depth(track)
             track.loops += (step.first,)
             if step.first == math.inf and track.settles_at is None:
                 track.settles_at = tick
         elif name == "call":
+            self._check_depth(track)
             if track is self._tracks[0] and self._called_at.get(step.target) != tick:
                 self._called_at[step.target] = tick
                 self._calls.append(Event(tick, name, track.priority, step))
@@ -206,8 +208,11 @@ class _Sequencer:
         elif name == "end" or (name == "priority" and not step.first):
             track.events.append(Event(tick, "end", track.priority, step))
             track.due, track.settles_at = math.inf, tick
-        elif name == "sample":
+        elif name == "sample" or (name in SETTINGS and self._program.target.settings_act_at_once):
             track.events.append(Event(tick, name, track.priority, step))
+        elif name == "fault":
+            code, _, message = step.target.partition(" ")
+            raise Fault(code, message)
         elif name == "using":
             if not self._program.target.dialect.binds_in_text_order:
                 track.instrument = step.target
@@ -217,6 +222,11 @@ class _Sequencer:
             track.pan = int(step.first)
         else:
             track.priority = int(step.first)
+
+    def _check_depth(self, track: _Track) -> None:
+        most = self._program.target.stack_depth
+        if most and len(track.loops) + sum(len(loops) + 1 for *_, loops in track.calls) >= most:
+            raise Fault("limit", f"loops and calls nest deeper than the driver's stack of {most}")
 
     def _end_loop(self, track: _Track, step: Step, tick: int) -> None:
         left, track.loops = track.loops[-1] - 1, track.loops[:-1]

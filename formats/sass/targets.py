@@ -39,6 +39,10 @@ class Target(NamedTuple):
     starts_one_effect_a_tick: bool = False
     # An effect may take a silent channel that has a track, or one of its own priority.
     effects_win_ties: bool = False
+    # `pan` and `pitch` change the note that sounds, so they are events of their own.
+    settings_act_at_once: bool = False
+    # A track is refused if more loops and calls than this are open at once.
+    stack_depth: int | None = None
 
 
 FLOATS, GFLOAT = "'f' floats", "gfloat reading of numbers"
@@ -64,4 +68,7 @@ HANDYMUSIC = Target(
     starts_one_effect_a_tick=True,
     effects_win_ties=True,
 )
+# Only its compiled files are read, so it has no dialect of its own.
+CORETONE = Target("coretone", "CoreTone", 16, Dialect(), settings_act_at_once=True, stack_depth=16)
+# Those that text can be written for.
 TARGETS = {target.format: target for target in (STANDARD, HANDYMUSIC)}

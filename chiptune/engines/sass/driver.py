@@ -202,23 +202,26 @@ class Driver(Generic[_Channel]):
     def _serve_tracks(self) -> None:
         while self._next and self._next[1].tick == self.tick:
             (index, event), self._next = self._next, next(self._events, None)
-            channel = self.channels[index]
-            if self._target.notes_have_priority:
-                wins, owns = event.priority >= channel.priority, event.priority == channel.priority
-            else:
-                owns = not channel.has_effect
-                wins = owns or event.priority > channel.priority
-            if event.instrument and wins:
-                voice = self._plan.instruments[event.instrument].voices[0]
-                channel.key_on(voice, event.priority, self._plan.as_heard(event))
-                if self.tick == self._plan.end_tick and index in self._plan.held:
-                    channel.fade_tick = self.tick
-            elif event.kind == "off" and owns:
-                channel.key_off()
-            elif event.kind == "end" and owns and not self._target.note_outlasts_track:
-                channel.end()
-            elif event.kind == "sample":
-                self.channels[0].start_sample(int(event.step.first), self.tick)
+            self._serve(index, event)
+
+    def _serve(self, index: int, event: Event) -> None:
+        channel = self.channels[index]
+        if self._target.notes_have_priority:
+            wins, owns = event.priority >= channel.priority, event.priority == channel.priority
+        else:
+            owns = not channel.has_effect
+            wins = owns or event.priority > channel.priority
+        if event.instrument and wins:
+            voice = self._plan.instruments[event.instrument].voices[0]
+            channel.key_on(voice, event.priority, self._plan.as_heard(event))
+            if self.tick == self._plan.end_tick and index in self._plan.held:
+                channel.fade_tick = self.tick
+        elif event.kind == "off" and owns:
+            channel.key_off()
+        elif event.kind == "end" and owns and not self._target.note_outlasts_track:
+            channel.end()
+        elif event.kind == "sample":
+            self.channels[0].start_sample(int(event.step.first), self.tick)
 
     def _start_effects(self) -> None:
         while self._cues and self._cues[0].tick <= self.tick:
