@@ -1,6 +1,5 @@
 """A `model.Compiled` to the documents of its text, and the steps that no text can state."""
 
-
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace

@@ -46,7 +46,9 @@ def _check_fits(data: bytes, address: int) -> None:
 class _SongReader:
     def __init__(self, data: bytes, address: int, count: int) -> None:
         self._memory = Memory(data, address)
-        self._entries = [(at, at + count) for at in range(SONG_HEADER_BYTES, SONG_HEADER_BYTES + count)]
+        self._entries = [
+            (at, at + count) for at in range(SONG_HEADER_BYTES, SONG_HEADER_BYTES + count)
+        ]
         self._tables_end = SONG_HEADER_BYTES + 2 * count
         self._mains = [(CHANNELS + channel, 2 * CHANNELS + channel) for channel in range(CHANNELS)]
 
