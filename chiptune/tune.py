@@ -159,6 +159,7 @@ class Tune:
         bits: int | None = None,
         seamless: bool = False,
         address: int | str | None = None,
+        target: str | None = None,
         **options: Unpack[RenderOptions],
     ) -> None:
         """Write a file whose extension gives its type. A failure leaves an earlier file whole.
@@ -167,12 +168,20 @@ class Tune:
         that jumping from its loop's end to its start is exactly the tune playing on. What a
         conversion to another language moves or leaves out is told in a TuneWarning. `address`
         is where a HandyMusic .mus (0xB000) or .sfx (0xAE00) will be loaded; a .sfx gets a .equ
-        beside it. The other options are those of `render`.
+        beside it. With `target="handymusic"`, a conversion to .sass is for the Lynx, and has a
+        file beside it for each track. The other options are those of `render`.
         """
         from chiptune.output.export import export
 
         rendering = self._rendering(options)
-        report = export(rendering, os.fsdecode(path), bits=bits, seamless=seamless, address=address)
+        report = export(
+            rendering,
+            os.fsdecode(path),
+            bits=bits,
+            seamless=seamless,
+            address=address,
+            target=target,
+        )
         if report:
             warnings.warn("; ".join(report), TuneWarning, stacklevel=2)
 

@@ -61,7 +61,7 @@ _DRIVER = ("tick_rate", "effect")
 # For each thing that the command can do, the flags that mean something to it.
 _FLAGS_OF_ACTION = {
     "play": (*_READING, *_DRIVER, *_SOUND, *_NOTE, "watch", "volume", "device", "backend"),
-    "export": (*_READING, *_DRIVER, *_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices"),
+    "export": (*_READING, *_DRIVER, *_SOUND, *_NOTE, *_FILES, "step_ms", "max_voices", "target"),
     "check": (*_READING, *_DRIVER, "json", "compat", "rate", "fix", "diff"),
     "info": (*_READING, *_DRIVER, *_WHOLE, *_PIECE, "json"),
     "tidy": (*_READING, "diff"),
@@ -250,6 +250,11 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     add = parser.add_argument_group("converting to another language").add_argument
+    add(
+        "--target",
+        choices=["handymusic"],
+        help="write .sass for the Lynx, with a file for each track",
+    )
     add("--step-ms", type=float, metavar="MS", help="put the notes of a .ct file on this grid")
     add(
         "--max-voices",

@@ -138,6 +138,7 @@ def run_job(job: Job, progress: Progress) -> Outcome:
                 bits=args.bits,
                 seamless=args.seamless,
                 address=args.address,
+                target=args.target,
                 settings=Settings(args.step_ms, args.max_voices),
                 progress=lambda fraction: progress(fraction / len(outputs)),
                 # The user did not name these, so none is lost unasked, whatever its type.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import NamedTuple
 
 from chiptune.engines.base import Note
 from chiptune.engines.transcription import Transcription, one_line
@@ -29,14 +30,32 @@ class Column:
         return one_line(", ".join(dict.fromkeys(map(transcription.voice_name, voices))))
 
 
-def spread(notes: list[Placed], most: int, slack: float, report: list[str]) -> list[Column]:
-    """An overlap within `slack` is trimmed. Past `most` columns, notes are cut, then dropped."""
+class _Room(NamedTuple):
+    most: int
+    slack: float
+    too_short: float
+
+    def can_cut(self, column: Column, placed: Placed) -> bool:
+        return column.notes[-1].start + self.too_short < placed.start
+
+    def is_free(self, column: Column, placed: Placed) -> bool:
+        return self.can_cut(column, placed) and column.notes[-1].end <= placed.start + self.slack
+
+
+def spread(
+    notes: list[Placed], most: int, slack: float, report: list[str], *, too_short: float = 0
+) -> list[Column]:
+    """An overlap within `slack` is trimmed. Past `most` columns, notes are cut, then dropped.
+
+    No note is cut to `too_short` or less.
+    """
     ordered = [
         placed
         for _, chord in groupby(sorted(notes, key=lambda n: n.start), lambda n: n.start)
         for placed in _by_importance([*chord])
     ]
-    columns = _own_columns(ordered, most, slack) or _shared_columns(ordered, most, slack, report)
+    room = _Room(most, slack, too_short)
+    columns = _own_columns(ordered, room) or _shared_columns(ordered, room, report)
     for column in columns:
         for placed, following in zip(column.notes, column.notes[1:], strict=False):
             placed.end = min(placed.end, following.start)
@@ -50,35 +69,28 @@ def _by_importance(chord: list[Placed]) -> list[Placed]:
     return [*pitched[:1], *pitched[1:][-1:], *drums[:1], *pitched[1:-1], *drums[1:]]
 
 
-def _is_free(column: Column, placed: Placed, slack: float) -> bool:
-    last = column.notes[-1]
-    return last.start < placed.start and last.end <= placed.start + slack
-
-
-def _own_columns(notes: list[Placed], most: int, slack: float) -> list[Column] | None:
+def _own_columns(notes: list[Placed], room: _Room) -> list[Column] | None:
     """Each voice in columns of its own, which reads best, if there is room for that."""
     columns: dict[int, list[Column]] = {}
     count = 0
     for placed in notes:
         own = columns.setdefault(placed.note.voice, [])
-        column = next((column for column in own if _is_free(column, placed, slack)), None)
+        column = next((column for column in own if room.is_free(column, placed)), None)
         if column is None:
-            if (count := count + 1) > most:
+            if (count := count + 1) > room.most:
                 return None
             own.append(column := Column(placed.note.voice))
         column.notes.append(placed)
     return [column for own in columns.values() for column in own]
 
 
-def _shared_columns(
-    notes: list[Placed], most: int, slack: float, report: list[str]
-) -> list[Column]:
+def _shared_columns(notes: list[Placed], room: _Room, report: list[str]) -> list[Column]:
     columns: list[Column] = []
-    cut = dropped = 0
+    most, cut, dropped = room.most, 0, 0
     for placed in notes:
         voice = placed.note.voice
-        free = [column for column in columns if _is_free(column, placed, slack)]
-        earlier = (column for column in columns if column.notes[-1].start < placed.start)
+        free = [column for column in columns if room.is_free(column, placed)]
+        earlier = (column for column in columns if room.can_cut(column, placed))
         if free:
             column = min(free, key=lambda column: column.notes[-1].note.voice != voice)
         elif len(columns) < most:

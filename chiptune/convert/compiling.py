@@ -14,7 +14,7 @@ from formats.sass.targets import HANDYMUSIC
 
 _USUAL_TICK_RATE = 60
 # Below these are the processor's zero page and stack, and above them the hardware's registers.
-_PLAIN_MEMORY = range(0x0200, 0xFC00)
+PLAIN_MEMORY = range(0x0200, 0xFC00)
 # The findings that are about the driver. Those about hmcc do not apply to our own bytes.
 _HAZARDS = ("compat-pan", "compat-stack", "compat-noteoff", "compat-break", "driver-stack")
 
@@ -63,7 +63,7 @@ def _song(piece: Piece, path: Path, address: int | None) -> tuple[dict[Path, byt
         raise Fault("no-notes", f"the piece has no track; {hint}")
     address = layout.SONG_ADDRESS if address is None else address
     data = emitter.song(piece.document, address)
-    summary = [*_placed(data, address)]
+    summary = [*placed(data, address)]
     if effects:
         summary.append(f"a .sfx would hold its {counted(len(effects), 'effect')}")
     return {path: data}, summary
@@ -81,19 +81,19 @@ def _effects(piece: Piece, path: Path, address: int | None) -> tuple[dict[Path, 
     first = emitter.macros(piece.document, effects=True)[0]
     source_name = printable(piece.sources[first.file].path or "<text>")
     equates = emitter.equates(piece.document, start, source_name).encode("utf-8", "replace")
-    summary = [*_placed(data, start), f"{beside.name} numbers {counted(len(effects), 'effect')}"]
+    summary = [*placed(data, start), f"{beside.name} numbers {counted(len(effects), 'effect')}"]
     if address is None and start + len(data) > layout.SONG_ADDRESS:
         summary.append(f"it would overlap a song at the usual ${layout.SONG_ADDRESS:04X}")
     return {path: data, beside: equates}, summary
 
 
-def _placed(data: bytes, address: int) -> Iterator[str]:
+def placed(data: bytes, address: int) -> Iterator[str]:
     last = address + len(data) - 1
     yield f"{counted(len(data), 'byte')}, from ${address:04X} to ${last:04X}"
-    if address < _PLAIN_MEMORY.start:
-        yield f"below ${_PLAIN_MEMORY.start:04X} it lies on the processor's zero page or stack"
-    if last >= _PLAIN_MEMORY.stop:
-        yield f"from ${_PLAIN_MEMORY.stop:04X} on it lies under the hardware's registers and ROM"
+    if address < PLAIN_MEMORY.start:
+        yield f"below ${PLAIN_MEMORY.start:04X} it lies on the processor's zero page or stack"
+    if last >= PLAIN_MEMORY.stop:
+        yield f"from ${PLAIN_MEMORY.stop:04X} on it lies under the hardware's registers and ROM"
 
 
 def hazards(engine: Engine) -> list[str]:

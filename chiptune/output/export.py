@@ -16,6 +16,7 @@ from chiptune.convert import (
     pack,
     transcription_of,
 )
+from chiptune.engines.transcription import Transcription
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_address
 from chiptune.output import compressed, loops, pcm
@@ -30,6 +31,7 @@ PAGE_TYPE = ".html"
 TEXT_TYPES = tuple(suffix for suffix, target in (TARGETS | PACKAGES).items() if target.is_text)
 TYPES = (*AUDIO_TYPES, *PICTURE_TYPES, PAGE_TYPE, *TARGETS, *PACKAGES, *COMPILED_TYPES)
 NO_SETTINGS = Settings()
+_HANDYMUSIC = "handymusic"
 
 
 def type_of(path: str) -> str:
@@ -52,6 +54,7 @@ def export(
     bits: int | None = None,
     seamless: bool = False,
     address: int | str | None = None,
+    target: str | None = None,
     settings: Settings = NO_SETTINGS,
     progress: Progress = ignore_progress,
     check_beside: Callable[[Path], object] = lambda path: None,
@@ -68,7 +71,12 @@ def export(
         for name, default in Options._field_defaults.items()
         if getattr(options, name) != default
     ]
-    extras = {"bits": bits, "seamless": seamless, **settings._asdict()}
+    extras = {
+        "bits": bits,
+        "seamless": seamless,
+        "target": _checked_target(target),
+        **settings._asdict(),
+    }
     given += (name for name, value in extras.items() if value)
     if address is not None:
         given.append("address")
@@ -77,6 +85,16 @@ def export(
         if unusable := [name for name in given if name not in meant]:
             raise InapplicableOptionError(unusable[0], f"this {file_type} file")
 
+    def transcribed(*also_meant: str) -> Transcription:
+        allow_only("loops", "voices", "tempo", "transpose", *also_meant)
+        if rendering.endless:
+            raise OptionError("this tune never ends: give a number of loops")
+        whole = transcription_of(engine, rendering.passes or 1)
+        return whole._replace(notes=[n for n in whole.notes if n.voice in rendering.voices])
+
+    is_foreign = engine.format != _HANDYMUSIC
+    if file_type == ".sass" and target and not is_foreign:
+        given.remove("target")
     if file_type in AUDIO_TYPES:
         allow_only(*Options._fields, "bits", "seamless")
         _export_audio(rendering, path, file_type, bits, seamless, progress)
@@ -97,6 +115,20 @@ def export(
         files, report = pack(engine, file_type, Path(path))
         _write_together(files, Path(path), check_beside)
         return report
+    elif file_type == ".mus" and is_foreign:
+        from chiptune.convert.to_handymusic import as_compiled
+
+        notes = transcribed("max_voices", "address", "target")
+        files, summary, report = as_compiled(notes, settings, Path(path), checked_address(address))
+        _write_together(files, Path(path), check_beside)
+        inform("; ".join(summary))
+        return report
+    elif file_type == ".sass" and is_foreign and target:
+        from chiptune.convert.to_handymusic import as_text
+
+        files, report = as_text(transcribed("max_voices", "target"), settings, Path(path))
+        _write_together(files, Path(path), check_beside)
+        return report
     elif file_type in COMPILED_TYPES:
         from chiptune.convert import compiling
 
@@ -112,15 +144,16 @@ def export(
             raise InapplicableOptionError(engine.unwritten_options[0], f"this {file_type} file")
         write_bytes(path, own_text(engine).encode("utf-8", "replace"))
     else:
-        allow_only("loops", "voices", "tempo", "transpose", *TARGETS[file_type].settings)
-        if rendering.endless:
-            raise OptionError("this tune never ends: give a number of loops")
-        transcription = transcription_of(engine, rendering.passes or 1)
-        notes = [note for note in transcription.notes if note.voice in rendering.voices]
-        data, report = convert(transcription._replace(notes=notes), file_type, settings)
+        data, report = convert(transcribed(*TARGETS[file_type].settings), file_type, settings)
         write_bytes(path, data)
         return report
     return []
+
+
+def _checked_target(target: object) -> object:
+    if target not in (None, _HANDYMUSIC):
+        raise OptionError(f"unknown target {target!r}; the only one is {_HANDYMUSIC!r}")
+    return target
 
 
 def _write_together(

@@ -41,3 +41,9 @@ def signed(number: float, bits: int) -> float:
 def as_float(text: str) -> str:
     """A word as it must be written to mean, without `gfloat`, what it means with it."""
     return f"f{text}" if "." in text and _FLOAT.fullmatch(text) else text
+
+
+def as_decimal(number: float) -> str:
+    """With the fraction in 256ths: -1.25 is "-1.64"."""
+    whole, fraction = divmod(round(abs(number) * 256), 256)
+    return ("-" if number < 0 else "") + str(whole) + (f".{fraction}" if fraction else "")

@@ -168,7 +168,9 @@ def _label(script: Script, definition: model.Definition) -> None:
         outcome = "makes this a sub block, which never plays" if is_block else "refuses this one"
         problem = f"hmcc reads a label's priority only in decimal, and {outcome}"
         with suppress(Fault):
-            words.respell(1, _decimal(numbers.value(definition.priority)), "compat-number", problem)
+            words.respell(
+                1, numbers.as_decimal(numbers.value(definition.priority)), "compat-number", problem
+            )
 
 
 def _spelling(command: model.Command, words: Words) -> None:
@@ -201,7 +203,7 @@ def _number(name: str, word: int, words: Words) -> None:
         problem = f"hmcc refuses a fraction in the {operand}"
         respell(str(math.floor(value)), problem, safe=name != "sfx")
     elif re.match(r"[+-][$%]", text):
-        respell(_decimal(value), "hmcc refuses a sign before '$' or '%'")
+        respell(numbers.as_decimal(value), "hmcc refuses a sign before '$' or '%'")
     elif _LONG_BINARY.match(text) and value != 0xFFFF:
         whole, fraction = divmod(round(value * 256), 256)
         problem = "hmcc reads any binary number of 16 digits or more as 65535"
@@ -225,8 +227,3 @@ def _long_sfx(ticks: int, words: Words) -> None:
         f" write 255, and then '{wait}'"
     )
     words.report("compat-sfx-length", message, Fix(f"Add '{wait}'", edits, safe=True), word=1)
-
-
-def _decimal(value: float) -> str:
-    whole, fraction = divmod(round(abs(value) * 256), 256)
-    return ("-" if value < 0 else "") + str(whole) + (f".{fraction}" if fraction else "")
