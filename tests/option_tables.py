@@ -148,10 +148,12 @@ FLAGS = {
         "--transpose -3", f"{HEARD} {conversions_with('--transpose')}", "play --info"
     ),
     "reverb": Flag("--reverb room", HEARD, "play --info"),
-    "section": Flag("--section Late", f"{HEARD} {NOTES}", "play --info"),
+    "section": Flag("--section Late", f"{HEARD} {NOTES} .mus", "play --info"),
     "tick_rate": Flag("--tick-rate 120", f"{HEARD} {NOTES} {COMPILED}", "play --info --check"),
-    "gfloat": Flag("--gfloat", f"{HEARD} {NOTES}", "play --info --check --tidy --list-instruments"),
-    "effect": Flag("--effect Zap", f"{HEARD} {NOTES}", "play --info --check"),
+    "gfloat": Flag(
+        "--gfloat", f"{HEARD} {NOTES} .mus", "play --info --check --tidy --list-instruments"
+    ),
+    "effect": Flag("--effect Zap", f"{HEARD} {NOTES} .mus", "play --info --check"),
     "instrument": Flag("--instrument Lead", f"{HEARD} {NOTES} {COMPILED}", "play"),
     "note": Flag("--note C3", f"{HEARD} {NOTES} {COMPILED}", "play", "--instrument Lead"),
     "length_ms": Flag("--length-ms 50", f"{HEARD} {NOTES} {COMPILED}", "play", "--instrument Lead"),
@@ -160,6 +162,7 @@ FLAGS = {
     "step_ms": Flag("--step-ms 33", conversions_with("--step-ms")),
     "max_voices": Flag("--max-voices 1", conversions_with("--max-voices")),
     "address": Flag("--address 0x4000", conversions_with("--address")),
+    "target": Flag("--target handymusic", conversions_with("--target")),
     "stems": Flag("--stems", AUDIO),
     "volume": Flag("--volume 0.5", actions="play"),
     "device": Flag("--device Other", actions="play"),
@@ -183,6 +186,8 @@ def may_change_nothing(piece, flag, job):
         return True  # the bytes hold none, and a report says so
     if job == ".sfx" and flag in ("instrument", "note", "length_ms"):
         return True  # a note's piece keeps the effects
+    if flag == "target":
+        return job != ".sass"  # the other types are HandyMusic's alone
     if flag == "transpose":
         return job == "--info"  # only the peak can move
     if flag == "dry":

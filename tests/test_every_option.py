@@ -192,6 +192,8 @@ def command(piece, job):
 
 
 def can(piece, job):
+    if job == ".mus":
+        return piece not in WITHOUT_PITCHES
     if job in f"{BOTH} {COMPILED}".split():
         return job in PIECES[piece].packages.split()
     if job == "--tidy":
@@ -199,8 +201,15 @@ def can(piece, job):
     return job not in NOTES.split() or piece not in WITHOUT_PITCHES
 
 
+CONVERTING = ("loops", "voices", "tempo", "transpose", "max_voices", "section", "effect")
+
+
 def takes(piece, flag, job):
     is_own_text = job == Path(PIECES[piece].files.split()[0]).suffix and piece in TEXT
+    if (piece, job, flag) == ("lynx", "--check", "compat") or (flag, job) == ("target", ".sass"):
+        return True
+    if (piece, job) == ("lynx", ".mus") and flag in CONVERTING:
+        return False  # it is compiled as written
     if is_own_text and flag == "section":
         return piece == "ct"  # which has START
     if is_own_text and flag not in ("gfloat", "instrument", "note", "length_ms"):
@@ -446,6 +455,7 @@ def test_strict_and_quiet(job):
     [
         *((name, "--rate 8000", "above half") for name in ("ct", "sass", "midi", "mp4 midi")),
         ("ct", "--compat", "[compat-"),
+        ("lynx", "--compat", "[compat-"),
         ("sass", "--effect Zip", "Zap"),
     ],
 )

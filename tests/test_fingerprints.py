@@ -8,6 +8,7 @@ They are levels and not hashes, because the last bits of a sample depend on the 
 """
 
 import json
+import re
 import struct
 from functools import cache, partial
 
@@ -73,6 +74,7 @@ TUNES = {
         f"example {path.name}": partial(example, path)
         for suffix in ("ct", "sass", "saol")
         for path in sorted(EXAMPLES.rglob(f"*.{suffix}"))
+        if not re.search(r"-(track\d|effects)$", path.stem)
     },
 }
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from chiptune.convert import Packed
 from chiptune.convert.hmcc_files import song_files
 from formats.handymusic import emitter
 from formats.handymusic.scripts import script
@@ -13,7 +12,7 @@ from formats.sass.channels import main_blocks
 from formats.sass.piece import Piece
 
 
-def laid_out(piece: Piece, path: Path) -> Packed:
+def laid_out(piece: Piece, path: Path) -> dict[Path, bytes]:
     """The instruments at `path`, and beside it the tracks and the effects."""
     document = piece.document
     mains = main_blocks(document, piece.target)
@@ -30,7 +29,7 @@ def laid_out(piece: Piece, path: Path) -> Packed:
     if effects := emitter.macros(document, effects=True):
         beside = path.with_stem(f"{path.stem}-effects")
         files[beside] = script(model.Document(tuple(effects)), "No effects")
-    return Packed(files, [])
+    return files
 
 
 def _naming_their_instruments(document: model.Document) -> Iterator[model.Block]:
@@ -40,7 +39,9 @@ def _naming_their_instruments(document: model.Document) -> Iterator[model.Block]
         if not isinstance(block, model.Block):
             continue
         names = (each.name for each in block.body)
-        first = next((n for n in names if n in ("using", "sfx") or vocabulary.NOTE.fullmatch(n)), "")
+        first = next(
+            (n for n in names if n in ("using", "sfx") or vocabulary.NOTE.fullmatch(n)), ""
+        )
         inherited = [using[block.file]] if first not in ("", "using") else []
         yield replace(block, body=(*inherited, *block.body))
         for command in block.body:

@@ -93,8 +93,6 @@ def export(
         return whole._replace(notes=[n for n in whole.notes if n.voice in rendering.voices])
 
     is_foreign = engine.format != _HANDYMUSIC
-    if file_type == ".sass" and target and not is_foreign:
-        given.remove("target")
     if file_type in AUDIO_TYPES:
         allow_only(*Options._fields, "bits", "seamless")
         _export_audio(rendering, path, file_type, bits, seamless, progress)
@@ -129,11 +127,19 @@ def export(
         files, report = as_text(transcribed("max_voices", "target"), settings, Path(path))
         _write_together(files, Path(path), check_beside)
         return report
+    elif file_type == ".sass" and target:
+        from chiptune.convert import compiling, hmcc_layout
+
+        piece = compiling.piece_of(engine, file_type)
+        allow_only("target")
+        # This refuses what text cannot state.
+        own_text(engine)
+        _write_together(hmcc_layout.laid_out(piece, Path(path)), Path(path), check_beside)
     elif file_type in COMPILED_TYPES:
         from chiptune.convert import compiling
 
         piece = compiling.piece_of(engine, file_type)
-        allow_only("address")
+        allow_only("address", "target")
         files, summary, report = compiling.compiled(piece, Path(path), checked_address(address))
         _write_together(files, Path(path), check_beside)
         inform("; ".join([*summary, *compiling.hazards(engine)]))
