@@ -13,7 +13,7 @@ from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, LoadOptions, checked_effects, whole
 from chiptune.tune import Tune
-from formats import bitstream, midi, saol, sass
+from formats import bitstream, handymusic, midi, saol, sass
 from formats.diagnostics import TuneError, TuneWarning, counted, quote
 from formats.source import Source
 
@@ -48,10 +48,11 @@ _SASS = Format(
 # The first that claims a file reads it. .ct has no signature, so it takes what is left.
 FORMATS = {
     "midi": Format("chiptune.engines.midi.engine", midi.claims),
+    # Its text is claimed as "sass", whose engine tells the targets apart.
+    "handymusic": _SASS._replace(claims=handymusic.claims),
     "bitstream": Format("chiptune.engines.bitstream.engine", bitstream.claims),
     "saol": Format("chiptune.engines.saol.engine", saol.claims),
     "sass": _SASS,
-    "handymusic": _SASS,
     "ct": Format("chiptune.engines.ct.engine", lambda source: True, checker="formats.ct.checker"),
 }
 

@@ -79,6 +79,7 @@ SEVERITIES: dict[str, Severity] = {
     "no-instrument": "error",
     "unsupported": "error",
     "bad-audio": "error",
+    "bad-handymusic": "error",
     "missing-sample": "warning",
     "no-common-loop": "warning",
     "driver-count": "warning",

@@ -52,6 +52,12 @@ class Packed(NamedTuple):
     report: list[str]
 
 
+@runtime_checkable
+class HasTextFiles(Protocol):
+    def text_files(self, path: Path) -> Packed:
+        """The tune in its own language, where that takes several files or loses something."""
+
+
 class Target(NamedTuple):
     module: str
     settings: tuple[str, ...]

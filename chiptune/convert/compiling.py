@@ -8,7 +8,8 @@ from chiptune.checking import HasChecks
 from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from formats.diagnostics import Fault, counted, printable, quote
-from formats.handymusic import emitter, layout
+from formats.handymusic import emitter, layout, reader
+from formats.handymusic.piece import CompiledPiece
 from formats.sass.piece import Piece
 from formats.sass.targets import HANDYMUSIC
 
@@ -61,8 +62,11 @@ def _song(piece: Piece, path: Path, address: int | None) -> tuple[dict[Path, byt
     if not piece.program.routines:
         hint = "its effects go in a .sfx" if effects else "give the track files too, with --with"
         raise Fault("no-notes", f"the piece has no track; {hint}")
-    address = layout.SONG_ADDRESS if address is None else address
-    data = emitter.song(piece.document, address)
+    if moved := _moved(piece, address, is_song=True):
+        data, address = moved
+    else:
+        address = layout.SONG_ADDRESS if address is None else address
+        data = emitter.song(piece.document, address)
     summary = [*_placed(data, address)]
     if effects:
         summary.append(f"a .sfx would hold its {counted(len(effects), 'effect')}")
@@ -74,17 +78,27 @@ def _effects(piece: Piece, path: Path, address: int | None) -> tuple[dict[Path, 
     if not effects:
         raise Fault("no-notes", "the piece has no effect, which is a macro with a priority")
     start = layout.EFFECTS_ADDRESS if address is None else address
-    data, beside = emitter.effects(piece.document, start), path.with_suffix(".equ")
+    moved = _moved(piece, address, is_song=False)
+    data, start = moved or (emitter.effects(piece.document, start), start)
+    beside = path.with_suffix(".equ")
     paths = (Path(source.path) for source in piece.sources if source.path)
     if beside.is_file() and any(found.exists() and found.samefile(beside) for found in paths):
         raise OptionError(f"{quote(beside.name)} is an input, so it is not overwritten")
     first = emitter.macros(piece.document, effects=True)[0]
-    source_name = printable(piece.sources[first.file].path or "<text>")
+    source_name = printable(piece.origin(first.file, None)[0].path or "<text>")
     equates = emitter.equates(piece.document, start, source_name).encode("utf-8", "replace")
     summary = [*_placed(data, start), f"{beside.name} numbers {counted(len(effects), 'effect')}"]
-    if address is None and start + len(data) > layout.SONG_ADDRESS:
+    if address is None and start < layout.SONG_ADDRESS < start + len(data):
         summary.append(f"it would overlap a song at the usual ${layout.SONG_ADDRESS:04X}")
     return {path: data, beside: equates}, summary
+
+
+def _moved(piece: Piece, address: int | None, *, is_song: bool) -> tuple[bytes, int] | None:
+    """A file that was compiled already keeps its bytes, and by default its address."""
+    if not isinstance(piece, CompiledPiece) or not (file := piece.only_file(is_song=is_song)):
+        return None
+    address = file.compiled.address if address is None else address
+    return reader.moved(file.source.data, file.compiled, address), address
 
 
 def _placed(data: bytes, address: int) -> Iterator[str]:

@@ -8,6 +8,7 @@ from chiptune.convert import (
     COMPILED_TYPES,
     PACKAGES,
     TARGETS,
+    HasTextFiles,
     HasUnwrittenOptions,
     Settings,
     convert,
@@ -110,6 +111,10 @@ def export(
         allow_only()
         if isinstance(engine, HasUnwrittenOptions) and engine.unwritten_options:
             raise InapplicableOptionError(engine.unwritten_options[0], f"this {file_type} file")
+        if isinstance(engine, HasTextFiles):
+            files, report = engine.text_files(Path(path))
+            _write_together(files, Path(path), check_beside)
+            return report
         write_bytes(path, own_text(engine).encode("utf-8", "replace"))
     else:
         allow_only("loops", "voices", "tempo", "transpose", *TARGETS[file_type].settings)

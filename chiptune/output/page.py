@@ -16,6 +16,7 @@ from chiptune.errors import OptionError
 from chiptune.output import sight
 from chiptune.output.page_sound import PageSound
 from chiptune.rendering import Progress, Rendering
+from formats import handymusic
 from formats.diagnostics import TuneError
 from formats.source import Source
 
@@ -92,7 +93,7 @@ def _texts(engine: Engine) -> tuple[list[dict[str, Any]], list[str]]:
 
 def _is_text(source: Source) -> bool:
     try:
-        return bool(source.lines)
+        return not handymusic.claims(source) and bool(source.lines)
     except TuneError:
         return False
 

@@ -3,18 +3,20 @@
 import errno
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 from chiptune.convert import Settings, convert, transcription_of
 from chiptune.engines.base import Engine
+from chiptune.engines.sass.tracks_beside import tracks_beside
 from chiptune.errors import OptionError
 from chiptune.loading import format_of, load_engine
 from chiptune.options import LoadOptions, RenderOptions
 from chiptune.studio.files import TextFile
-from formats import aiff, midi, wav
-from formats.diagnostics import quote
+from formats import aiff, handymusic, midi, wav
+from formats.diagnostics import TuneError, quote
 from formats.source import Source
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -107,11 +109,14 @@ def _opened(paths: Sequence[str], options: LoadOptions) -> _Piece:
     format = format_of(sources[0], options.format)
     if format == "saol":
         sources += _implied(sources, new_texts)
+    elif format in ("sass", "handymusic"):
+        with suppress(TuneError):
+            sources += tracks_beside(sources)
     for source in sources:
         path = source.path or ""
         name = next(name for name in _numbered(Path(path).name) if name not in piece.paths)
         piece.paths[name] = path
-        is_binary = any(kind.claims(source) for kind in (midi, wav, aiff))
+        is_binary = any(kind.claims(source) for kind in (midi, wav, aiff, handymusic))
         if format not in _BINARY_FORMATS and not is_binary:
             piece.text_files[name] = TextFile(path, new_texts.get(path, ""))
             piece.text_files[name].read()

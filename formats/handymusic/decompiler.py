@@ -23,13 +23,15 @@ class Listing(NamedTuple):
     """A document for the macros and one for each channel. Each `line` in them is an offset.
 
     `exact_steps` has what the driver does where the text differs or may, by block and index.
-    `tunings` has the instruments that are played with pitch.
+    `tunings` has the instruments that are played with pitch. `retuned_notes` counts those
+    that have another pitch in the text.
     """
 
     macros: model.Document
     tracks: list[model.Document]
     exact_steps: dict[tuple[str, int], Step]
     tunings: dict[str, float]
+    retuned_notes: int = 0
 
 
 def decompile(compiled: Compiled, effect_names: Mapping[int, str], title: str) -> Listing:
@@ -132,7 +134,7 @@ class _SongWriter:
     def __init__(self, song: Compiled) -> None:
         self._song = song
         self._versions: dict[tuple[int, int | None], _Version] = {}
-        self._commands = 0
+        self._commands = self._retuned = 0
         self._dividers: dict[int, dict[int, bool]] = defaultdict(dict)
         self._tunings: dict[int, float | None] = {}
         self._exact_steps: dict[tuple[str, int], Step] = {}
@@ -145,14 +147,15 @@ class _SongWriter:
             main = self._version(track.offset, 0)
             mains[replace(main) if main in mains else main] = index
         for offset in sorted(song.blocks.keys() - {offset for offset, _ in self._versions}):
-            if not any((offset, given) in self._versions for given in (None, *song.macros)):
-                self._version(offset, min(song.macros, default=0))
+            self._version(offset, 0)
         for number, macro in song.macros.items():
             self._tunings[number] = tunings.tuning_of(macro, self._dividers[number])
         macros = [_macro(_instrument_name(n), song.macros[n], t) for n, t in self._tunings.items()]
         pitched = {_instrument_name(n): t for n, t in self._tunings.items() if t}
         tracks = self._track_files(mains)
-        return Listing(model.Document(tuple(macros)), tracks, self._exact_steps, pitched)
+        return Listing(
+            model.Document(tuple(macros)), tracks, self._exact_steps, pitched, self._retuned
+        )
 
     def _track_files(self, mains: Mapping[_Version, int]) -> list[model.Document]:
         """A sub block goes with the main block before it, which keeps the blocks in their order."""
@@ -229,8 +232,10 @@ class _SongWriter:
                 text = model.Command("call", (item[1].name,), line=item[0].offset)
                 has_instrument = False
             elif item.name == "key_off":
-                text = _plain(item._replace(name="rest" if after_note else "wait"))
-                exact = None if after_note else Step("frest", second=item.values[0])
+                text = _plain(item._replace(name="rest"))
+                if not after_note:
+                    text = replace(text, name="wait", comment="; the file keys off here")
+                    exact = Step("frest", second=item.values[0])
                 after_note = False
             elif item.name == "wait" and body and self._lengthen(version.name, body, item):
                 continue
@@ -263,6 +268,7 @@ class _SongWriter:
             comment = "" if is_note else f"; the file has divider {divider}"
             text = model.Command(note_name(key), (_slide(ticks),), comment, offset)
             exact = None if is_note else exact
+            self._retuned += key_divider(key, tuning or DEFAULT_TUNING) != divider % 1024
         else:
             operands = _slide(ticks), *([str(divider)] if divider else [])
             comment = f"; near {note_name(key)}" if tuning and divider else ""

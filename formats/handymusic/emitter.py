@@ -37,14 +37,14 @@ def song(document: model.Document, address: int = layout.SONG_ADDRESS) -> bytes:
         + scripts
         + blocks.data
     )
-    return _in_memory(data, address)
+    return in_memory(data, address)
 
 
 def effects(document: model.Document, address: int = layout.EFFECTS_ADDRESS) -> bytes:
     """The `.sfx`: the macros that have a priority."""
     found = macros(document, effects=True)
     starts, scripts = _macros_at(found, address + 3 * len(found))
-    return _in_memory(_table(starts) + bytes(map(_priority, found)) + scripts, address)
+    return in_memory(_table(starts) + bytes(map(_priority, found)) + scripts, address)
 
 
 def equates(document: model.Document, address: int, source_name: str) -> str:
@@ -62,7 +62,7 @@ def equates(document: model.Document, address: int, source_name: str) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
-def _in_memory(data: bytes, address: int) -> bytes:
+def in_memory(data: bytes, address: int) -> bytes:
     if len(data) > layout.MEMORY_BYTES:
         memory = f"the console's memory of {layout.MEMORY_BYTES:,}"
         raise Fault("limit", f"it compiles to {len(data):,} bytes, more than {memory}")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from formats import limits
+from formats.diagnostics import Fault
 from formats.handymusic.layout import MACRO_CODES, TRACK_CODES, Code, Operand
 from formats.handymusic.model import Command
 
@@ -16,10 +17,10 @@ IN_MACRO: Codes = {code.byte: (name, code) for name, code in MACRO_CODES.items()
 IN_TRACK: Codes = {code.byte: (name, code) for name, code in TRACK_CODES.items()}
 
 
-class ByteFault(Exception):
+class ByteFault(Fault):
     def __init__(self, message: str, offset: int, code: str = BAD_FILE) -> None:
-        super().__init__(message, offset, code)
-        self.message, self.offset, self.code = message, offset, code
+        super().__init__(code, message)
+        self.offset = offset
 
 
 class Memory:

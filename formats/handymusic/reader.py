@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
-from formats.handymusic import layout
+from formats.handymusic import emitter, layout
 from formats.handymusic.block_reader import traced_blocks, whole_blocks
 from formats.handymusic.layout import CHANNELS, MOST_MACROS, SONG_HEADER_BYTES
 from formats.handymusic.macro_reader import possible_stops, traced_macro, whole_macro
@@ -183,7 +183,7 @@ def read(data: bytes, *, is_song: bool, may_be_whole: bool = True) -> Compiled:
 
 def moved(data: bytes, compiled: Compiled, address: int) -> bytes:
     """The file for another load address. Only its pointers change."""
-    _check_fits(data, address)
+    emitter.in_memory(data, address)
     new = bytearray(data)
     for low_at, high_at in compiled.pointers:
         old = data[low_at] | data[high_at] << 8

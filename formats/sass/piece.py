@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from formats.diagnostics import Diagnostic, Report, TuneError, counted
+from formats.sass import events
 from formats.sass.checks import FlowChecker
 from formats.sass.compiler import Compiler, target_of
 from formats.sass.dialects import with_dialect_notice
@@ -35,12 +36,19 @@ class Piece:
         self._raise_errors()
         self._checker = FlowChecker(self.document, self.program, self.reports)
         self._raise_errors()
+        self.sequence = self._sequenced()
+        self._warn(samples)
+
+    def _sequenced(self) -> events.Sequence:
         try:
-            self.sequence = sequence(self.program, tick_rate)
+            return sequence(self.program, self.tick_rate)
         except TrackFault as fault:
             self.reports[fault.file].add(fault.code, fault.message, fault.line)
-        self._raise_errors()
-        self._warn(samples)
+            raise TuneError(self.diagnostics) from None
+
+    def origin(self, file: int, line: int | None) -> tuple[Source, int | None]:
+        """The file and line that a user knows a step's place by."""
+        return self.sources[file], line
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

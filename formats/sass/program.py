@@ -14,6 +14,7 @@ class Step(NamedTuple):
     note: key and ticks. sfx: divider and ticks. rest, frest, wait: ticks in `second`.
     loop: passes, which may be infinite. endloop: the index of its loop. call, using: `target`.
     A HandyMusic note has its instrument in `target`, and a rest is already a frest or a wait.
+    key_on_again, from a compiled file: an sfx on the last instrument played, if there is one.
     fault: bytes of a compiled file that cannot be run; `target` is a code, a blank and the cause.
     In a compiled file, `line` is an offset.
     """

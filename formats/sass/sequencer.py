@@ -177,12 +177,15 @@ class _Sequencer:
         elif name == "wait":
             track.due += step.second
         elif name in ("note", "sfx"):
-            instrument = step.target or track.instrument
+            instrument = track.instrument = step.target or track.instrument
             if not instrument:
                 raise Fault("no-instrument", "the track reaches this note before any 'using'")
             settings = instrument, track.pan, track.slide
             track.events.append(Event(tick, name, track.priority, step, *settings))
             track.due, track.keyed = tick + step.second, True
+        elif name == "key_on_again":
+            again = step._replace(name="sfx", target=track.instrument or step.target)
+            self._do(track, again, tick)
         elif name in ("rest", "frest"):
             if track.keyed or name == "frest":
                 track.events.append(Event(tick, "off", track.priority, step))

@@ -19,11 +19,13 @@ from chiptune.engines.sass.chips import CHIPS
 from chiptune.engines.sass.ending import LONGEST_TAIL_S
 from chiptune.engines.sass.performance import SassPerformance
 from chiptune.engines.sass.sequenced import SequencedEngine
+from chiptune.engines.sass.tracks_beside import tracks_beside
 from chiptune.engines.transcription import Timbre, Transcription, transcribe
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, LoadOptions
 from formats import wav
 from formats.diagnostics import Diagnostic, did_you_mean, quote, refusal
+from formats.handymusic import recognition
 from formats.pitch import name_to_key
 from formats.sass import channels, model, writer
 from formats.sass.compiler import target_of
@@ -34,16 +36,21 @@ from formats.sass.targets import GFLOAT, HANDYMUSIC, TARGETS
 from formats.sass.vocabulary import note_name
 from formats.source import Source
 
-_TICK_RATE = 60.0
+USUAL_TICK_RATE = 60.0
 
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
+    sources = [*sources, *tracks_beside(sources)]
+    if any(map(recognition.claims, sources)):
+        from chiptune.engines.sass import compiled
+
+        return compiled.load(sources, options)
     scripts = [source for source in sources if not wav.claims(source)] or [sources[0]]
     recordings = [source for source in sources if source not in scripts]
     piece = Piece(
         scripts,
         target=TARGETS.get(options.format or ""),
-        tick_rate=options.tick_rate or _TICK_RATE,
+        tick_rate=options.tick_rate or USUAL_TICK_RATE,
         gfloat=options.gfloat,
         samples=len(recordings),
     )
@@ -131,7 +138,7 @@ class SassEngine(SequencedEngine):
                 macro = self._voice(name)
                 if name not in gains:
                     gains[name] = CHIPS[self._target].gain(macro)
-                source, line = self._piece.sources[event.step.file], event.step.line
+                source, line = self._piece.origin(event.step.file, event.step.line)
                 columns = code_columns(source.lines[line - 1], ";") if line else (None, None)
                 yield NoteInFile(
                     start=event.tick / self._tick_rate,
@@ -167,7 +174,7 @@ class SassEngine(SequencedEngine):
         return {name: kind(sound.voices[0]) for name, sound in self._instruments.items()}
 
     def text(self) -> str:
-        if self._tick_rate != _TICK_RATE:
+        if self._tick_rate != USUAL_TICK_RATE:
             raise InapplicableOptionError("tick_rate", "SASS text, which cannot state its speed")
         if self._sequence is not self._piece.sequence and self._has_music:
             raise OptionError("SASS text cannot say where a section starts; write .mid or .ct")

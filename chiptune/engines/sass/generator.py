@@ -5,6 +5,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from formats.handymusic.register import register_bits
+
 Integers = NDArray[np.int64]
 
 INTEGRATES = 0x2000
@@ -18,18 +20,8 @@ def step_microseconds(divider: int) -> int:
 @lru_cache(maxsize=256)
 def cycle(feedback: int, seed: int) -> tuple[NDArray[np.int8], int]:
     """Each step's output as 1 or -1, and the index from which those repeat."""
-    taps = feedback & 0x3F | (feedback & 0xC0) << 4 | (feedback & 0x8000) >> 8
-    register = seed & 0xFF | (seed & 0xF000) >> 4
-    # Bits above the highest tap do not come back, so they are no part of the cycle.
-    mask = (1 << taps.bit_length()) - 1
-    seen: dict[int, int] = {}
-    signs: list[int] = []
-    while (register := register & mask) not in seen:
-        seen[register] = len(signs)
-        bit = 1 - (register & taps).bit_count() % 2
-        register = register << 1 | bit
-        signs.append(2 * bit - 1)
-    return np.array(signs, np.int8), seen[register]
+    bits, first = register_bits(feedback, seed)
+    return np.array([2 * bit - 1 for bit in bits], np.int8), first
 
 
 def signs_at(feedback: int, seed: int, steps: Integers) -> NDArray[np.int8]:

@@ -6,7 +6,7 @@ what becomes of the faults that ctplay refuses and hmcc lets through.
 
 from collections.abc import Sequence
 
-from formats import wav
+from formats import handymusic, wav
 from formats.diagnostics import Diagnostic, Report, TuneError
 from formats.sass import targets
 from formats.sass.compiler import target_of
@@ -28,7 +28,8 @@ def findings(piece: Piece) -> list[Diagnostic]:
 
 def original(sources: Sequence[Source], format: str | None) -> str:
     """What `compat` holds this piece against; empty if it is for another target."""
-    return _ORIGINAL if _script(sources, format) else ""
+    is_compiled = any(map(handymusic.claims, sources))
+    return _ORIGINAL if is_compiled or _script(sources, format) else ""
 
 
 def past_errors(
@@ -42,6 +43,8 @@ def past_errors(
 
 
 def _script(sources: Sequence[Source], format: str | None) -> Script | None:
+    if any(map(handymusic.claims, sources)):
+        return None
     texts = [source for source in sources if not wav.claims(source)]
     try:
         document = read(texts, [Report(source.path) for source in texts]).document
