@@ -5,11 +5,14 @@ A target takes any `Transcription`. A package keeps a whole piece, so only some 
 
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 from chiptune.engines.base import Engine
 from chiptune.engines.transcription import Transcription
 from chiptune.errors import OptionError
+
+if TYPE_CHECKING:
+    from formats.handymusic.piece import CompiledPiece
 
 
 @runtime_checkable
@@ -53,9 +56,9 @@ class Packed(NamedTuple):
 
 
 @runtime_checkable
-class HasTextFiles(Protocol):
-    def text_files(self, path: Path) -> Packed:
-        """The tune in its own language, where that takes several files or loses something."""
+class HasCompiledFiles(Protocol):
+    def piece_and_text(self) -> tuple["CompiledPiece", str]:
+        """The text is that of `HasText`, even if it is only the nearest that there is."""
 
 
 class Target(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from chiptune.convert import Packed
+from chiptune.convert import HasCompiledFiles, Packed
 from chiptune.convert.hmcc_files import song_files
 from formats.diagnostics import Fault, printable
 from formats.handymusic import emitter
@@ -13,13 +13,12 @@ from formats.handymusic.scripts import script
 from formats.sass import model
 
 
-def decompiled(piece: CompiledPiece, joined_text: str, path: Path) -> Packed:
+def decompiled(engine: HasCompiledFiles, path: Path) -> Packed:
     """Effects go beside a compiled song. With a song in text they are joined, as texts are."""
+    piece, joined_text = engine.piece_and_text()
     effects = model.Document(tuple(emitter.macros(piece.document, effects=True)))
-    report = [
-        *piece.losses(),
-        *(line for file in piece.files for line in _recompiling(piece, file)),
-    ]
+    report = [*piece.losses()]
+    report += (line for file in piece.files for line in _recompiling(piece, file))
     if piece.song is None and piece.program.tracks:
         return Packed({path: joined_text.encode("utf-8", "replace")}, report)
     if piece.song is None:

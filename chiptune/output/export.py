@@ -8,7 +8,7 @@ from chiptune.convert import (
     COMPILED_TYPES,
     PACKAGES,
     TARGETS,
-    HasTextFiles,
+    HasCompiledFiles,
     HasUnwrittenOptions,
     Settings,
     convert,
@@ -111,8 +111,10 @@ def export(
         allow_only()
         if isinstance(engine, HasUnwrittenOptions) and engine.unwritten_options:
             raise InapplicableOptionError(engine.unwritten_options[0], f"this {file_type} file")
-        if isinstance(engine, HasTextFiles):
-            files, report = engine.text_files(Path(path))
+        if isinstance(engine, HasCompiledFiles):
+            from chiptune.convert.decompiling import decompiled
+
+            files, report = decompiled(engine, Path(path))
             _write_together(files, Path(path), check_beside)
             return report
         write_bytes(path, own_text(engine).encode("utf-8", "replace"))

@@ -141,9 +141,9 @@ class _Tracer:
             # A break leaves every call, so only a main block goes on after one.
             if command.name == "break" and not is_main:
                 return run
-            if command.name == "call" and not self._called(command).returns:
-                if not (is_main and (self._calls_end or self._breaks(command))):
-                    return run
+            never_returns = command.name == "call" and not self._called(command).returns
+            if never_returns and not (is_main and (self._calls_end or self._breaks(command))):
+                return run
 
     def _breaks(self, command: Command) -> bool:
         return self._called(command).breaks if command.name == "call" else command.name == "break"

@@ -12,7 +12,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from formats.diagnostics import Diagnostic, TuneError, counted, in_file_order, printable, refusal
+from formats.diagnostics import (
+    Diagnostic,
+    Report,
+    TuneError,
+    counted,
+    in_file_order,
+    printable,
+    refusal,
+)
 from formats.handymusic import reader, recognition
 from formats.handymusic.decompiler import Listing, decompile, key_on_step
 from formats.handymusic.memory import ByteFault
@@ -22,6 +30,7 @@ from formats.sass import model
 from formats.sass.compiler import all_commands
 from formats.sass.events import Event
 from formats.sass.piece import Piece
+from formats.sass.reader import read
 from formats.sass.targets import HANDYMUSIC
 from formats.source import Source
 
@@ -42,10 +51,23 @@ def compiled_piece(
         files = [_read(found, equates.get(found), may_be_whole=may_be_whole) for found in binaries]
         return CompiledPiece(sources, files, tick_rate=tick_rate, samples=samples)
 
+    _refuse_two_songs(sources)
     with suppress(TuneError):
         return piece(may_be_whole=True)
     # The fault may have been in a part that is never played.
     return piece(may_be_whole=False)
+
+
+def _refuse_two_songs(sources: Sequence[Source]) -> None:
+    song = next((s for s in sources if recognition.claims(s) and recognition.is_song(s)), None)
+    message = "a compiled song is complete, so only effects and samples can be given with it"
+    for other in (source for source in sources if song and source is not song):
+        if not recognition.claims(other):
+            for found in read([other], [Report(other.path)]).document.definitions:
+                if not isinstance(found, model.Macro) or found.priority is None:
+                    raise refusal("unsupported", message, other.path, found.line, 1)
+        elif recognition.is_song(other):
+            raise refusal("unsupported", message, other.path, offset=0)
 
 
 def _read(source: Source, equates: Source | None, *, may_be_whole: bool) -> CompiledFile:
@@ -84,15 +106,10 @@ class CompiledPiece(Piece):
         self.written = copy(self)
         self._other_instruments = 0
         if self.song:
-            self._refuse_other_songs()
             self._put_right(self.song.listing)
 
     def _texts(self, sources: Sequence[Source]) -> list[Source]:
         texts, listings = [], {file.source: file.listing for file in self.files}
-        for file in self.files:
-            if file.compiled.is_song and file is not self.song:
-                message = "this is a second song, and a piece has only one"
-                raise refusal("unsupported", message, file.source.path, offset=0)
         for source in sources:
             if (listing := listings.get(source)) is None:
                 texts.append(source)
@@ -102,14 +119,6 @@ class CompiledPiece(Piece):
                 self._listed[len(texts)] = source, document
                 texts.append(Source(script, f"{source.path or 'a file'}, part {len(texts) + 1}"))
         return texts
-
-    def _refuse_other_songs(self) -> None:
-        for found in self.document.definitions:
-            is_effect = isinstance(found, model.Macro) and found.priority is not None
-            if not is_effect and found.file not in self._listed:
-                message = "a compiled song is complete, so only effects can be given with it"
-                self.reports[found.file].add("unsupported", message, found.line)
-                self._raise_errors()
 
     def _put_right(self, listing: Listing) -> None:
         if not listing.exact_steps:

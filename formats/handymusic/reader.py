@@ -7,7 +7,6 @@ followed as the driver follows them, and bytes that none leads to are never look
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
 
 from formats.handymusic import emitter, layout
 from formats.handymusic.block_reader import traced_blocks, whole_blocks
@@ -15,6 +14,7 @@ from formats.handymusic.layout import CHANNELS, MOST_MACROS, SONG_HEADER_BYTES
 from formats.handymusic.macro_reader import possible_stops, traced_macro, whole_macro
 from formats.handymusic.memory import ByteFault, Memory
 from formats.handymusic.model import Block, Command, Compiled, Macro, Track
+from formats.source import plain
 
 _TABLES_AT = 3 * CHANNELS
 _MOST_STOPS_TRIED = 8
@@ -70,7 +70,7 @@ class _SongReader:
         # After an endless loop there is usually an 'end', which is also a track's code 0.
         stops.sort(key=lambda stop: (stop != limit, memory.data[stop - 1] != 0))
         followed = {*memory.pointers}
-        for stop in dict.fromkeys([*islice(stops, _MOST_STOPS_TRIED), limit]):
+        for stop in dict.fromkeys([*stops[:_MOST_STOPS_TRIED], limit]):
             memory.pointers = {*followed}
             # A channel with no track points at the first block.
             mains = [track for track in tracks if track.priority or track.offset != stop]
@@ -93,8 +93,8 @@ class _SongReader:
             try:
                 if memory.word(*entry):
                     macros[number] = traced_macro(memory, self._instrument_at(number))
-            except ByteFault as fault:
-                if number in played or fault.code == "limit":
+            except ByteFault:
+                if number in played:
                     raise
         self._check_played(blocks, macros)
         memory.pointers.update(main for main in self._mains if memory.is_inside(*main))
@@ -199,7 +199,7 @@ def effect_names(equates: Sequence[str]) -> dict[int, str]:
     """From the lines of an `.equ`. A name that a script could not hold is left out."""
     names: dict[str, int] = {}
     for line in equates:
-        if found := re.match(r"SFX_([^\s;,{}`~]{1,200})\s+EQU\s+([0-9]{1,3})\b", line):
-            if found[1].isprintable() and found[1].isascii():
-                names.setdefault(found[1], int(found[2]))
+        found = re.match(r"SFX_([^\s;,{}`~]{1,200})\s+EQU\s+([0-9]{1,3})\b", line)
+        if found and found[1].isprintable() and plain(found[1]) == found[1]:
+            names.setdefault(found[1], int(found[2]))
     return {number: name for name, number in names.items()}

@@ -69,8 +69,8 @@ def namesake(data: bytes) -> str | None:
     for signature, kind in _NAMESAKES:
         if re.match(signature, data, re.DOTALL):
             return kind
-    if (kind := foreign_binary(data, "\0")) is not None:
-        return kind
+    if other := foreign_binary(data, "\0"):
+        return other
     # After a load address come the lengths of three voices, and each voice ends with a halt.
     stop, halts = 8, []
     for at in (2, 4, 6):

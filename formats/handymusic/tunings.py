@@ -6,6 +6,7 @@ that a note is named for the pitch that is heard.
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import pairwise
 
 from formats.handymusic.dividers import DEFAULT_TUNING, STEP_RATES_HZ, key_divider
 from formats.handymusic.model import Macro
@@ -106,7 +107,7 @@ def _best_span(weights: Mapping[int, int]) -> tuple[float, float]:
     edges.sort()
     # A span that wraps round is counted one weight low everywhere, which changes no ranking.
     spans, total = [], 0
-    for (start, weight), (stop, _) in zip(edges, edges[1:], strict=False):
+    for (start, weight), (stop, _) in pairwise(edges):
         total += weight
         if stop - start > 1e-8:
             spans.append((total, stop - start, start, stop))

@@ -84,7 +84,7 @@ def test_a_compiled_song_is_the_same_tune(comet):
     assert {note.line for note in tune.notes()} == {None}
     for options in {}, {"voices": [1]}, {"transpose": 3, "tempo": 1.5}:
         assert np.array_equal(tune.render(**QUICK, **options), comet.render(**QUICK, **options))
-    ours, theirs = (t.section(t.markers[2].name).render(**QUICK) for t in (tune, comet))
+    ours, theirs = (t.section(t.markers[-1].name).render(**QUICK) for t in (tune, comet))
     assert np.array_equal(ours, theirs)
     assert tune.instrument("Instrument0").render().any()
     assert chiptune.load("song.mus", tick_rate=240).loop[1] == comet.loop[1] / 4
@@ -148,7 +148,9 @@ def test_what_hmcc_made_compiles_to_the_same_bytes():
     for number, path in enumerate(files):
         assert decompiled(chiptune.load(path), f"{number}.sass") == ""
         assert not [f for f in chiptune.check(f"{number}.sass", compat=True) if "hmcc" in f.message]
-        chiptune.load(f"{number}.sass").export(f"again{path.suffix}")
+        address = json.loads(path.with_name("compile.json").read_text())["address"]
+        assert f"${address:04X}" in Path(f"{number}.sass").read_text()
+        chiptune.load(f"{number}.sass").export(f"again{path.suffix}", address=address)
         assert Path(f"again{path.suffix}").read_bytes() == path.read_bytes(), path
 
 

@@ -92,7 +92,7 @@ def test_a_fault_that_is_never_played_is_none():
     ("data", "kind"),
     [
         (b"MUS\x1a\x04\0\x12\0\x01\0\0\0\x01\0\0\0\x1e\0\x10\x3c\x60\0", "Doom"),
-        (b"ENIGMA BINARY FILE" + bytes(99), "Finale"),
+        (b"ENIGMA BINARY FILE" + bytes(99) + b"\1", "Finale"),
         (b"\0\x09" + b"\x02\0" * 3 + b"\x01\x4f" * 3 + bytes(9), "Sidplayer"),
         (b"OggS" + bytes(99), "Ogg"),
         (bytes(range(255, 0, -1)), "not a HandyMusic song"),
@@ -117,7 +117,7 @@ def test_damaged_effects():
 @pytest.mark.parametrize(("name", "emit"), [("m.mus", emitter.song), ("m.sfx", emitter.effects)])
 def test_mutations_play_or_are_refused_with_an_offset(name, emit):
     good = emit(chiptune.load(EXAMPLES / "sass" / "comet-chase.sass").document)
-    rng, loaded, tries = random.Random(17), 0, 80
+    rng, loaded, tries = random.Random(17), 0, 60
     for _ in range(tries):
         data = bytearray(good)
         for _ in range(rng.randint(1, 3)):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from chiptune.convert import Packed
 from chiptune.engines.base import Engine
 from chiptune.engines.sass import lynx
 from chiptune.engines.sass.engine import USUAL_TICK_RATE, SassEngine
@@ -78,7 +77,5 @@ class CompiledEngine(SassEngine):
             raise OptionError(f"{loss}; export it as .sass to get the nearest text")
         return text
 
-    def text_files(self, path: Path) -> Packed:
-        from chiptune.convert.decompiling import decompiled
-
-        return decompiled(self._piece, super().text(), path)
+    def piece_and_text(self) -> tuple[CompiledPiece, str]:
+        return self._piece, super().text()
