@@ -13,7 +13,7 @@ from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, LoadOptions, checked_effects, whole
 from chiptune.tune import Tune
-from formats import bitstream, midi, saol, sass
+from formats import bitstream, coretone, midi, saol, sass
 from formats.diagnostics import TuneError, TuneWarning, counted, quote
 from formats.source import Source
 
@@ -40,6 +40,7 @@ _SASS_OPTIONS = ("tick_rate", "gfloat", "effects")
 # The first that claims a file reads it. .ct has no signature, so it takes what is left.
 FORMATS = {
     "midi": Format("chiptune.engines.midi.engine", midi.claims),
+    "coretone": Format("chiptune.engines.coretone.engine", coretone.claims, ("effects",)),
     "bitstream": Format("chiptune.engines.bitstream.engine", bitstream.claims),
     "saol": Format("chiptune.engines.saol.engine", saol.claims),
     "sass": Format("chiptune.engines.sass.engine", sass.claims, _SASS_OPTIONS),

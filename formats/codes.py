@@ -83,6 +83,10 @@ SEVERITIES: dict[str, Severity] = {
     "no-common-loop": "warning",
     "driver-count": "warning",
     "driver-stack": "warning",
+    # CoreTone
+    "bad-coretone": "error",
+    "missing-file": "error",
+    "engine-fault": "warning",
     # Bitstream
     "bad-stream": "error",
     # SAOL

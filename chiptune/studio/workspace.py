@@ -18,7 +18,7 @@ from formats.diagnostics import quote
 from formats.source import Source
 
 _TEMPLATES = Path(__file__).with_name("templates")
-_BINARY_FORMATS = ("midi", "bitstream")
+_BINARY_FORMATS = ("midi", "bitstream", "coretone")
 
 
 class _Piece(NamedTuple):

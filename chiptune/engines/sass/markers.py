@@ -16,11 +16,13 @@ def passings(sequence: Sequence, stop_tick: float, tick_rate: float) -> list[Pas
     def timed(calls: Iterable[Event]) -> Iterator[Passing]:
         return ((call.tick / tick_rate, call.step.target) for call in calls)
 
-    return bounded(timed(sequence.calls.between(0, stop_tick)), timed(_firsts(sequence).values()))
+    return bounded(
+        timed(sequence.calls.between(0, stop_tick)), timed(first_calls(sequence).values())
+    )
 
 
 def section(piece: Piece, name: str) -> Sequence:
-    if call := _firsts(piece.sequence).get(name):
+    if call := first_calls(piece.sequence).get(name):
         if not call.tick:
             return piece.sequence
         return sections.since(piece.program, piece.sequence, call.tick)
@@ -32,7 +34,7 @@ def section(piece: Piece, name: str) -> Sequence:
         raise refusal(fault.code, message, piece.sources[fault.file].path, fault.line, 1) from None
 
 
-def _firsts(sequence: Sequence) -> dict[str, Event]:
+def first_calls(sequence: Sequence) -> dict[str, Event]:
     firsts: dict[str, Event] = {}
     for call in sequence.calls.events:
         firsts.setdefault(call.step.target, call)

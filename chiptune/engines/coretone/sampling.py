@@ -1,0 +1,131 @@
+"""From the channels' runs to sound, in the engine's whole numbers.
+
+Arrays have a row for each tick of each channel, and then a column for each frame of that tick.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chiptune.engines.coretone.channel import POSITION_BITS, POSITIONS, Run
+from chiptune.synth.arrays import SLACK_FRAMES, Audio
+
+Integers = NDArray[np.int64]
+FULL_SCALE = 32768
+# Few enough for the CPU's cache.
+_FRAMES_AT_ONCE = 2**15
+_SAMPLE_BYTES = POSITIONS >> POSITION_BITS
+
+
+class Clock(NamedTuple):
+    """`frames` has the first of each tick, and one more. It is `lateness` of a tick into it."""
+
+    first_tick: int
+    frames: Integers
+    lateness: NDArray[np.float64]
+    frames_per_tick: float
+
+    @classmethod
+    def of(cls, first_tick: int, ticks: int, frames_per_tick: float) -> "Clock":
+        exact = np.arange(first_tick, first_tick + ticks + 1) * frames_per_tick
+        frames = np.ceil(exact - SLACK_FRAMES)
+        # Rounded, so that ticks which fall alike in each pass of a loop sound alike.
+        lateness = np.round(frames - exact, 4).clip(0) / frames_per_tick
+        return cls(first_tick, frames.astype(np.int64), lateness, frames_per_tick)
+
+
+class _Rows(NamedTuple):
+    position: Integers
+    stride: Integers
+    sample_offset: Integers
+    loop_start: Integers
+    end: Integers
+
+
+def sounded(
+    pack: NDArray[np.int8], runs: Sequence[list[int]], clock: Clock, fade_ticks: int
+) -> tuple[Audio, Audio]:
+    """Each channel's bytes as (ticks, channels, frames), and its scales as (ticks, channels, 2).
+
+    Products and sums of these are exact in single precision, in whatever order they are taken.
+    """
+    ticks, width = len(clock.frames) - 1, int(np.diff(clock.frames).max())
+    fields = len(Run._fields)
+    table = np.concatenate([np.fromiter(own, np.int64, len(own)) for own in runs])
+    table = table.reshape(-1, fields)
+    lengths = table[:, Run._fields.index("ticks")]
+    run = dict(zip(Run._fields, np.repeat(table.T, lengths, axis=1), strict=True))
+    channels = np.repeat(np.arange(len(runs)), [len(own) // fields for own in runs])
+    elapsed = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    tick = run["tick"] + elapsed
+    places = (tick - clock.first_tick) * len(runs) + np.repeat(channels, lengths)
+
+    volume = (run["volume"] + elapsed * run["volume_slide"]).astype(np.int16) >> 8
+    scale = np.stack([volume * run["left"] >> 8, volume * run["right"] >> 8], axis=1)
+    gain = 1 - np.maximum(0, tick + 1 - run["fade_tick"]) / (fade_ticks + 1)
+    scales = np.zeros((ticks * len(runs), 2), np.float32)
+    scales[places] = np.rint(scale * gain[:, None]) / FULL_SCALE
+
+    step, span = run["step"] + elapsed * run["step_slide"], run["span"]
+    steps = elapsed * run["step"] + elapsed * (elapsed - 1) // 2 * run["step_slide"]
+    late = step * np.rint(span * clock.lateness[tick - clock.first_tick]).astype(np.int64)
+    stride = step * np.rint(span / clock.frames_per_tick).astype(np.int64)
+    position = run["position"] + span * steps + late
+    rows = _Rows(position, stride, run["sample_offset"], run["loop_start"], run["end"])
+    # The engine reads a byte before it looks at the loop, so a run's first is where it stands.
+    position[:] = np.where((elapsed > 0) | (late != 0), _looped(position, rows), position)
+    waves = _waves(pack, rows, places, len(scales), width)
+    return waves.reshape(ticks, len(runs), width), scales.reshape(ticks, len(runs), 2)
+
+
+def _has_left(position: Integers, rows: _Rows) -> NDArray[np.bool_]:
+    """Whether it is past the end, or if it goes backwards before the start."""
+    byte = position >> POSITION_BITS
+    return np.where(rows.stride < 0, byte < np.maximum(0, rows.loop_start), byte >= rows.end)
+
+
+def _looped(position: Integers, rows: _Rows) -> Integers:
+    low, length = rows.loop_start << POSITION_BITS, rows.end - rows.loop_start << POSITION_BITS
+    jumps = _has_left(position, rows) & (rows.loop_start >= 0)
+    return np.where(jumps, low + (position - low) % length, position)
+
+
+def _waves(pack: NDArray[np.int8], rows: _Rows, places: Integers, height: int, width: int) -> Audio:
+    """Most rows stay inside their loop, or meet no end, and one remainder gives their bytes."""
+    columns, byte = np.arange(width), rows.position >> POSITION_BITS
+    in_loop = (rows.loop_start >= 0) & (rows.loop_start <= byte) & (byte < rows.end)
+    start = np.where(in_loop, rows.loop_start, 0)
+    length = np.where(in_loop, rows.end - start, _SAMPLE_BYTES)
+    dense = np.zeros((4, height, 1), np.int64)
+    dense[3] = 1
+    dense[:, places, 0] = (
+        rows.position - (start << POSITION_BITS),
+        # Forwards by nearly a whole loop is the same as backwards.
+        rows.stride % (length << POSITION_BITS),
+        rows.sample_offset + start,
+        length,
+    )
+    positions, strides, offsets = dense[:3]
+    lengths = dense[3].astype(np.uint32)
+    waves, at_once = np.empty((height, width), np.float32), max(1, _FRAMES_AT_ONCE // width)
+    for first in range(0, height, at_once):
+        some = slice(first, first + at_once)
+        index = strides[some] * columns
+        index += positions[some]
+        index >>= POSITION_BITS
+        inside = index.astype(np.uint32)
+        inside %= lengths[some]
+        waves[some] = pack.take(np.add(inside, offsets[some], out=index), mode="clip")
+
+    crosses = ~in_loop & _has_left(rows.position + (width - 1) * rows.stride, rows)
+    if crosses.any():
+        edge = _Rows(*(field[crosses, None] for field in rows))
+        position = edge.position + edge.stride * columns
+        position[:, 1:] = _looped(position[:, 1:], edge)
+        read = pack.take(edge.sample_offset + (position >> POSITION_BITS), mode="clip")
+        waves[places[crosses]] = np.where(
+            _has_left(position, edge) & (edge.loop_start < 0), 0, read
+        )
+    return waves
