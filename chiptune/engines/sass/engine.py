@@ -25,12 +25,12 @@ from chiptune.options import InapplicableOptionError, LoadOptions
 from formats import wav
 from formats.diagnostics import Diagnostic, did_you_mean, quote, refusal
 from formats.pitch import name_to_key
-from formats.sass import model, writer
+from formats.sass import channels, model, writer
 from formats.sass.compiler import target_of
 from formats.sass.piece import Piece
 from formats.sass.program import Voice
 from formats.sass.sections import called_blocks
-from formats.sass.targets import GFLOAT, TARGETS
+from formats.sass.targets import GFLOAT, HANDYMUSIC, TARGETS
 from formats.sass.vocabulary import note_name
 from formats.source import Source
 
@@ -57,7 +57,9 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
 
 
 def write(document: object) -> str | None:
-    return writer.dumps(document) if isinstance(document, model.Document) else None
+    if not isinstance(document, model.Document):
+        return None
+    return writer.dumps(channels.for_one_file(document, target_of(document)))
 
 
 class SassEngine(SequencedEngine):
@@ -74,11 +76,14 @@ class SassEngine(SequencedEngine):
         self._piece, self.sources, self.document = piece, tuple(sources), piece.document
         if options.gfloat:
             self.document = writer.with_float_prefixes(piece.document)
+        self._mains = channels.main_blocks(piece.document, piece.target)
+        self._free_channels = [number for number, main in enumerate(self._mains) if main is None]
         super().__init__(piece.program, piece.sequence, piece.tick_rate, samples, options)
         chip = CHIPS[piece.target]
         self.channels, self.aliases = chip.output_channels, chip.aliases
         options_refused = ("compat",) if chip.aliases else ("compat", "smooth")
         self.inapplicable_options = inapplicable(self.format, *options_refused)
+        self.checks_compat = piece.target == HANDYMUSIC
         self.unwritten_options = ["effects"] if options.effects else []
         if target_of(self.document) != self._target:
             self.unwritten_options.append("format")
@@ -154,8 +159,8 @@ class SassEngine(SequencedEngine):
 
     @property
     def voice_names(self) -> list[str]:
-        tracks = self._piece.program.tracks[: len(self._tracks)]
-        return [track.name for track in tracks] + ["effects"] * (self.voices - len(tracks))
+        names = [main.name if main else "no track" for main in self._mains[: len(self._tracks)]]
+        return names + ["effects"] * (self.voices - len(names))
 
     def instruments(self) -> dict[str, str]:
         kind = CHIPS[self._target].kind
@@ -168,14 +173,26 @@ class SassEngine(SequencedEngine):
             raise OptionError("SASS text cannot say where a section starts; write .mid or .ct")
         if self._semitones:
             raise InapplicableOptionError("transpose", "SASS text")
-        return writer.dumps(self.document)
+        return writer.dumps(channels.for_one_file(self.document, self._target))
+
+    def piece_as_written(self, file_type: str) -> Piece:
+        if self._options.effects:
+            raise InapplicableOptionError("effects", f"this {file_type} file")
+        if self._sequence is not self._piece.sequence:
+            raise OptionError(f"a {file_type} file holds a whole piece as written, not a section")
+        return self._piece
 
     def tidied(self) -> list[tuple[Source, list[str]]]:
         files = zip(self._piece.sources, self._piece.depths, strict=True)
         return [(source, writer.tidy(source.lines, depths)) for source, depths in files]
 
     def checks(self, *, compat: bool) -> Sequence[Diagnostic]:
-        return self._piece.driver_warnings()
+        found = self._piece.driver_warnings()
+        if compat:
+            from formats.sass import console
+
+            found += console.findings(self._piece)
+        return found
 
     def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
         if instrument not in self.instruments():

@@ -3,7 +3,7 @@
 import heapq
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -12,7 +12,7 @@ from typing import Self
 from chiptune.engines.base import Engine, Loop, Note, listed_notes
 from chiptune.engines.form import Form
 from chiptune.engines.sass import generator, markers
-from chiptune.engines.sass.driver import Cue, Driver, MuteChannel, Plan
+from chiptune.engines.sass.driver import Cue, Driver, MuteChannel, Plan, granted
 from chiptune.engines.sass.ending import Ending
 from chiptune.engines.sass.pitches import played_keys
 from chiptune.engines.transcription import Tempos
@@ -29,6 +29,9 @@ _NO_MUSIC = TrackSequence([], TrackEvents([]), 0)
 
 class SequencedEngine(Engine):
     """A subclass sets `sources` first, and supplies the notes and the sound."""
+
+    # Those that the tracks pass over as they take their channels, from the lowest up.
+    _free_channels: Sequence[int] = ()
 
     def __init__(
         self,
@@ -66,9 +69,11 @@ class SequencedEngine(Engine):
 
     def _arrange(self, sequence: TrackSequence) -> None:
         """Work out all that follows from the tracks, the tick rate and the transposition."""
-        self._sequence, self._tracks, self._end_tick = sequence, sequence.tracks, sequence.end_tick
-        cues = (self._cue(*effect) for effect in self._options.effects)
-        self._cues = sorted(cues, key=lambda cue: cue.tick)
+        self._sequence, self._end_tick = sequence, sequence.end_tick
+        self._tracks = [*sequence.tracks]
+        for channel in self._free_channels if self._tracks else ():
+            self._tracks.insert(channel, TrackEvents([]))
+        self._cues = granted([self._cue(*effect) for effect in self._options.effects], self._target)
         plan = Plan(self._target, self._tracks, self._instruments, self._cues, self._tick_rate)
         self._endless = plan._replace(semitones=self._semitones, transposed=self._transposed)
         self._ending = Ending(self._endless, self._samples)
