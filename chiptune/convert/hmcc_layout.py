@@ -40,7 +40,9 @@ def _naming_their_instruments(document: model.Document) -> Iterator[model.Block]
         if not isinstance(block, model.Block):
             continue
         names = (each.name for each in block.body)
-        first = next((n for n in names if n in ("using", "sfx") or vocabulary.NOTE.fullmatch(n)), "")
+        first = next(
+            (n for n in names if n in ("using", "sfx") or vocabulary.NOTE.fullmatch(n)), ""
+        )
         inherited = [using[block.file]] if first not in ("", "using") else []
         yield replace(block, body=(*inherited, *block.body))
         for command in block.body:

@@ -19,6 +19,7 @@ _ENTRIES = {
 }
 # The engine's arithmetic doubles every pitch, so a note byte sounds as the key this much higher.
 KEY_OF_BYTE_0 = 12
+_NOTE_FREQUENCIES = [math.floor(key_to_hz(byte) * 2**16) for byte in range(128)]
 
 
 class Entry(NamedTuple):
@@ -33,13 +34,12 @@ class Sample(NamedTuple):
     length: int
     rate_hz: float
     own_hz: float
+    # A step for each Hz, in 32.32.
+    ratio: int = 0
 
     def step(self, key: int) -> int:
         """Sample bytes for each output frame, in 16.16, truncated where the engine truncates."""
-        if not self.own_hz:
-            return 0
-        ratio = math.floor(self.rate_hz / (SAMPLE_RATE * self.own_hz) * 2 * 2**32)
-        return math.floor(key_to_hz(key - KEY_OF_BYTE_0) * 2**16) * ratio >> 32
+        return _NOTE_FREQUENCIES[key - KEY_OF_BYTE_0] * self.ratio >> 32
 
 
 def damage(source: Source, offset: int, message: str) -> TuneError:
@@ -79,7 +79,8 @@ def samples(source: Source) -> list[Sample]:
             limit = f"the limit of {limits.CORETONE_SAMPLE_BYTES:,} bytes"
             message = f"sample {number} is longer than {limit}"
             raise refusal("limit", message, source.path, offset=entry.offset)
-        found.append(Sample(offset, length, rate / 2**16, own / 2**16))
+        ratio = math.floor(2 * rate / (SAMPLE_RATE * own) * 2**32) if own else 0
+        found.append(Sample(offset, length, rate / 2**16, own / 2**16, ratio))
     if count(source) > len(found):
         message = f"the pack has more than the limit of {limits.CORETONE_SAMPLES} samples"
         raise refusal("limit", message, source.path, offset=COUNT_OFFSET)

@@ -100,7 +100,7 @@ class Decoder:
                 while at < min(len(data), start + _LONGEST_DELAY_BYTES) and data[at] & _DELAY_BIT:
                     ticks |= (data[at] ^ _DELAY_BIT) << 7 * (at - start)
                     at += 1
-                yield Step(delay_name, second=ticks, line=start)
+                yield Step(delay_name, 0, ticks, "", start)
                 continue
             if data[at] >= len(commands):
                 kind = "macro" if commands is _MACRO_COMMANDS else "track"
@@ -110,11 +110,15 @@ class Decoder:
             at += 1 + struct.calcsize(layout)
             if at > len(data):
                 raise damage(self._source, start, "the file ends inside this command")
-            values = struct.unpack_from(layout, data, start + 1)
+            first, second = (*struct.unpack_from(layout, data, start + 1), 0, 0)[:2]
             if name == "call":
-                values = (at + values[0],)
+                first += at
+            elif name == "note":
+                if first > _HIGHEST_NOTE_BYTE:
+                    raise damage(self._source, start, f"note {first} is above {_HIGHEST_NOTE_BYTE}")
+                first += KEY_OF_BYTE_0
             if name not in ("no-op", "mood"):
-                yield Step(name, *values)._replace(line=start)
+                yield Step(name, first, second, "", start)
 
     def _too_much(self, offset: int, message: str) -> TuneError:
         return refusal("limit", message, self._source.path, offset=offset)
@@ -193,6 +197,9 @@ class Decoder:
         loops: list[int] = []
         for step in self._commands(offset, _TRACK_COMMANDS, "wait"):
             name, is_last = step.name, False
+            if name in ("wait", "note", "frest"):
+                steps.append(step)
+                continue
             if name == "loop":
                 loops.append(len(steps))
             elif name == "endloop" and loops:
@@ -216,10 +223,6 @@ class Decoder:
 
     def _track_step(self, step: Step) -> Step:
         value, at = int(step.first), step.line or 0
-        if step.name == "note":
-            if value > _HIGHEST_NOTE_BYTE:
-                raise damage(self._source, at, f"note {value} is above {_HIGHEST_NOTE_BYTE}")
-            return step._replace(first=value + KEY_OF_BYTE_0)
         if step.name == "using":
             return step._replace(target=instrument_name(value))
         if step.name == "call":

@@ -11,7 +11,7 @@ from formats.diagnostics import Diagnostic
 from formats.sass.events import TrackEvents
 
 # How much of a song is looked at, in events and runs, so that a long one still loads at once.
-LOADING_WORK, CHECKING_WORK = 5_000, 500_000
+LOADING_WORK, CHECKING_WORK = 2_000, 500_000
 
 
 def slides_for_ever(track: TrackEvents) -> bool:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from chiptune.engines.base import Block, Synthesis
 from chiptune.engines.coretone.driver import CoreToneDriver
-from chiptune.engines.coretone.sampling import Clock, sounded
+from chiptune.engines.coretone.sampling import Clock, Pack, sounded
 from chiptune.engines.sass.driver import Plan
 from chiptune.engines.sass.ending import Ending
 from chiptune.engines.sass.performance import PIECE_S, DriverPerformance
@@ -26,11 +27,22 @@ class CoreTonePerformance(DriverPerformance[CoreToneDriver]):
     ) -> None:
         super().__init__(ending, last_tick, voice_channels, channels=2, rate=synthesis.rate)
         self._song = song
-        # A read past the pack's end gets its last byte, so that is a silent one.
-        self._pack = np.frombuffer(song.files.samples.data + b"\0", np.int8)
         # A sum that wraps never passes full scale, and is not that of its stems.
         self._wraps = self.is_limited = synthesis.compat
         self.has_stems = not synthesis.compat
+
+    @cached_property
+    def _pack(self) -> Pack:
+        song = self._song
+        sounds = *song.program.instruments.values(), *song.program.effects.values()
+        loops = (
+            (song.sample_of(voice).offset, int(step.first), int(step.second))
+            for sound in sounds
+            for voice in sound.voices
+            for step in voice.body
+            if step.name == "sustain"
+        )
+        return Pack(song.files.samples.data, loops)
 
     def blocks(
         self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, by_voice: bool

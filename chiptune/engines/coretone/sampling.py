@@ -3,7 +3,7 @@
 Arrays have a row for each tick of each channel, and then a column for each frame of that tick.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,11 @@ Integers = NDArray[np.int64]
 FULL_SCALE = 32768
 # Few enough for the CPU's cache.
 _FRAMES_AT_ONCE = 2**15
-_SAMPLE_BYTES = POSITIONS >> POSITION_BITS
+# Enough for a tick at 20 bytes a frame.
+_UNROLLED_BYTES = 4096
+_MOST_UNROLLED_BYTES = 2**24
+# With no more bits of fraction than this leaves, a place in the pack is exact as a double.
+_COARSE = -1 << 8
 
 
 class Clock(NamedTuple):
@@ -36,6 +40,30 @@ class Clock(NamedTuple):
         return cls(first_tick, frames.astype(np.int64), lateness, frames_per_tick)
 
 
+class Pack:
+    """The sample pack's bytes, and then each looped sample again with its loop written out."""
+
+    def __init__(self, data: bytes, loops: Iterable[tuple[int, int, int]]) -> None:
+        """A loop is its sample's offset, its start and its end."""
+        parts = [data + bytes(POSITIONS >> POSITION_BITS)]
+        places, size = {-1: -1}, len(parts[0])
+        for offset, start, end in sorted(set(loops)):
+            if size < len(data) + _MOST_UNROLLED_BYTES:
+                loop = parts[0][offset + start : offset + end]
+                passes = loop * (_UNROLLED_BYTES // len(loop) + 1)
+                parts.append(parts[0][offset : offset + end] + passes[:_UNROLLED_BYTES])
+                places[offset << 32 | start << 16 | end] = size
+                size += len(parts[-1])
+        self.data = np.frombuffer(b"".join(parts), np.int8)
+        self._keys, self._places = np.array([*places]), np.array([*places.values()])
+
+    def unrolled(self, offset: Integers, start: Integers, end: Integers) -> Integers:
+        """Where the copy of each of these loops is, or -1."""
+        keys = offset << 32 | start << 16 | end
+        index = self._keys.searchsorted(keys, "right") - 1
+        return np.where(self._keys[index] == keys, self._places[index], -1)
+
+
 class _Rows(NamedTuple):
     position: Integers
     stride: Integers
@@ -45,7 +73,7 @@ class _Rows(NamedTuple):
 
 
 def sounded(
-    pack: NDArray[np.int8], runs: Sequence[list[int]], clock: Clock, fade_ticks: int
+    pack: Pack, runs: Sequence[list[int]], clock: Clock, fade_ticks: int
 ) -> tuple[Audio, Audio]:
     """Each channel's bytes as (ticks, channels, frames), and its scales as (ticks, channels, 2).
 
@@ -62,7 +90,7 @@ def sounded(
     tick = run["tick"] + elapsed
     places = (tick - clock.first_tick) * len(runs) + np.repeat(channels, lengths)
 
-    volume = (run["volume"] + elapsed * run["volume_slide"]).astype(np.int16) >> 8
+    volume = (run["volume"] + (elapsed + 1) * run["volume_slide"]).astype(np.int16) >> 8
     scale = np.stack([volume * run["left"] >> 8, volume * run["right"] >> 8], axis=1)
     gain = 1 - np.maximum(0, tick + 1 - run["fade_tick"]) / (fade_ticks + 1)
     scales = np.zeros((ticks * len(runs), 2), np.float32)
@@ -71,8 +99,8 @@ def sounded(
     step, span = run["step"] + elapsed * run["step_slide"], run["span"]
     steps = elapsed * run["step"] + elapsed * (elapsed - 1) // 2 * run["step_slide"]
     late = step * np.rint(span * clock.lateness[tick - clock.first_tick]).astype(np.int64)
-    stride = step * np.rint(span / clock.frames_per_tick).astype(np.int64)
-    position = run["position"] + span * steps + late
+    stride = step * np.rint(span / clock.frames_per_tick).astype(np.int64) & _COARSE
+    position = (run["position"] + span * steps + late) & _COARSE
     rows = _Rows(position, stride, run["sample_offset"], run["loop_start"], run["end"])
     # The engine reads a byte before it looks at the loop, so a run's first is where it stands.
     position[:] = np.where((elapsed > 0) | (late != 0), _looped(position, rows), position)
@@ -92,40 +120,32 @@ def _looped(position: Integers, rows: _Rows) -> Integers:
     return np.where(jumps, low + (position - low) % length, position)
 
 
-def _waves(pack: NDArray[np.int8], rows: _Rows, places: Integers, height: int, width: int) -> Audio:
-    """Most rows stay inside their loop, or meet no end, and one remainder gives their bytes."""
-    columns, byte = np.arange(width), rows.position >> POSITION_BITS
-    in_loop = (rows.loop_start >= 0) & (rows.loop_start <= byte) & (byte < rows.end)
-    start = np.where(in_loop, rows.loop_start, 0)
-    length = np.where(in_loop, rows.end - start, _SAMPLE_BYTES)
-    dense = np.zeros((4, height, 1), np.int64)
-    dense[3] = 1
-    dense[:, places, 0] = (
-        rows.position - (start << POSITION_BITS),
-        # Forwards by nearly a whole loop is the same as backwards.
-        rows.stride % (length << POSITION_BITS),
-        rows.sample_offset + start,
-        length,
+def _waves(pack: Pack, rows: _Rows, places: Integers, height: int, width: int) -> Audio:
+    """Most rows meet no end, or only that of an unrolled loop, and so read in a straight line."""
+    last = rows.position + (width - 1) * rows.stride
+    unrolled = pack.unrolled(rows.sample_offset, rows.loop_start, rows.end)
+    is_unrolled = (
+        (unrolled >= 0)
+        & (rows.stride >= 0)
+        & (rows.position >> POSITION_BITS < rows.end)
+        & (last >> POSITION_BITS < rows.end + _UNROLLED_BYTES)
     )
-    positions, strides, offsets = dense[:3]
-    lengths = dense[3].astype(np.uint32)
+    is_straight = is_unrolled | ~_has_left(last, rows)
+    offset = np.where(is_unrolled, unrolled, rows.sample_offset)
+    lines = np.zeros((height, 2))
+    lines[places, 0] = (offset + rows.position / 2**POSITION_BITS) * is_straight
+    lines[places, 1] = rows.stride / 2**POSITION_BITS * is_straight
+    columns = np.stack([np.ones(width), np.arange(width)])
     waves, at_once = np.empty((height, width), np.float32), max(1, _FRAMES_AT_ONCE // width)
     for first in range(0, height, at_once):
         some = slice(first, first + at_once)
-        index = strides[some] * columns
-        index += positions[some]
-        index >>= POSITION_BITS
-        inside = index.astype(np.uint32)
-        inside %= lengths[some]
-        waves[some] = pack.take(np.add(inside, offsets[some], out=index), mode="clip")
-
-    crosses = ~in_loop & _has_left(rows.position + (width - 1) * rows.stride, rows)
-    if crosses.any():
-        edge = _Rows(*(field[crosses, None] for field in rows))
-        position = edge.position + edge.stride * columns
-        position[:, 1:] = _looped(position[:, 1:], edge)
-        read = pack.take(edge.sample_offset + (position >> POSITION_BITS), mode="clip")
-        waves[places[crosses]] = np.where(
-            _has_left(position, edge) & (edge.loop_start < 0), 0, read
-        )
+        waves[some] = pack.data.take((lines[some] @ columns).astype(np.intp), mode="clip")
+    if not is_straight.all():
+        edge = _Rows(*(field[~is_straight, None] for field in rows))
+        position = edge.position + edge.stride * np.arange(width)
+        if (edge.loop_start >= 0).any():
+            position[:, 1:] = _looped(position[:, 1:], edge)
+        read = pack.data.take(edge.sample_offset + (position >> POSITION_BITS), mode="clip")
+        has_ended = _has_left(position, edge) & (edge.loop_start < 0)
+        waves[places[~is_straight]] = np.where(has_ended, 0, read)
     return waves
