@@ -13,7 +13,7 @@ from chiptune.engines.base import Engine
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, LoadOptions, checked_effects, whole
 from chiptune.tune import Tune
-from formats import bitstream, handymusic, midi, saol, sass
+from formats import bitstream, coretone, handymusic, midi, saol, sass
 from formats.diagnostics import TuneError, TuneWarning, counted, quote
 from formats.source import Source
 
@@ -48,6 +48,7 @@ _SASS = Format(
 # The first that claims a file reads it. .ct has no signature, so it takes what is left.
 FORMATS = {
     "midi": Format("chiptune.engines.midi.engine", midi.claims),
+    "coretone": Format("chiptune.engines.coretone.engine", coretone.claims, ("effects",)),
     # Its text is claimed as "sass", whose engine tells the targets apart.
     "handymusic": _SASS._replace(claims=handymusic.claims),
     "bitstream": Format("chiptune.engines.bitstream.engine", bitstream.claims),
