@@ -96,6 +96,10 @@ SEVERITIES: dict[str, Severity] = {
     "compat-noteoff": "warning",
     "compat-break": "warning",
     "compat-priority": "warning",
+    # CoreTone
+    "bad-coretone": "error",
+    "missing-file": "error",
+    "engine-fault": "warning",
     # Bitstream
     "bad-stream": "error",
     # SAOL
