@@ -1,7 +1,7 @@
 """Holds our HandyMusic driver against logs of the real one's sound registers, tick by tick.
 
 Takes a folder of cases. Each has a `driver.csv`, with a row for each channel that is stepping
-after each tick, and a `compile.json` that names its text.
+after each tick, and a `compile.json` that names its text and its compiled file. Both are played.
 """
 
 import csv
@@ -48,16 +48,22 @@ def played(paths, last_tick):
     return found
 
 
+def matches(log, theirs, names):
+    ours = played([log.with_name(name) for name in names], max(theirs)[0])
+    wrong = sorted(key for key in {*ours, *theirs} if ours.get(key) != theirs.get(key))
+    for key in wrong[:1]:
+        place = f"{log.with_name(names[0])}: tick {key[0]}, channel {key[1]}"
+        print(f"{place}: {ours.get(key)}, not {theirs.get(key)}")
+    return not wrong
+
+
 def main(folder):
     logs, rows, failures = sorted(Path(folder).glob("*/driver.csv")), 0, 0
     for log in logs:
         case, theirs = json.loads(log.with_name("compile.json").read_text()), logged(log)
-        ours = played([log.with_name(name) for name in case["files"]], max(theirs)[0])
         rows += len(theirs)
-        if wrong := sorted(key for key in {*ours, *theirs} if ours.get(key) != theirs.get(key)):
-            failures += 1
-            key = wrong[0]
-            print(f"{log}: tick {key[0]}, channel {key[1]}: {ours.get(key)}, not {theirs.get(key)}")
+        pieces = case["files"], [case["compiles_to"]]
+        failures += not all(matches(log, theirs, names) for names in pieces)
     print(f"{len(logs) - failures} of {len(logs)} register logs match, of {rows} rows in all")
     return 1 if failures or not logs else 0
 
