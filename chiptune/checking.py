@@ -96,6 +96,16 @@ def compat_original(sources: Sequence[Source], format: str | None) -> str:
     return ""
 
 
+def with_found_files(sources: Sequence[Source], format: str | None) -> list[Source]:
+    """A song's tracks may lie beside it, and are checked and fixed even if it does not load."""
+    with suppress(ChiptuneError, OSError):
+        if format_of(sources[0], format) in ("sass", "handymusic"):
+            from chiptune.engines.sass.tracks_beside import tracks_beside
+
+            return [*sources, *tracks_beside(sources)]
+    return [*sources]
+
+
 def check_sources(
     sources: Sequence[Source], load: LoadOptions, options: Options, *, listens: bool = True
 ) -> list[Diagnostic]:
@@ -128,6 +138,7 @@ def check_piece(
 
     found: list[Diagnostic] = []
     engine = checker = compat_checker = None
+    sources = with_found_files(sources, format)
     try:
         name = format_of(sources[0], format)
         checker, compat_checker = _checker(name), _compat_checker(name) if options.compat else None

@@ -186,6 +186,8 @@ def may_change_nothing(piece, flag, job):
         return True  # the bytes hold none, and a report says so
     if job == ".sfx" and flag in ("instrument", "note", "length_ms"):
         return True  # a note's piece keeps the effects
+    if (piece, flag, job) == ("saol+midi", "voices", ".mus"):
+        return True  # the other voice's one note doubles one of the first's, and is dropped
     if flag == "target":
         return job != ".sass"  # the other types are HandyMusic's alone
     if flag == "transpose":

@@ -398,7 +398,7 @@ def test_a_reverbs_file_is_not_overwritten():
 @pytest.mark.parametrize("job", [*SIGNATURES, *ACTIONS])
 def test_a_preset_with_every_type_and_action(job):
     line = command("ct", job).replace("a.ct", "--preset coin")
-    if job in (*BOTH.split(), *COMPILED.split(), *ACTIONS[2:]):
+    if job in (*BOTH.split(), ".sfx", *ACTIONS[2:]):
         assert_refused(line, "export", "--preset cannot be used")
         return
     if job in HEARD.split()[1:]:

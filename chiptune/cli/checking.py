@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from chiptune.checking import Checked, cannot_open, check_piece
+from chiptune.checking import Checked, cannot_open, check_piece, with_found_files
 from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import render_options
 from chiptune.options import Options
@@ -30,7 +30,7 @@ def check(args: argparse.Namespace) -> int:
     for path in args.files:
         sources: Sequence[Source] = ()
         try:
-            sources = as_read = inputs.read_sources(path, args)
+            sources = as_read = with_found_files(inputs.read_sources(path, args), args.format)
             if args.fix:
                 sources = _fix_files(as_read, args)
                 has_diff |= args.diff and sources != as_read

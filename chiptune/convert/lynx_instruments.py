@@ -12,7 +12,7 @@ from chiptune.convert.to_sass import dynamic_of
 from chiptune.engines.base import Note
 from chiptune.engines.sass.generator import step_microseconds
 from chiptune.engines.transcription import Timbre, Transcription
-from formats.handymusic.dividers import divider, key_divider
+from formats.handymusic.dividers import divider, key_divider, trimmed_tunings
 from formats.pitch import key_to_hz, name_to_key
 from formats.sass import model, numbers
 from instruments_lib import general_midi
@@ -25,9 +25,6 @@ _PULSES = {2: "$1", 3: "$3", 4: "$7", 7: "$3F"}
 _NOISE = "$7B"
 # Above this the dividers get too coarse to be in tune, so a pulse of fewer steps takes over.
 _FINE_STEP_RATE_HZ = 1e6 / 128
-# hmcc rounds a slow step's length up and a fast one's down. A tuning that is off by half a
-# divider makes it round to the nearest.
-_TUNING_FACTORS = (1 + 1 / 256, 1 - 1 / 256, 1 - 1 / 128, 1 - 1 / 64)
 _PITCHED_LEVEL, _DRUM_LEVEL = 100, 127
 _LONGEST_DECAY_TICKS, _RELEASE_TICKS = 24, 4
 _LOWEST_SUSTAIN = 35
@@ -50,10 +47,10 @@ class Wave(NamedTuple):
 def wave_for(key: int, steps: int) -> Wave:
     """The pulse that is nearest to one of so many steps, of those that are in tune at this key."""
     waves = [
-        Wave(near, round(near * factor, 4))
+        Wave(near, tuning)
         for near in sorted(_PULSES, key=lambda other: (abs(1 / other - 1 / steps), other))
         if near == min(_PULSES) or near * key_to_hz(key) <= _FINE_STEP_RATE_HZ
-        for factor in _TUNING_FACTORS
+        for tuning in trimmed_tunings(near)
     ]
     return min(waves, key=lambda wave: max(IN_TUNE_CENTS, wave.cents_off(key)))
 

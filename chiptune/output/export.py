@@ -128,7 +128,7 @@ def export(
         files, report = as_text(transcribed("max_voices", "target"), settings, Path(path))
         _write_together(files, Path(path), check_beside)
         return report
-    elif file_type == ".sass" and target:
+    elif file_type == ".sass" and target and not isinstance(engine, HasCompiledFiles):
         from chiptune.convert import compiling, hmcc_layout
 
         piece = compiling.piece_of(engine, file_type)
@@ -146,7 +146,7 @@ def export(
         inform("; ".join([*summary, *compiling.hazards(engine)]))
         return report
     elif is_own_language(engine, file_type):
-        allow_only()
+        allow_only(*(["target"] if file_type == ".sass" else []))
         if isinstance(engine, HasUnwrittenOptions) and engine.unwritten_options:
             raise InapplicableOptionError(engine.unwritten_options[0], f"this {file_type} file")
         if isinstance(engine, HasCompiledFiles):

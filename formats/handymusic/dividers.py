@@ -24,3 +24,12 @@ def divider(step_rate_hz: float) -> int:
 def key_divider(key: float, tuning: float) -> int:
     """`key` is a MIDI key, and `tuning` the generator's steps in one cycle of the wave."""
     return divider(key_to_hz(key) * tuning)
+
+
+def trimmed_tunings(steps: int) -> list[float]:
+    """Tunings for a wave of so many steps that are off by half a divider, for ever higher notes.
+
+    The compiler rounds a slow step's length up and a fast one's down. These make it round to the
+    nearest.
+    """
+    return [round(steps * (1 + trim), 4) for trim in (1 / 256, -1 / 256, -1 / 128, -1 / 64)]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Collection, Mapping
 from itertools import pairwise
 
-from formats.handymusic.dividers import DEFAULT_TUNING, STEP_RATES_HZ, key_divider
+from formats.handymusic.dividers import DEFAULT_TUNING, STEP_RATES_HZ, key_divider, trimmed_tunings
 from formats.handymusic.model import Macro
 from formats.handymusic.register import register_bits
 from formats.pitch import hz_to_key
@@ -62,7 +62,7 @@ def tuning_of(macro: Macro, dividers: Mapping[int, bool]) -> float | None:
         return tones[0] if tones else None
     if not weights:
         return None
-    likely: list[float] = [*tones]
+    likely: list[float] = [*tones, *(tuning for tone in tones for tuning in trimmed_tunings(tone))]
     if needs_notes or is_telling:
         likely += [DEFAULT_TUNING, *cycles, *(_WHOLE_TUNINGS if is_telling else ())]
     for tuning in likely:

@@ -159,6 +159,14 @@ def test_fix_mends_every_file(tmp_path):
     assert codes == [1, 0]
 
 
+def test_tracks_that_lie_beside_a_song_are_explained_and_fixed(tmp_path):
+    (tmp_path / "a.sass").write_text(PULSE)
+    (tmp_path / "a-track1.sass").write_text(track("LOOP 300/c.4 1/endloop"))
+    result = ctplay("--check", "--compat", "--fix", "a.sass", cwd=tmp_path)
+    assert "runs 44 times" in result.stdout
+    assert "loop 300" in (tmp_path / "a-track1.sass").read_text()
+
+
 def test_an_editor_gets_them_for_handymusic_only():
     lynx = Draft(PULSE + track(start="using Organ"), language="sass")
     assert [each.code for each in lynx.findings(compat=True)] == ["compat-files", "compat-pan"]

@@ -107,6 +107,15 @@ def test_a_song_gives_things_up_to_fit_and_is_refused_when_it_cannot(tmp_path):
     assert not (tmp_path / "c.mus").exists()
 
 
+def test_the_compiled_song_plays_the_notes_that_it_was_given(tmp_path):
+    keys = [59, 64, 66, 67, 69, 71, 74, 76, 78, 79, 57]
+    exported(
+        song(tmp_path, [(0, key, 10 * n, 7) for n, key in enumerate(keys)]), tmp_path / "a.mus"
+    )
+    heard = [note.frequency for note in chiptune.load(tmp_path / "a.mus").notes()]
+    assert heard == pytest.approx([440 * 2 ** ((key - 69) / 12) for key in keys])
+
+
 def test_the_largest_real_song_fits(tmp_path):
     needs(OPENMSX)
     report = exported(chiptune.load(OPENMSX / "tttheme2.mid"), tmp_path / "song.mus")
