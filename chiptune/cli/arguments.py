@@ -240,7 +240,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--force",
         action="store_true",
-        help="overwrite an existing text file, or the files beside a .saol or .sfx",
+        help="overwrite an existing text file, or the files beside a .saol, .sass or .sfx",
     )
     add(
         "--address",

@@ -42,6 +42,8 @@ def whole_blocks(memory: Memory, mains: Collection[int], start: int) -> dict[int
         for first, stop in pairwise(bounds)
         for part in _split_at_unused(commands[first:stop])
     }
+    if start not in entries and not _can_stand_alone(stretches.get(start, ())):
+        raise ByteFault("no block starts here", start)
     return _Tracer(memory, mains, stretches).blocks(stretches)
 
 

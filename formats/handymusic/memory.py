@@ -9,7 +9,7 @@ from formats.handymusic.model import Command
 
 BAD_FILE = "bad-handymusic"
 TOO_MANY_COMMANDS = (
-    f"following its pointers takes more than the limit of {limits.HANDYMUSIC_COMMANDS:,} commands"
+    f"its pointers lead to more than the limit of {limits.HANDYMUSIC_COMMANDS:,} commands"
 )
 
 Codes = Mapping[int, tuple[str, Code]]

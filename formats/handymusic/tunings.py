@@ -6,6 +6,7 @@ that a note is named for the pitch that is heard.
 
 import math
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from itertools import pairwise
 
 from formats.handymusic.dividers import DEFAULT_TUNING, STEP_RATES_HZ, key_divider
@@ -31,10 +32,12 @@ def _rates_hz(divider: int) -> tuple[float, float]:
     return clock_hz / (counts + 1), clock_hz / counts
 
 
+@lru_cache(maxsize=4096)
 def fractional_key(divider: int, tuning: float) -> float:
     return hz_to_key(math.sqrt(math.prod(_rates_hz(divider))) / tuning)
 
 
+@lru_cache(maxsize=4096)
 def nearest_key(divider: int, tuning: float) -> int:
     """Of those that have a name. If one has that very divider, it is that one."""
     key = min(max(round(fractional_key(divider, tuning)), _LOWEST_KEY), _HIGHEST_KEY)
