@@ -42,7 +42,7 @@ NESTED = "loop -1/loop 2/loop 2/rest 1/endloop/endloop/endloop"
 OFTEN = "c.4 5/loop {}/rest 5/endloop"
 # The code, the text that is marked, and the files.
 MENDED = [
-    ("compat-comment", "; a riff", PULSE, track("call Riff") + block("Riff ; a riff", "c.4 5/return")),
+    ("compat-comment", "; a riff", PULSE, track("call A") + block("A ; a riff", "c.4 5/return")),
     ("compat-blanks", ";", PULSE, track("c.4 10; short")),
     ("compat-spelling", "smp", PULSE, track("smp 0")),
     ("compat-spelling", "c#4", PULSE, track("c#4 10")),

@@ -115,6 +115,13 @@ def test_the_findings_for_8beat_are_behind_a_switch_that_tab_reaches(start_studi
     expect(page.locator("#findings")).to_contain_text("8Beat")
 
 
+def test_the_switch_is_for_the_lynx_in_handymusic(start_studio, open_page):
+    text = "A\nwaveform $1\n{\nrest 9\nend\n}\nMain 9\n{\nusing A\nc.4 9\nend\n}\n"
+    page = open_page(start_studio(text, name="tune.sass"))
+    page.get_by_label("Check for the Lynx").check()
+    expect(page.locator("#findings")).to_contain_text("pan $ff")
+
+
 def test_it_fits_a_narrow_window_in_light_and_dark(page):
     page.set_viewport_size({"width": 360, "height": 700})
     colours = set()
