@@ -32,6 +32,6 @@ class Audition(NamedTuple):
     def of(self, engine: Engine, *, asked_by: str) -> Engine:
         """`asked_by` is the flag or method to name in a refusal."""
         if not isinstance(engine, Auditionable):
-            reason = "only .ct and SASS define instruments that play from just a name and a pitch"
+            reason = "only .ct, SASS and CoreTone have instruments that play from a name and pitch"
             raise OptionError(f"{asked_by} does not work with the {engine.format} format: {reason}")
         return engine.audition(*self)

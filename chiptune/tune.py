@@ -87,7 +87,7 @@ class Tune:
         return self._sections[name]
 
     def instrument(self, name: str, pitch: str = "A4", duration: float = 0.5) -> "Tune":
-        """A tune of one note of an instrument of this .ct or SASS tune, for `duration` seconds.
+        """A tune of one note of a .ct, SASS or CoreTone instrument, for `duration` seconds.
 
         The latest notes are kept, so calling again costs little and gives the same tune.
         """
@@ -134,7 +134,7 @@ class Tune:
         voices       only these, counted from 0, at the level that they have in the full mix
         normalize    bring a peak above full scale down to it (True)
         seed         a whole number, for noise (0)
-        compat       copy 8Beat's low-pass and convolution (False); only for .ct
+        compat       copy 8Beat's filters for .ct, or wrap the sum for CoreTone (False)
         smooth       band-limit the oscillators and ramp the ends of notes (False)
         dry          leave out a sample bank's reverb and chorus (False)
         tempo        a factor on the speed (1). Pitch stays, and the times above count as heard

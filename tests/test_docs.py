@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from coretone_files import write_game
 from support import CTPLAY, EXAMPLES, ROOT, needs
 
 import chiptune
@@ -53,6 +54,7 @@ def write_readers_files(folder):
     chiptune.loads(ORCHESTRA, SCORE).export(folder / "piece.mp4")
     for name, text in {"song.saol": ORCHESTRA, "song.sasl": SCORE, "other.sasl": SCORE}.items():
         (folder / name).write_text(text)
+    write_game(folder)
     if BANK.exists():
         shutil.copy(BANK, folder / "bank.sf2")
 

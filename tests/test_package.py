@@ -15,7 +15,7 @@ import chiptune
 from chiptune.options import Options
 
 HEAVY = {"rich", "mido", "miniaudio", "scipy", "matplotlib", "soundfile", "llvmlite", "soxr"}
-FORMATS = ("ct", "sass", "midi", "saol", "soundbank", "bitstream")
+FORMATS = ("ct", "sass", "coretone", "midi", "saol", "soundbank", "bitstream")
 LANGUAGES = tuple(
     f"{layer}.{name}." for layer in ("formats", "chiptune.engines") for name in FORMATS
 )

@@ -144,7 +144,7 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         metavar="FILE",
         help="another file of the piece: a bank for MIDI; a score, MIDI file or sound for SAOL;"
-        " more tracks or a sample for SASS",
+        " more tracks or a sample for SASS; a pack or an effect for CoreTone",
     )
     add(
         "--system-bank",
@@ -154,7 +154,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--format",
         metavar="NAME",
-        help="ct, sass, handymusic, midi, saol or bitstream (default: by content and extension)",
+        help="ct, sass, handymusic, coretone, midi, saol or bitstream"
+        " (default: by content and extension)",
     )
     add("--strict", action="store_true", help="treat warnings as errors")
     add("--section", metavar="NAME", help="start at this marker; --info lists them")
@@ -207,7 +208,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--compat",
         action="store_true",
-        help=".ct: sound as 8Beat does; with --check, say what fails in 8Beat or on the Lynx",
+        help="sound as 8Beat does (.ct), or wrap the sum (CoreTone); with --check, say what fails"
+        " in 8Beat or on the Lynx",
     )
 
     add = parser.add_argument_group("playing").add_argument

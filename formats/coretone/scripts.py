@@ -96,10 +96,7 @@ class Decoder:
             if at >= len(data):
                 raise damage(self._source, len(data), "a script runs off the end of the file")
             if data[at] & _DELAY_BIT:
-                ticks = 0
-                while at < min(len(data), start + _LONGEST_DELAY_BYTES) and data[at] & _DELAY_BIT:
-                    ticks |= (data[at] ^ _DELAY_BIT) << 7 * (at - start)
-                    at += 1
+                ticks, at = self._delay(at)
                 yield Step(delay_name, 0, ticks, "", start)
                 continue
             if data[at] >= len(commands):
@@ -117,8 +114,20 @@ class Decoder:
                 if first > _HIGHEST_NOTE_BYTE:
                     raise damage(self._source, start, f"note {first} is above {_HIGHEST_NOTE_BYTE}")
                 first += KEY_OF_BYTE_0
+            if name in ("note", "frest"):
+                # As in SASS text, these carry the delay that follows them.
+                second, at = self._delay(at)
             if name not in ("no-op", "mood"):
                 yield Step(name, first, second, "", start)
+
+    def _delay(self, at: int) -> tuple[int, int]:
+        """Its ticks, which are 0 if there is none, and the offset after it."""
+        ticks = shift = 0
+        for byte in self._source.data[at : at + _LONGEST_DELAY_BYTES]:
+            if not byte & _DELAY_BIT:
+                break
+            ticks, shift, at = ticks | (byte ^ _DELAY_BIT) << shift, shift + 7, at + 1
+        return ticks, at
 
     def _too_much(self, offset: int, message: str) -> TuneError:
         return refusal("limit", message, self._source.path, offset=offset)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+from formats import limits
 from formats.coretone import TICK_RATE, packs
 from formats.coretone.files import Files
 from formats.coretone.packs import Entry, Sample
@@ -142,6 +143,11 @@ class Song:
     def _check_tracks(self, source: Source, whole: TrackSequence) -> None:
         report = self._report(source)
         for main, track in zip(self.program.tracks, whole.tracks, strict=True):
+            most = limits.CORETONE_TICK_COMMANDS
+            for earlier, event in zip(track.events, track.events[most:], strict=False):
+                if earlier.tick == event.tick:
+                    message = f"{main.name} does more than the limit of {most} things in one tick"
+                    raise refusal("limit", message, source.path, offset=event.step.line)
             if lost := next((e for e in track.events if e.instrument and e.priority < 0), None):
                 cause = f"{main.name} has a priority of {lost.priority}, so the engine"
                 message = f"{cause} would run this note as a command; it is played here"
@@ -183,12 +189,14 @@ def _deeper_than(most: int, steps: Sequence[Step]) -> Step | None:
 
 
 def _with_note_lengths(track: TrackEvents) -> TrackEvents:
-    """A note has no length of its own, so it is given the ticks until its track lets it go."""
+    """A note with no delay straight after it is given the ticks until its track lets it go."""
+    if all(event.step.second for event in track.events if event.instrument):
+        return track
     events, stop = [*track.events], track.repeats_from + track.period
     next_pass = track.between(stop, stop + track.period) if track.period else ()
     end = next((event.tick for event in next_pass if event.ends_note(CORETONE)), stop)
     for index, event in reversed([*enumerate(events)]):
-        if event.instrument:
+        if event.instrument and not event.step.second:
             events[index] = event._replace(step=event.step._replace(second=end - event.tick))
         if event.ends_note(CORETONE):
             end = event.tick

@@ -41,6 +41,7 @@ from coretone_files import (
 from support import ctplay, try_symlink
 
 import chiptune
+from chiptune.studio.workspace import Workspace
 from formats import limits
 
 NOTE = note(57) + delay(9)
@@ -90,6 +91,13 @@ def test_a_description_lists_songs_as_sections(game):
     np.testing.assert_array_equal(boss.section("title").render(), tune.render())
     facts = json.loads(ctplay(game / "game.cdf", "--section", "boss", "--info", "--json").stdout)
     assert (facts["format"], facts["loop"], facts["notes"]) == ("coretone", [0.25, 0.75], 9)
+
+
+def test_the_studio_opens_a_game_as_no_text(game):
+    workspace = Workspace([str(game / "game.cdf")])
+    assert (workspace.text_files, workspace.load({}).title) == ({}, "A Game: title")
+    workspace.open_as_ct()
+    assert [*workspace.text_files] == ["game.ct"]
 
 
 def test_a_description_has_windows_paths(game):
@@ -161,6 +169,7 @@ def with_track(script, **options):
         (with_track(loop(-1) + note(3) + ENDLOOP), 17, "without taking any time"),
         (with_track(calling(loop(2), STOP, ENDLOOP)), 22, "did not start"),
         (with_track(delay(2**28 - 1) + STOP), 13, "24 hours"),
+        (with_track(loop(65) + OFF + ENDLOOP + STOP), 15, "limit of 64"),
         (with_macro(sustain(4, 4)), 20, "would hang"),
         (with_macro(b"\x08"), 20, "8 is no macro command"),
         (with_macro(macro_loop(-1) + delay(0) + MACRO_ENDLOOP), 23, "without taking any time"),

@@ -164,6 +164,11 @@ def test_a_byte_sounds_an_octave_above_its_midi_key(options, hz, seconds):
     assert [(n.frequency, n.duration, n.gain) for n in tune.notes()] == [(440, 1, 100 / 127)]
 
 
+def test_a_note_with_no_delay_of_its_own_lasts_until_it_is_let_go():
+    tune = tune_of(loop(-1) + OFF + delay(6) + note(57) + pan(1, 2) + delay(60) + ENDLOOP)
+    assert [note.duration for note in tune.notes(2)] == [0.25, 0.25]
+
+
 def test_half_the_rate_is_every_other_frame():
     tune = chiptune.loads(BOSS, SAMPLES, INSTRUMENTS)
     np.testing.assert_array_equal(tune.render(sample_rate=24000), tune.render()[::2])
