@@ -14,6 +14,7 @@ from coretone_files import (
     HOLD,
     INSTRUMENTS,
     MACRO_ENDLOOP,
+    OFF,
     ONE_SHOT,
     ORGAN,
     SAMPLES,
