@@ -76,5 +76,5 @@ def test_bad_arguments(tune, arguments, cause):
 
 def test_a_format_that_cannot_says_why(tune, tmp_path):
     tune.export(tmp_path / "song.mid")
-    with pytest.raises(chiptune.ChiptuneError, match=r"midi format: only \.ct and SASS"):
+    with pytest.raises(chiptune.ChiptuneError, match=r"midi format: only \.ct, SASS"):
         chiptune.load(tmp_path / "song.mid").instrument("piano")

@@ -1,13 +1,17 @@
 """The calls of a piece's first track, as markers and as the starts of sections."""
 
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from chiptune.engines.marking import Passing, bounded
 from formats.diagnostics import quote, refusal
 from formats.sass import sections
 from formats.sass.events import Event, Sequence
-from formats.sass.piece import Piece
 from formats.sass.sequencer import TrackFault, sequence_of_call
+
+if TYPE_CHECKING:
+    # It brings the text's parser, which a compiled file has no use for.
+    from formats.sass.piece import Piece
 
 
 def passings(sequence: Sequence, stop_tick: float, tick_rate: float) -> list[Passing]:
@@ -21,7 +25,7 @@ def passings(sequence: Sequence, stop_tick: float, tick_rate: float) -> list[Pas
     )
 
 
-def section(piece: Piece, name: str) -> Sequence:
+def section(piece: "Piece", name: str) -> Sequence:
     if call := first_calls(piece.sequence).get(name):
         if not call.tick:
             return piece.sequence
