@@ -200,6 +200,15 @@ def test_stems_add_up_and_the_mixer_plays_the_same():
             np.testing.assert_array_equal(mixer.read(20000), whole[:20000])
 
 
+def test_the_mixer_joins_one_song_to_the_next():
+    boss, title = (chiptune.loads(music, SAMPLES, INSTRUMENTS) for music in (BOSS, TITLE))
+    with chiptune.Mixer(48000, output="pull") as mixer:
+        mixer.play(boss).queue(title)
+        heard = mixer.read(60000)
+    np.testing.assert_array_equal(heard[:36000], boss.render()[:36000])
+    np.testing.assert_array_equal(heard[39000:], title.render()[3000:24000])
+
+
 def test_a_seamless_loop_joins_as_the_song_plays_on(tmp_path):
     tune = chiptune.loads(BOSS, SAMPLES, INSTRUMENTS)
     assert tune.loop == (0.25, 0.75)

@@ -65,4 +65,7 @@ class CoreToneDriver(Driver[SampleChannel]):
 
 
 def _end_tick(track: TrackEvents) -> float:
-    return math.inf if track.period else track.events[-1].tick if track.events else 0
+    if track.events and track.events[-1].kind == "end":
+        return track.events[-1].tick
+    # One with neither events nor a loop never started.
+    return math.inf if track.period or track.events else 0
