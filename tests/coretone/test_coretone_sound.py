@@ -20,6 +20,7 @@ from coretone_files import (
     RETURN,
     SAMPLES,
     STOP,
+    TITLE,
     ZAP,
     calling,
     delay,
