@@ -43,7 +43,7 @@ addEventListener("keydown", ({ timeStamp, key }) => {
   requestAnimationFrame(() => setTimeout(() => timings.key.push(performance.now() - timeStamp)));
 }, true);
 """
-_SELECT = "(area, at) => { area.focus(); area.setSelectionRange(at, at + 1); }"
+_PUT_CURSOR = "(area, at) => { area.focus(); area.setSelectionRange(at, at); }"
 
 
 @contextmanager
@@ -73,8 +73,9 @@ def retype_octave(page: Page, *, awaits_sound: bool) -> None:
     """Of a note in the middle of the text, again and again."""
     area = page.locator("textarea")
     notes = [*re.finditer(r"(?m)^TAB\s*\|\s*[A-G][#b]?(\d)", area.input_value())]
+    area.evaluate(_PUT_CURSOR, notes[len(notes) // 2].end(1))
     for count in range(1, _KEYS + 1):
-        area.evaluate(_SELECT, notes[len(notes) // 2].start(1))
+        page.keyboard.press("Shift+ArrowLeft")
         page.wait_for_timeout(150)
         page.keyboard.press("45"[count % 2])
         if awaits_sound:

@@ -6,6 +6,7 @@ import { sounding } from "./timing.js";
 
 const KEY_NAMES = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"];
 const FLASH_S = 0.25;
+const overviews = new WeakMap();
 
 function pitchClass(key) {
   return KEY_NAMES[((Math.round(key) % 12) + 12) % 12];
@@ -197,20 +198,38 @@ export class Painter {
     this.#fill(theme.line, left - 1, 0, 1, layout.bottom);
   }
 
-  #overview(muted) {
-    const { layout, theme, facts } = this;
-    const { bottom: top, width } = layout;
-    const height = layout.height - top;
-    const across = (from, to) => [layout.overviewX(from), layout.overviewX(to)];
-    this.#fill(theme.panel, 0, top, width, height);
+  /** Up to 2,000 marks that do not move, so they are painted once. */
+  #overviewPicture(muted) {
+    const { layout, theme, facts, scale } = this;
+    const [width, height] = [layout.width, layout.height - layout.bottom];
+    const look = [width, height, scale, theme.panel, ...muted].join();
+    if (overviews.get(facts)?.look === look) return overviews.get(facts).canvas;
+    const canvas = document.createElement("canvas");
+    [canvas.width, canvas.height] = [Math.ceil(width * scale), Math.ceil(height * scale)];
+    const own = new Painter(canvas.getContext("2d"), layout, theme, scale);
+    own.context.scale(scale, scale);
+    own.#fill(theme.panel, 0, 0, width + 1, height + 1);
     for (const [start, duration, voice, key] of facts.overview) {
       const depth = key === null
         ? (facts.hasPitches ? 1 : (voice + 0.5) / facts.voices.length)
         : (facts.highest - key) / Math.max(1, facts.highest - facts.lowest);
-      const [x, end] = across(start, start + duration);
-      const y = top + 7 + depth * (height - 13);
-      this.#fill(this.#colour(voice), x, y, Math.max(1, end - x), 2, muted.has(voice) ? 0.12 : 0.8);
+      const [x, end] = [layout.overviewX(start), layout.overviewX(start + duration)];
+      const y = 7 + depth * (height - 13);
+      own.#fill(this.#colour(voice), x, y, Math.max(1, end - x), 2, muted.has(voice) ? 0.12 : 0.8);
     }
+    overviews.set(facts, { look, canvas });
+    return canvas;
+  }
+
+  #overview(muted) {
+    const { context, layout, theme, facts, scale } = this;
+    const { bottom: top, width } = layout;
+    const height = layout.height - top;
+    const across = (from, to) => [layout.overviewX(from), layout.overviewX(to)];
+    const picture = this.#overviewPicture(muted);
+    const y = Math.round(top * scale) / scale;
+    context.globalAlpha = 1;
+    context.drawImage(picture, 0, y, picture.width / scale, picture.height / scale);
     this.#fill(theme.line, 0, top, width, 1);
     if (facts.loop) {
       const [x, end] = across(facts.loop.start, facts.loop.end);

@@ -31,6 +31,8 @@ export function isCommand(event, key) {
   return (event.ctrlKey || event.metaKey) && !event.altKey && event.key.toLowerCase() === key;
 }
 
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
 const notices = new Map();
 
 /** A bar that stays until `dismiss(key)`. `choices` maps each button's label to its action. */

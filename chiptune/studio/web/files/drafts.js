@@ -1,7 +1,7 @@
 // Sends unsaved text to the server's store. What has not arrived there waits in the browser's.
 
 import { call, Refusal } from "../api.js";
-import { dismiss, notify } from "../page.js";
+import { dismiss, notify, sleep } from "../page.js";
 
 const SEND_EVERY_MS = 150;
 const RETRY_MS = 1000;
@@ -35,6 +35,8 @@ export async function startDrafts(editor, disk, pieceFiles) {
   async function send() {
     if (isSending) return;
     isSending = true;
+    // The key is painted and heard first.
+    await sleep(SEND_EVERY_MS);
     while (disk.files.some(isBehind)) {
       let pauseMs = SEND_EVERY_MS;
       try {
@@ -50,7 +52,7 @@ export async function startDrafts(editor, disk, pieceFiles) {
         pauseMs = RETRY_MS;
         if (error instanceof Refusal) warnOnce(error.message);
       }
-      await new Promise((resolve) => setTimeout(resolve, pauseMs));
+      await sleep(pauseMs);
     }
     isSending = false;
   }

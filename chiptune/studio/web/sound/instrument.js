@@ -1,8 +1,9 @@
 // The instrument at the cursor: its wave, its envelope, and a piano that plays it.
 
+import { sleep } from "../page.js";
 import { make, setText } from "./elements.js";
 import { Keyboard } from "./keyboard.js";
-import { ask, askForSound, causeOf, isAbort, Latest, sleep } from "./server.js";
+import { ask, askForSound, causeOf, isAbort, Latest } from "./server.js";
 import { onLetter } from "./shortcuts.js";
 
 const PICTURED_KEY = 69;

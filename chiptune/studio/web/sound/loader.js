@@ -1,6 +1,7 @@
 // Brings each edit to the player, and drops those that a later one has overtaken.
 
-import { ask, causeOf, isAbort, Latest, sleep } from "./server.js";
+import { sleep } from "../page.js";
+import { ask, causeOf, isAbort, Latest } from "./server.js";
 
 // A load that takes longer is given up for a newer edit.
 const PATIENCE_MS = 250;

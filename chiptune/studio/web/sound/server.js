@@ -48,8 +48,6 @@ export async function askForSound(name, values, signal) {
   return { ...header, buffer };
 }
 
-export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-
 /** Runs one task at a time: starting another aborts the signal of the one before. */
 export class Latest {
   #controller = new AbortController();

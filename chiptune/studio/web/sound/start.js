@@ -34,10 +34,11 @@ export function startSound({ editor, elements, say }) {
     },
     toggleFollow() {
       follows = !follows;
+      editor.followNow();
       showSwitches();
     },
   });
-  let follows = false;
+  let follows = true;
   let state = "good";
   let shownTake = null;
   let fedAt = 0;

@@ -1,7 +1,8 @@
 // One take with one choice of voices, fetched in pieces that are laid end to end.
 // A "clock" is a count of the AudioContext's frames, and a "frame" is a place in the tune.
 
-import { askForSound, sleep } from "./server.js";
+import { sleep } from "../page.js";
+import { askForSound } from "./server.js";
 
 const PIECE_S = 0.25;
 const LONG_PIECE_S = 0.45;

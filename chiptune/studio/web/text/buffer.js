@@ -27,7 +27,7 @@ export class Buffer {
   tokens = [];
   findings = [];
   /** The selection and scroll position, while another file is shown. */
-  sight = { start: 0, end: 0, top: 0, left: 0 };
+  sight = { selection: [0, 0], top: 0, left: 0 };
   #done = [];
   #undone = [];
   #doneCharacters = 0;

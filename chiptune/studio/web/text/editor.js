@@ -3,21 +3,23 @@
 // Events: "edit" at each change, "cursor" when that moves, "show" when another file is shown, and
 // "typed" after the "edit" of a key.
 
-import { byId, isCommand } from "../page.js";
+import { isCommand } from "../page.js";
 import { Buffer } from "./buffer.js";
+import { Field } from "./field.js";
 import { View } from "./view.js";
 
 // The text does not follow the music while its author is busy with it.
-const BUSY_MS = 2500;
+const BUSY_MS = 5000;
 const NEAR_LINES = 8;
 
 export class Editor extends EventTarget {
-  area = byId("text");
-  view = new View();
-  /** The file that is shown. A binary piece has none. */
-  buffer = null;
+  #field = new Field();
+  area = this.#field.area;
+  view = new View(this.#field);
   #litLines = new Set();
   #busyAtMs = -Infinity;
+  /** Once the user has turned to a file, showing another would send their keys to the wrong one. */
+  #mayTurn = true;
   #toldCursor = "";
 
   constructor(files) {
@@ -35,6 +37,12 @@ export class Editor extends EventTarget {
     for (const type of ["input", "wheel", "pointerdown", "touchmove"]) {
       this.area.addEventListener(type, () => this.#markBusy(), { passive: true });
     }
+    this.area.addEventListener("pointermove", ({ buttons }) => buttons && this.#markBusy());
+  }
+
+  /** The file that is shown. A binary piece has none. */
+  get buffer() {
+    return this.#field.buffer;
   }
 
   texts() {
@@ -48,9 +56,8 @@ export class Editor extends EventTarget {
 
   get cursor() {
     if (!this.buffer) return { file: null, line: 1, column: 1 };
-    const { selectionDirection, selectionStart, selectionEnd } = this.area;
-    const offset = selectionDirection === "backward" ? selectionStart : selectionEnd;
-    const { line, column } = this.buffer.placeOf(offset);
+    const [start, end, direction] = this.#field.selection;
+    const { line, column } = this.buffer.placeOf(direction === "backward" ? start : end);
     return { file: this.buffer.name, line, column };
   }
 
@@ -58,14 +65,22 @@ export class Editor extends EventTarget {
   goTo({ file, line, column }) {
     if (!this.buffers.has(file) || !line) return;
     this.show(file);
-    const offset = this.buffer.offsetOf(line, column ?? 1);
-    this.area.setSelectionRange(offset, offset);
+    this.#field.select(this.buffer.offsetOf(line, column ?? 1));
+    this.#markBusy();
     this.#revealCursor();
+  }
+
+  /** The user has asked to see the music, whatever they were doing. */
+  followNow() {
+    this.#busyAtMs = -Infinity;
+    this.#mayTurn = true;
+    this.#litLines.clear();
   }
 
   /** With `follows`, scrolls to the cells that have just lit up. */
   light(spans, follows) {
     if (!this.buffer) return;
+    if (follows) this.#turnToNotes(spans);
     const own = spans.filter((span) => span.file === this.buffer.name);
     const lines = own.map((span) => span.line);
     const fresh = lines.filter((line) => !this.#litLines.has(line));
@@ -80,18 +95,11 @@ export class Editor extends EventTarget {
   }
 
   show(name) {
-    const [area, buffer] = [this.area, this.buffers.get(name)];
+    const buffer = this.buffers.get(name);
     if (buffer === this.buffer) return;
-    if (this.buffer) {
-      const { selectionStart: start, selectionEnd: end, scrollTop: top, scrollLeft: left } = area;
-      this.buffer.sight = { start, end, top, left };
-    }
-    this.buffer = buffer;
-    this.view.buffer = buffer;
-    area.value = buffer.text;
-    area.setAttribute("aria-label", `Text of ${name}`);
-    area.setSelectionRange(buffer.sight.start, buffer.sight.end);
-    area.scrollTo(buffer.sight.left, buffer.sight.top);
+    if (this.buffer) this.#mayTurn = false;
+    this.#field.show(buffer);
+    this.area.setAttribute("aria-label", `Text of ${name}`);
     this.view.refresh();
     this.dispatchEvent(new Event("show"));
     this.#tellCursor();
@@ -101,14 +109,14 @@ export class Editor extends EventTarget {
   replace(name, text, cursor = null) {
     const buffer = this.buffers.get(name);
     if (text === buffer.text) return;
-    const [before, offset] = [this.cursor, this.area.selectionEnd];
+    const [before, offset] = [this.cursor, this.#field.selection[1]];
     const { start, removed, inserted } = buffer.set(text);
     if (buffer === this.buffer) {
       const isPast = offset > start && offset >= start + removed.length;
       const kept = isPast
         ? offset + inserted.length - removed.length
         : buffer.offsetOf(before.line, before.column);
-      this.#fill(cursor ?? kept);
+      this.#field.refill(cursor ?? kept);
     }
     this.#tellEdit();
   }
@@ -132,7 +140,7 @@ export class Editor extends EventTarget {
   }
 
   #onInput({ inputType }) {
-    const text = this.area.value;
+    const { text } = this.#field;
     if (text === this.buffer.text) return;
     const isTyped = /^(insert(Text|CompositionText|LineBreak)|deleteContent)/.test(inputType);
     this.buffer.set(text, { isTyped });
@@ -150,21 +158,23 @@ export class Editor extends EventTarget {
     event.preventDefault();
     const offset = this.buffer[direction]();
     if (offset === null) return;
-    this.#fill(offset);
+    this.#field.refill(offset);
     this.#markBusy();
     this.#revealCursor();
     this.#tellEdit();
   }
 
-  #fill(cursorOffset) {
-    const { scrollLeft, scrollTop } = this.area;
-    this.area.value = this.buffer.text;
-    this.area.setSelectionRange(cursorOffset, cursorOffset);
-    this.area.scrollTo(scrollLeft, scrollTop);
+  /** The first file may hold only instruments. */
+  #turnToNotes(spans) {
+    if (!this.#mayTurn || !spans.length) return;
+    const names = spans.map((span) => span.file).filter((name) => this.buffers.has(name));
+    this.#mayTurn = false;
+    if (names.length && !names.includes(this.buffer.name)) this.show(names[0]);
   }
 
   #markBusy() {
     this.#busyAtMs = performance.now();
+    this.#mayTurn = false;
   }
 
   #revealCursor() {

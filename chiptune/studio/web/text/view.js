@@ -7,29 +7,32 @@ import { indexOf } from "./buffer.js";
 const SPARE_LINES = 4;
 
 export class View {
-  #area = byId("text");
+  #field;
+  #area;
   #layers = { current: layer(), text: layer(), findings: layer(), numbers: layer() };
   /** By line: what was drawn, so that a key redraws one line. */
   #rows = new Map();
   #lights = new Lights();
   #cursorLine = 1;
   #frame = 0;
-  buffer = null;
 
-  constructor() {
+  constructor(field) {
+    this.#field = field;
+    this.#area = field.area;
     const { numbers, ...others } = this.#layers;
     byId("lines").append(...Object.values(others));
     byId("gutter").append(numbers);
     this.#area.addEventListener("scroll", () => this.#draw());
     new ResizeObserver(() => this.refresh()).observe(this.#area);
-    this.lineHeight = Number.parseFloat(getComputedStyle(this.#area).lineHeight);
+    this.lineHeight = field.lineHeight;
   }
 
-  /** The first and last line that are wholly on the screen. */
+  get buffer() {
+    return this.#field.buffer;
+  }
+
   get visible() {
-    const { scrollTop, clientHeight } = this.#area;
-    const inLines = (pixels) => pixels / this.lineHeight;
-    return [Math.ceil(inLines(scrollTop)) + 1, Math.floor(inLines(scrollTop + clientHeight))];
+    return this.#field.visible;
   }
 
   refresh(cursorLine = this.#cursorLine) {
@@ -49,7 +52,7 @@ export class View {
   reveal(line, share = 0.4) {
     const [first, last] = this.visible;
     if (line >= first && line <= last) return;
-    this.#area.scrollTop = (line - 1 - Math.round(share * (last - first))) * this.lineHeight;
+    this.#field.scrollTop = (line - 1 - Math.round(share * (last - first))) * this.lineHeight;
   }
 
   /** The same, sideways too. */
@@ -67,7 +70,7 @@ export class View {
     this.#layers.findings.append(probe);
     const x = this.#area.offsetLeft + probe.lastChild.offsetLeft - this.#area.scrollLeft;
     probe.remove();
-    return { x, y: (line - 1) * this.lineHeight - this.#area.scrollTop };
+    return { x, y: (line - 1) * this.lineHeight - this.#field.scrollTop };
   }
 
   #isNear(line, [first, last]) {
@@ -77,7 +80,7 @@ export class View {
 
   #draw() {
     if (!this.buffer) return;
-    const { scrollLeft, scrollTop } = this.#area;
+    const [{ scrollLeft }, { scrollTop }] = [this.#area, this.#field];
     const { lines, tokens, findings } = this.buffer;
     const visible = this.visible;
     for (const [name, each] of Object.entries(this.#layers)) {
