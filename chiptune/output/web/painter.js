@@ -192,7 +192,9 @@ export class Painter {
     for (const { key, voice } of lit.filter((note) => note.key !== null)) {
       this.#fill(this.#colour(voice), 0, layout.y(key), left, Math.max(2, keyHeight), 0.9);
     }
-    for (let key = Math.ceil(layout.lowest / 12) * 12; key <= layout.highest; key += 12) {
+    // A name is 12 pixels high, so a low roll skips octaves.
+    const step = 12 * Math.ceil(1 / Math.max(keyHeight, 0.1));
+    for (let key = Math.ceil(layout.lowest / 12) * 12; key <= layout.highest; key += step) {
       this.#text(theme.ink, keyName(key), 4, layout.y(key) + keyHeight - Math.max(7, keyHeight / 2));
     }
     this.#fill(theme.line, left - 1, 0, 1, layout.bottom);

@@ -68,8 +68,8 @@ export function paced(work, pauseMs) {
       if (isBehind) run();
     }
   }
-  return () => {
+  return (extraMs = 0) => {
     clearTimeout(timer);
-    timer = setTimeout(run, pauseMs);
+    timer = setTimeout(run, pauseMs + extraMs);
   };
 }

@@ -36,9 +36,9 @@ export async function startDrafts(editor, disk, pieceFiles) {
     if (isSending) return;
     isSending = true;
     // The key is painted and heard first.
-    await sleep(SEND_EVERY_MS);
+    await sleep(SEND_EVERY_MS + editor.extraPauseMs);
     while (disk.files.some(isBehind)) {
-      let pauseMs = SEND_EVERY_MS;
+      let pauseMs = SEND_EVERY_MS + editor.extraPauseMs;
       try {
         for (const file of disk.files.filter(isBehind)) {
           const draft = draftOf(file);

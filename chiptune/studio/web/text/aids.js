@@ -16,7 +16,7 @@ export function startAids(editor) {
 
   function showPlace() {
     byId("place").textContent = `Line ${editor.cursor.line}, column ${editor.cursor.column}`;
-    showHelp();
+    showHelp(editor.extraPauseMs);
   }
 
   async function goToDefinition() {

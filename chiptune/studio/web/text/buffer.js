@@ -10,13 +10,18 @@ export function indexOf(line, column) {
 
 /** What turns one text into the other: at `start`, `removed` gives way to `inserted`. */
 export function difference(before, after) {
+  /** How far the two agree. Long stretches compare much faster than their characters one by one. */
+  function agreeing(most, cut) {
+    let count = 0;
+    for (const step of [4096, 64, 1]) {
+      const part = (text) => cut(text, count, count + step);
+      while (count + step <= most && part(before) === part(after)) count += step;
+    }
+    return count;
+  }
   const most = Math.min(before.length, after.length);
-  let start = 0;
-  while (start < most && before.charCodeAt(start) === after.charCodeAt(start)) start++;
-  let kept = 0;
-  const agreeAt = (back) =>
-    before.charCodeAt(before.length - back) === after.charCodeAt(after.length - back);
-  while (kept < most - start && agreeAt(kept + 1)) kept++;
+  const start = agreeing(most, (text, from, to) => text.slice(from, to));
+  const kept = agreeing(most - start, (text, from, to) => text.slice(-to, text.length - from));
   // A slice would keep the whole text of each version in memory.
   const middle = (text) => structuredClone(text.slice(start, text.length - kept));
   return { start, removed: middle(before), inserted: middle(after) };

@@ -31,9 +31,9 @@ export function startColours(editor) {
   for (const type of ["edit", "show"]) {
     editor.addEventListener(type, () => {
       known = null;
-      refresh();
+      refresh(type === "edit" ? editor.extraPauseMs : 0);
     });
   }
-  editor.area.addEventListener("scroll", refresh);
-  new ResizeObserver(refresh).observe(editor.area);
+  editor.area.addEventListener("scroll", () => refresh());
+  new ResizeObserver(() => refresh()).observe(editor.area);
 }

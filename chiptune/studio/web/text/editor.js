@@ -11,6 +11,8 @@ import { View } from "./view.js";
 // The text does not follow the music while its author is busy with it.
 const BUSY_MS = 5000;
 const NEAR_LINES = 8;
+const CHARACTERS_PER_MS = 1000;
+const LONGEST_EXTRA_PAUSE_MS = 400;
 
 export class Editor extends EventTarget {
   #field = new Field();
@@ -47,6 +49,12 @@ export class Editor extends EventTarget {
 
   texts() {
     return Object.fromEntries([...this.buffers].map(([name, buffer]) => [name, buffer.text]));
+  }
+
+  /** A long text costs a frame to send and far more to read, so that waits for a longer pause. */
+  get extraPauseMs() {
+    const characters = [...this.buffers.values()].reduce((sum, { text }) => sum + text.length, 0);
+    return Math.min(characters / CHARACTERS_PER_MS, LONGEST_EXTRA_PAUSE_MS);
   }
 
   /** Whether `texts`, from an earlier `texts()`, are still the present ones. */

@@ -74,7 +74,7 @@ export function startFindings(editor, { compat }) {
   }
 
   const checkSoon = paced(check, PAUSE_MS);
-  editor.addEventListener("edit", checkSoon);
+  editor.addEventListener("edit", () => checkSoon(editor.extraPauseMs));
   byId("compat").checked = compat;
   byId("compat").addEventListener("change", check);
   document.addEventListener("keydown", (event) => {
