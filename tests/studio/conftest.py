@@ -15,6 +15,11 @@ from chiptune.studio.guards import TOKEN_HEADER
 from chiptune.studio.workspace import Workspace
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+# Painting the roll 60 times a second would take most of the tests' time.
+FEWER_FRAMES = """
+window.requestAnimationFrame = (draw) => setTimeout(() => draw(performance.now()), 80);
+window.cancelAnimationFrame = clearTimeout;
+"""
 
 
 class Studio:
@@ -28,9 +33,10 @@ class Studio:
         self._thread = threading.Thread(target=self._server.run)
         self._thread.start()
 
-    def stop(self):
+    def stop(self, *, waits=True):
         self._server.stop()
-        self._thread.join()
+        if waits:
+            self._thread.join()
 
     def call(self, route, /, **values):
         """The answer, as JSON if it is that. A refusal gives {"error": cause}."""
@@ -54,8 +60,17 @@ def _own_drafts(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
 
 
+@pytest.fixture(scope="module")
+def _stopping():
+    """A server takes 0.2 s to stop, which the next test need not wait for."""
+    studios = []
+    yield studios
+    for studio in studios:
+        studio.stop()
+
+
 @pytest.fixture
-def start_studio(tmp_path):
+def start_studio(tmp_path, _stopping):
     """Takes the file's text or bytes, or None to leave the disk as it is."""
     started = []
 
@@ -68,7 +83,8 @@ def start_studio(tmp_path):
 
     yield start
     for studio in started:
-        studio.stop()
+        studio.stop(waits=False)
+    _stopping += started
 
 
 @pytest.fixture(scope="session")
@@ -80,30 +96,41 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=path)
-        yield chromium
+        # With no graphics card, Chromium would imitate one, which is slow.
+        chromium = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        # A profile costs a second to make. The empty tab keeps its window open between tests.
+        profile = chromium.new_context(viewport={"width": 1100, "height": 600})
+        profile.set_default_timeout(20_000)
+        profile.add_init_script(FEWER_FRAMES)
+        profile.new_page()
+        yield profile
         chromium.close()
 
 
 @pytest.fixture
-def context(browser):
-    """A browser profile of the test's own. An uncaught error in any of its pages fails the test."""
-    errors = []
-    with browser.new_context(viewport={"width": 1280, "height": 800}) as own:
-        own.set_default_timeout(20_000)
-        own.on("weberror", lambda error: errors.append(error.error))
-        yield own
+def new_page(browser):
+    """Makes tabs that close with the test. An uncaught error in any of them fails it."""
+    pages, errors = [], []
+
+    def made():
+        pages.append(browser.new_page())
+        pages[-1].on("pageerror", lambda error: errors.append(error))
+        return pages[-1]
+
+    yield made
+    for page in pages:
+        page.close()
     assert not errors
 
 
 @pytest.fixture
-def open_page(start_studio, context):
-    """Opens a studio's page, and waits until it is ready."""
+def open_page(start_studio, new_page):
+    """Opens a studio's page, in a new tab unless one is given, and waits until it is ready."""
 
-    def opened(studio):
-        page = context.new_page()
+    def opened(studio, page=None):
+        page = page or new_page()
         page.goto(studio.address)
-        page.wait_for_selector("body[data-ready]")
+        page.wait_for_function("() => 'ready' in document.body.dataset")
         return page
 
     return opened

@@ -17,7 +17,7 @@ AudioNode.prototype.connect = function (target) {
 window.tapped = () => {
   const samples = new Float32Array(32768);
   analyser?.getFloatTimeDomainData(samples);
-  return [...samples];
+  return samples;
 };
 
 /** Which of these pitches, in Hz, are in the last tenth of a second. */

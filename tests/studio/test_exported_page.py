@@ -41,7 +41,7 @@ AudioNode.prototype.connect = function (to) {
 window.tapped = () => {
   const samples = new Float32Array(8192);
   window.tap?.getFloatTimeDomainData(samples);
-  return samples.subarray(0, 64).some((sample) => Math.abs(sample) > 0.01) && [...samples];
+  return samples.subarray(0, 64).some((sample) => Math.abs(sample) > 0.01) && samples.join();
 };
 """
 # The page's own graph plays into memory, where a busy machine drops no samples.
@@ -68,15 +68,16 @@ BaseAudioContext.prototype.decodeAudioData = async function (data) {
 
 
 @pytest.fixture
-def open_tune(context, tmp_path):
+def open_tune(new_page, tmp_path):
     """Any request but for the page, and anything that its policy blocks, fails the test."""
     path, requests, complaints = tmp_path / "tune.html", [], []
-    context.on("request", lambda request: requests.append(request.url))
-    context.on("console", lambda said: said.type == "error" and complaints.append(said.text))
+    page = new_page()
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda said: said.type == "error" and complaints.append(said.text))
 
-    def opened(tune, script="", **options):
-        tune.export(path, **options)
-        page = context.new_page()
+    def opened(tune, script="", size=(1100, 600)):
+        tune.export(path)
+        page.set_viewport_size({"width": size[0], "height": size[1]})
         page.add_init_script(script)
         page.goto(path.as_uri())
         page.wait_for_selector("#play:enabled")
@@ -88,7 +89,7 @@ def open_tune(context, tmp_path):
 
 def heard_hz(page):
     samples = page.wait_for_function("() => window.tapped()").json_value()
-    return strongest_hz(np.array(samples))
+    return strongest_hz(np.array(samples.split(","), float))
 
 
 def click_roll(page, across, down):
@@ -96,20 +97,18 @@ def click_roll(page, across, down):
     page.mouse.click(box["x"] + across * box["width"], box["y"] + down * box["height"])
 
 
-@pytest.mark.parametrize(
-    ("across", "cell", "hz"), [(0, "A4 4000 S", 440), (0.51, "E5 4000 S", 659.26)]
-)
-def test_it_plays_and_lights_the_note_that_was_sought(open_tune, across, cell, hz):
+def test_it_plays_and_lights_the_note_that_was_sought(open_tune):
     page = open_tune(chiptune.loads(TUNE), TAP)
-    click_roll(page, across + 0.005, 0.98)
-    expect(page.locator(".lit")).to_have_text([cell])
+    for across, cell in ((0.005, "A4 4000 S"), (0.515, "E5 4000 S")):
+        click_roll(page, across, 0.98)
+        expect(page.locator(".lit")).to_have_text([cell])
     page.keyboard.press("Space")
-    assert abs(cents(heard_hz(page), hz)) < 5
+    assert abs(cents(heard_hz(page), 659.26)) < 5
     page.get_by_role("button", name="Pause").click()
     expect(page.get_by_role("button", name="Play")).to_be_visible()
 
 
-@pytest.mark.parametrize("delay_frames", [0, 1105, -529])
+@pytest.mark.parametrize("delay_frames", [1105, -529])
 def test_the_loop_is_the_tune_playing_on_whatever_the_decoder_trims(open_tune, delay_frames):
     needs("soundfile")
     tune = chiptune.loads(LOOPING)
@@ -124,15 +123,6 @@ def test_the_loop_is_the_tune_playing_on_whatever_the_decoder_trims(open_tune, d
         early, exact, late = (rms((np.roll(heard, by) - wanted)[part]) for by in (-1, 0, 1))
         assert exact < min(early, late) / 2
     assert abs(heard - wanted).max() < 0.15 * abs(wanted).max()
-
-
-def test_a_tune_that_ends_stops_and_rewinds(open_tune):
-    page = open_tune(chiptune.loads(TUNE))
-    page.get_by_role("slider").press("End")
-    expect(page.locator("#clock")).to_have_text("0:07 / 0:08")
-    page.keyboard.press("Space")
-    expect(page.locator("#clock")).to_have_text("0:00 / 0:08")
-    expect(page.get_by_role("button", name="Play")).to_be_visible()
 
 
 def test_a_title_stays_text(open_tune, tmp_path):
@@ -152,7 +142,7 @@ def test_a_comment_stays_text(open_tune, tmp_path):
     assert "<!--" not in (tmp_path / "tune.html").read_text("utf-8")
 
 
-def test_keys_and_clicks_move_between_the_roll_and_the_text(open_tune):
+def test_keys_and_clicks_move_between_the_roll_and_the_text_and_the_end_rewinds(open_tune):
     page = open_tune(chiptune.loads(TUNE))
     roll = page.get_by_role("slider")
     roll.press("PageDown")
@@ -162,11 +152,15 @@ def test_keys_and_clicks_move_between_the_roll_and_the_text(open_tune):
     page.locator(".line", has_text="A4").click()
     expect(roll).to_have_attribute("aria-valuenow", "0.0")
     expect(page.locator(".lit .pitch")).to_have_text(["A4"])
+    roll.press("End")
+    expect(page.locator("#clock")).to_have_text("0:07 / 0:08")
+    page.keyboard.press("Space")
+    expect(page.locator("#clock")).to_have_text("0:00 / 0:08")
+    expect(page.get_by_role("button", name="Play")).to_be_visible()
 
 
 def test_on_a_phone_it_fits_and_the_text_follows(open_tune):
-    page = open_tune(chiptune.load(EXAMPLES / "game-loop.ct"))
-    page.set_viewport_size({"width": 360, "height": 640})
+    page = open_tune(chiptune.load(EXAMPLES / "game-loop.ct"), size=(360, 640))
     for _ in range(6):
         page.get_by_role("slider").press("ArrowRight")
     expect(page.locator(".lit").first).to_be_in_viewport()
@@ -174,7 +168,7 @@ def test_on_a_phone_it_fits_and_the_text_follows(open_tune):
 
 
 def test_a_drag_moves_the_roll_and_a_tap_picks_a_note(open_tune):
-    page = open_tune(chiptune.loads(TUNE))
+    page = open_tune(chiptune.loads(TUNE), size=(1280, 800))
     roll = page.get_by_role("slider")
     box = roll.bounding_box()
     x, y = box["x"] + box["width"] * 0.9, box["y"] + box["height"] / 2

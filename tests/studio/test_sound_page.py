@@ -20,12 +20,13 @@ TAB | E5 30000 LEAD |
 
 
 @pytest.fixture
-def open_tune(start_studio, open_page, context):
-    context.add_init_script(path=Path(__file__).with_name("tap.js"))
+def open_tune(start_studio, open_page, new_page):
+    page = new_page()
+    page.add_init_script(path=Path(__file__).with_name("tap.js"))
 
     def opened(text=TUNE, *names):
         studio = start_studio(text, *names)
-        page = open_page(studio)
+        open_page(studio, page)
         page.wait_for_selector(".sound-voice")
         return studio, page
 
@@ -54,7 +55,8 @@ def replace(page, old, new):
 
 
 def see_time(page, text):
-    page.locator(".sound-clock", has_text=text).wait_for()
+    check = "text => document.querySelector('.sound-clock').textContent.includes(text)"
+    page.wait_for_function(check, arg=text)
 
 
 def test_an_edit_is_heard_in_place_and_a_broken_one_keeps_the_sound(open_tune):
@@ -89,20 +91,39 @@ def test_mute_and_solo(open_tune):
     hear(page, A4)
 
 
-@pytest.mark.parametrize("is_edited", [False, True])
-def test_pieces_join_on_the_sample(open_tune, is_edited):
+def test_pieces_join_on_the_sample_also_across_an_edit(open_tune):
     # Noise matches at one offset alone.
     text = "instrument HISS NOISE gain:0.3\nTIME_STEP_MS 30000\nTAB | A4 30000 HISS |\n; note\n"
     _, page = open_tune(text)
     page.keyboard.press("Control+Enter")
     see_time(page, "0:01 /")
-    if is_edited:
-        with page.expect_response("**/sound/load"):
-            replace(page, "note", "remark")
-        page.wait_for_timeout(400)
-    heard, whole = np.array(page.evaluate("tapped()")), chiptune.loads(text).render()
-    first = correlate(whole, heard, "valid").argmax()
-    np.testing.assert_allclose(heard, whole[first : first + len(heard)], atol=1e-4)
+    before = page.evaluate("tapped().join()")
+    with page.expect_response("**/sound/load"):
+        replace(page, "note", "remark")
+    # The tap holds 0.74 s, so the edit's fade is then in the middle of it.
+    page.wait_for_timeout(400)
+    after, whole = page.evaluate("tapped().join()"), chiptune.loads(text).render()
+    for samples in (before, after):
+        heard = np.array(samples.split(","), float)
+        first = correlate(whole, heard, "valid").argmax()
+        np.testing.assert_allclose(heard, whole[first : first + len(heard)], atol=1e-4)
+
+
+def test_the_text_follows_from_the_first_play_but_not_away_from_typing(open_tune):
+    _, page = open_tune("; a long preface\n" * 100 + TUNE.replace("30000", "200"))
+    page.keyboard.press("Control+Enter")
+    page.wait_for_selector(".lit")
+    page.keyboard.type("; ")
+    for pitches in ([E5], [A3, A4], [E5]):
+        hear(page, *pitches)
+    assert page.locator("#text").evaluate("area => area.scrollTop") < 20
+
+
+def test_following_turns_to_the_file_that_has_the_notes(open_tune):
+    _, page = open_tune(None, "song.saol")
+    page.keyboard.press("Control+Enter")
+    page.wait_for_selector(".lit")
+    assert page.get_by_role("tab", selected=True).inner_text() == "song.sasl"
 
 
 def test_a_tune_repeats_until_looping_is_switched_off(open_tune):

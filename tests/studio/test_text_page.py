@@ -78,13 +78,13 @@ def test_undo_goes_back_through_a_reload_a_tidy_a_fix_and_a_completion(studio, p
 
 
 def test_a_tunes_text_stays_text_and_nothing_is_fetched_from_elsewhere(
-    start_studio, open_page, context
+    start_studio, open_page, new_page
 ):
     comment = "; </script></textarea><img src=x>"
-    addresses = []
-    context.on("request", lambda request: addresses.append(request.url))
+    page, addresses = new_page(), []
+    page.on("request", lambda request: addresses.append(request.url))
     studio = start_studio(f"{comment}\n{TUNE}TAB | A4 100 <img> |\n", "a&amp;.ct")
-    page = open_page(studio)
+    open_page(studio, page)
     expect(page.locator("#lines .comment")).to_have_text(comment)
     expect(page.locator("#findings")).to_contain_text("<img>")
     expect(page.get_by_role("tab")).to_have_text("a&amp;.ct")
@@ -106,7 +106,52 @@ def test_a_long_text_draws_few_lines_and_each_lies_under_its_own_text(start_stud
     expect(page.locator("#place")).to_have_text("Line 1, column 12")
 
 
-def test_the_findings_for_8beat_are_behind_a_switch_that_tab_reaches(start_studio, open_page):
+def test_typing_narrows_a_long_text_and_every_key_still_acts_on_the_whole(start_studio, open_page):
+    lines = [f"; {number}" for number in range(1, 1001)]
+    studio = start_studio("\n".join(lines))
+    page = open_page(studio)
+
+    def keys(*names):
+        for name in names:
+            page.keyboard.press(name)
+
+    def is_narrow():
+        return page.input_value("#text").count("\n") < 500
+
+    def saved():
+        with page.expect_response("**/api/save"):
+            keys("Control+s")
+        return studio.path.read_text().split("\n")
+
+    keys("Control+End", "a", "Enter", "b", "Control+z")
+    assert is_narrow()
+    expect(page.locator("#place")).to_have_text("Line 1000, column 8")
+    keys("Control+Home", "c", *["PageDown"] * 8, "Home", "d")
+    assert is_narrow()
+    line = int(page.inner_text("#place").split()[1].rstrip(","))
+    assert line > 100
+    lines[-1] += "a"
+    lines[0], lines[line - 1] = "c; 1", f"d; {line}"
+    assert saved() == lines
+
+    row = page.locator(f'#lines [data-line="{line}"]:not(.current)').first.bounding_box()
+    page.mouse.click(row["x"] + 200, row["y"] + 10)
+    expect(page.locator("#place")).to_contain_text(f"Line {line},")
+    page.mouse.wheel(0, 100_000)
+    page.wait_for_selector("#whole-bar", state="hidden")
+    keys("e", "f")
+    lines[line - 1] += "ef"
+    assert saved() == lines
+
+    keys("Control+a", "g")
+    assert saved() == ["g"]
+    keys("Control+z", "h")
+    assert is_narrow()
+    page.fill("#text", "; all new")
+    assert saved() == ["; all new"]
+
+
+def test_tab_reaches_8beats_switch_and_all_fits_a_narrow_window(start_studio, open_page):
     page = open_page(start_studio(TUNE.replace("A4 100", "A4 100.5")))
     expect(page.locator("#summary")).to_have_text("No findings")
     page.keyboard.press("Tab")
@@ -114,8 +159,6 @@ def test_the_findings_for_8beat_are_behind_a_switch_that_tab_reaches(start_studi
     page.keyboard.press("Space")
     expect(page.locator("#findings")).to_contain_text("8Beat")
 
-
-def test_it_fits_a_narrow_window_in_light_and_dark(page):
     page.set_viewport_size({"width": 360, "height": 700})
     colours = set()
     for scheme in ("light", "dark"):

@@ -53,8 +53,10 @@ export function startFindings(editor, { compat }) {
     say(`Fixed: ${found.message}`);
   }
 
-  function mendHere() {
-    const { file, line, column } = editor.cursor;
+  async function mendHere() {
+    const [{ file, line, column }, texts] = [editor.cursor, editor.texts()];
+    if (!editor.isAt(checkedTexts)) await check();
+    if (!editor.isAt(texts)) return;
     const near = findings.filter((it) => it.file === file && it.line === line && it.fixes.length);
     const found = near.find((it) => it.column <= column && column <= it.endColumn) ?? near[0];
     if (found) mend(found, found.fixes[0]);
