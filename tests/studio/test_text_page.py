@@ -134,8 +134,10 @@ def test_typing_narrows_a_long_text_and_every_key_still_acts_on_the_whole(start_
     lines[0], lines[line - 1] = "c; 1", f"d; {line}"
     assert saved() == lines
 
-    row = page.locator(f'#lines [data-line="{line}"]:not(.current)').first.bounding_box()
-    page.mouse.click(row["x"] + 200, row["y"] + 10)
+    # Its number is drawn anew when its colours come, so it is found and measured in one step.
+    find_top = "selector => document.querySelector(selector)?.getBoundingClientRect().top"
+    top = page.wait_for_function(find_top, arg=f'#gutter [data-line="{line}"]').json_value()
+    page.mouse.click(300, top + 10)
     expect(page.locator("#place")).to_contain_text(f"Line {line},")
     page.mouse.wheel(0, 100_000)
     page.wait_for_selector("#whole-bar", state="hidden")
