@@ -14,7 +14,7 @@ export class View {
   #rows = new Map();
   #lights = new Lights();
   #cursorLine = 1;
-  #frame = 0;
+  #isDrawDue = false;
 
   constructor(field) {
     this.#field = field;
@@ -37,8 +37,10 @@ export class View {
 
   refresh(cursorLine = this.#cursorLine) {
     this.#cursorLine = cursorLine;
-    this.#frame ||= requestAnimationFrame(() => {
-      this.#frame = 0;
+    if (this.#isDrawDue) return;
+    this.#isDrawDue = true;
+    requestAnimationFrame(() => {
+      this.#isDrawDue = false;
       this.#draw();
     });
   }
