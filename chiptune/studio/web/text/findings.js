@@ -54,8 +54,10 @@ export function startFindings(editor, { compat }) {
     say(`Fixed: ${found.message}`);
   }
 
-  function mendHere() {
-    const { file, line, column } = editor.cursor;
+  async function mendHere() {
+    const [{ file, line, column }, texts] = [editor.cursor, editor.texts()];
+    if (!editor.isAt(checkedTexts)) await check();
+    if (!editor.isAt(texts)) return;
     const near = findings.filter((it) => it.file === file && it.line === line && it.fixes.length);
     const found = near.find((it) => it.column <= column && column <= it.endColumn) ?? near[0];
     if (found) mend(found, found.fixes[0]);
@@ -75,7 +77,7 @@ export function startFindings(editor, { compat }) {
   }
 
   const checkSoon = paced(check, PAUSE_MS);
-  editor.addEventListener("edit", checkSoon);
+  editor.addEventListener("edit", () => checkSoon(editor.extraPauseMs));
   byId("compat").checked = compat;
   byId("compat").addEventListener("change", check);
   document.addEventListener("keydown", (event) => {
