@@ -108,6 +108,7 @@ SEVERITIES: dict[str, Severity] = {
     "bad-call": "error",
     "bad-declaration": "error",
     "bad-routing": "error",
+    "missing-bank": "error",
     "bad-sample": "error",
     "run-time": "error",
     "idle-control": "warning",

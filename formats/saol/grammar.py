@@ -17,7 +17,7 @@ from formats.saol.lexer import PRECEDENCE, RESERVED_WORDS
 
 NAME, INTEGER, NUMBER, STRING, STRAY, END = "a", "1", "9", "s", "#", "$"
 # These have a meaning in one place, and are plain names everywhere else.
-_SOFT_WORDS = ("preset", "channel", "control", "tempo", "end")
+_SOFT_WORDS = ("preset", "channel", "control", "tempo", "end", "sbsynth")
 _LONG_TOKENS = (*sorted(RESERVED_WORDS), *_SOFT_WORDS, "<=", ">=", "==", "!=", "&&", "||")
 SHAPES = {mark: mark for mark in "()[]{}<>,;:?=!+-*/"} | {
     text: chr(0xC0 + number) for number, text in enumerate(_LONG_TOKENS)
@@ -223,6 +223,11 @@ def _send() -> list[Element]:
     return _call("send", instrument, _mark(";"), arguments, _close(";"), buses)
 
 
+def _sbsynth() -> list[Element]:
+    note, midi = _list(_expression()), _optional_list(_expression())
+    return _call("sbsynth", note, _close(";"), _list(_name("a bus")), _close(";"), midi)
+
+
 def _score_line() -> list[Element]:
     """The last group is the event, which starts with its keyword unless it is a note."""
 
@@ -274,6 +279,7 @@ _FORMS: dict[str, Callable[[], list[Element]]] = {
     "return": lambda: _call("return", _optional_list(_expression())),
     "spatialize": lambda: _call("spatialize", _optional_list(_expression())),
     "outbus": lambda: _call("outbus", _name("a bus"), _mark(","), _optional_list(_expression())),
+    "sbsynth": _sbsynth,
     "extend": lambda: [
         _mark("extend"),
         _mark("("),

@@ -100,7 +100,20 @@ class Command(Node):
     name: str = ""
 
 
-Statement = Assign | If | While | Command
+@dataclass(frozen=True, slots=True)
+class BankSynth(Node):
+    """The draft's `sbsynth`.
+
+    `note` is the sample bank, the key and the velocity. `buses` take the stereo sound, the reverb
+    send and the chorus send. `midi` is the MIDI bank, the channel and the preset, or the first few.
+    """
+
+    note: tuple[Expression, ...]
+    buses: tuple[str, ...]
+    midi: tuple[Expression, ...]
+
+
+Statement = Assign | If | While | Command | BankSynth
 
 
 @dataclass(frozen=True, slots=True)

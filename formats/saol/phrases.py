@@ -69,6 +69,8 @@ class PhraseReader:
                 return model.Command(form, values(arguments), text(name), **at)
             case "output" | "return" | "spatialize" | "extend" | "turnoff", arguments:
                 return model.Command(form, values(arguments), **at)
+            case "sbsynth", note, buses, midi:
+                return model.BankSynth(values(note), texts(buses), values(midi), **at)
             case "table", name, generator, arguments:
                 return model.Table(text(name), text(generator), values(arguments), **at)
             case "tablemap", name, tables:

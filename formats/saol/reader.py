@@ -15,7 +15,6 @@ from formats.source import Source
 
 # Past this many, errors are mostly the echoes of earlier ones.
 _MOST_ERRORS = 100
-_NO_BANKS = "sample banks inside orchestras are not supported"
 
 _KIND_SHAPES = {
     "name": grammar.NAME,
@@ -42,10 +41,13 @@ _STATEMENTS = (
     "return",
 )
 
-# As far as a phrase can reach. A `send` holds two more semicolons, and a template four more braces.
+# As far as a phrase can reach. A `send` or an `sbsynth` holds two more semicolons, and a template
+# four more braces.
 _REACH = re.compile(
-    f"{SHAPES['send']}(?:[^;{{}}]*;?){{3}}|{SHAPES['template']}(?:[^;{{}}]*[{{}}]?){{5}}|[^;{{}}]*.?"
+    f"[{SHAPES['send']}{SHAPES['sbsynth']}](?:[^;{{}}]*;?){{3}}"
+    f"|{SHAPES['template']}(?:[^;{{}}]*[{{}}]?){{5}}|[^;{{}}]*.?"
 )
+_UP_TO_SEMICOLON = re.compile(r"\([^;{}]*;")
 _DEFINITION_START = re.compile(
     f"[{''.join(SHAPES[word] for word in grammar.OPCODE_KINDS)}][{grammar.NAMES}]\\("
     f"|{SHAPES['global']}{{|{SHAPES['template']}<"
@@ -136,9 +138,16 @@ class _Reader:
             return _DEFINITIONS.get(word, "")
         if word in _STATEMENTS:
             return word
+        if word == "sbsynth" and self._has_inner_semicolon():
+            return word
         if word == "table" and self._shape[self._at + 2 : self._at + 3] == "(":
             return "table"
         return _DECLARATIONS.get(word) or _GLOBAL_ONLY.get(word) or "assign"
+
+    def _has_inner_semicolon(self) -> bool:
+        """`sbsynth` is not reserved. Only the statement has a semicolon between its brackets."""
+        before = _UP_TO_SEMICOLON.match(self._shape, self._at + 1)
+        return before is not None and before[0].count("(") > before[0].count(")")
 
     def _phrase(self, form: str, head: model.If | None = None) -> None:
         start = self._at
@@ -161,7 +170,7 @@ class _Reader:
                 nodes = []
             if self._shape[self._at - 1] == "{":
                 self._open(form, nodes[0] if nodes else head)
-            elif form in _STATEMENTS or form == "assign":
+            elif form in (*_STATEMENTS, "assign", "sbsynth"):
                 self._blocks[-1].body += nodes
             else:
                 self._blocks[-1].declarations += nodes
@@ -221,9 +230,7 @@ class _Reader:
         index, expected = mismatch.index, mismatch.expected
         first, text = self._tokens[self._at].text, self._tokens[index].text
         if text == "sasbf" and self._shape[index + 1] == "(":
-            return "unsupported", _NO_BANKS, index
-        if first == "sbsynth" and text == ";":
-            return "unsupported", _NO_BANKS, self._at
+            return "unsupported", "'sasbf' is not supported; 'sbsynth' plays sample banks", index
         if first == "inputmod" and text == ";":
             return "unsupported", "the draft's 'inputmod' is not in the standard", self._at
         if self._is_decimal_comma(index):

@@ -115,6 +115,7 @@ class Statement(NamedTuple):
     body: tuple[Statement, ...] = ()
     otherwise: tuple[Statement, ...] = ()
     specials: tuple[Call, ...] = ()
+    buses: tuple[str, ...] = ()  # of an `sbsynth`
 
 
 @dataclass(eq=False, slots=True)

@@ -119,6 +119,8 @@ def _phrase(node: _Line) -> str:
             return f"outbus({bus}, {_expressions(arguments)})"
         case model.Command(keyword, arguments, name):
             return f"{keyword} {name}".rstrip() + f"({_expressions(arguments)})"
+        case model.BankSynth(note, buses, midi):
+            return f"sbsynth({_expressions(note)}; {_listed(buses)}; {_expressions(midi)})"
         case model.Variable():
             return "imports " * node.imports + "exports " * node.exports + _variable(node)
         case model.Table(name, generator, arguments):

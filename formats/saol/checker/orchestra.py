@@ -10,7 +10,7 @@ from formats.saol import core, model
 from formats.saol.checker.context import TOO_MANY_NODES, CheckError, Context, Definitions, TooLarge
 from formats.saol.checker.declarations import refuse_built_in
 from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS, running_order
-from formats.saol.checker.statements import Body
+from formats.saol.checker.statements import Body, every_statement
 from formats.saol.checker.templates import instruments_of
 from formats.saol.checker.wiring import Wiring
 from formats.saol.tree import RATE_OF_KIND, Rate, Scope, Statement, Unit, Variable
@@ -115,6 +115,10 @@ class Orchestra:
         routes, self.sends = self._of_type(model.Route), self._of_type(model.Send)
         sequences = self._of_type(model.Sequence)
         definitions.buses = {OUTPUT_BUS, *(bus for send in self.sends for bus, _ in send.buses)}
+        # Found ahead, since they give their buses a width.
+        bodies = (d.body for d in (*definitions.instruments.values(), *definitions.opcodes.values()))
+        statements = (node for body in bodies for node in every_statement(body))
+        definitions.bank_synths = [node for node in statements if isinstance(node, model.BankSynth)]
         if not self._names_are_known(routes, sequences):
             return
         self.order = running_order([*definitions.instruments], sequences, routes, self.sends)

@@ -96,6 +96,8 @@ class Body(Declarations):
                 return self._assignment(node, self.load(name))
             case model.If() | model.While():
                 return self._guarded(node)
+            case model.BankSynth():
+                return self._bank_synth(node)
         assert isinstance(node, model.Command)
         return self._command(node)
 
@@ -180,6 +182,22 @@ class Body(Declarations):
         )
         return Statement(keyword, Rate.AUDIO, node.line, tuple(values), name=node.name)
 
+    def _bank_synth(self, node: model.BankSynth) -> Statement:
+        for is_wrong, rule in (
+            (len(node.note) != 3, "starts with three values: a sample bank, a key and a velocity"),
+            (len(node.buses) > 3, "has at most three buses: for its sound, reverb and chorus"),
+            (len(node.midi) > 3, "ends with at most three values: a MIDI bank, channel and preset"),
+        ):
+            if is_wrong:
+                raise CheckError("bad-call", f"'sbsynth' {rule}", node)
+        values = [self.scalar(a, "an argument of 'sbsynth'") for a in node.note + node.midi]
+        for bus, width in zip(node.buses, (2, 1, 1), strict=False):
+            if bus not in self.definitions.buses:
+                raise CheckError("bad-routing", f"no 'send' defines a bus named {quote(bus)}", node)
+            output = model.Command("sbsynth", name=bus, line=node.line, column=node.column)
+            self.context.bus_outputs.append((output, width))
+        return Statement("sbsynth", Rate.AUDIO, node.line, tuple(values), buses=node.buses)
+
     def _spawn_arguments(self, node: model.Command) -> int:
         instruments = self.definitions.instruments
         if node.name not in instruments:
@@ -214,11 +232,17 @@ class Body(Declarations):
 
 
 def _assigned(block: Sequence[model.Statement]) -> Iterator[str]:
+    for node in every_statement(block):
+        if isinstance(node, model.Assign) and node.target:
+            yield node.target.name
+
+
+def every_statement(block: Sequence[model.Statement]) -> Iterator[model.Statement]:
+    """With those of the blocks inside it, in no set order."""
     waiting = [*block]
     while waiting:
-        match node := waiting.pop():
-            case model.Assign(target=model.Name(name=name)):
-                yield name
+        yield (node := waiting.pop())
+        match node:
             case model.If():
                 waiting += node.then + node.otherwise
             case model.While():

@@ -9,7 +9,7 @@ from formats.saol import model
 from formats.saol.checker.context import CheckError, Definitions
 
 # The fields that hold a name for which a template variable may stand.
-_NAME_FIELDS = ("name", "generator", "tables")
+_NAME_FIELDS = ("name", "generator", "tables", "buses")
 
 
 def instruments_of(

@@ -39,6 +39,7 @@ class Wiring:
             OUTPUT_BUS: output_width,
             INPUT_BUS: max(1, input_width),
         }
+        self._stereo_buses = {node.buses[0] for node in definitions.bank_synths}
         self._declare_widths(Context(definitions, max(1, input_width), output_width))
         self._checked: dict[tuple[str, tuple[int, ...]], tuple[Unit, Context]] = {}
         self._measuring: list[str] = []
@@ -77,7 +78,8 @@ class Wiring:
                     f"effects follow each other past the limit of {limits.NESTING}", routes[0]
                 )
             self._measuring.append(bus)
-            self.widths[bus] = max((self._route_width(route) for route in routes), default=1)
+            least = 2 if bus in self._stereo_buses else 1
+            self.widths[bus] = max([least, *map(self._route_width, routes)])
             self._measuring.pop()
         return self.widths[bus]
 
@@ -138,10 +140,12 @@ class Wiring:
                     "bad-routing", f"this instrument cannot write to {quote(node.name)}", node
                 )
             elif width not in (1, bus_width := self._bus_width(node.name)):
-                message = (
-                    f"this outputs {width} channels to a bus of {bus_width}; "
-                    f"a 'send' can give a width, as in {node.name}[{width}]"
+                advice = (
+                    f"write 'outchannels {width};' in the global block"
+                    if node.name == OUTPUT_BUS
+                    else f"a 'send' can give a width, as in {node.name}[{width}]"
                 )
+                message = f"this outputs {width} channels to a bus of {bus_width}; {advice}"
                 self._fault("width-mismatch", message, node)
         for node in context.turnoffs if is_master else ():
             self._fault("bad-routing", "the effect on output_bus cannot turn itself off", node)

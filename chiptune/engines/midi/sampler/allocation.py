@@ -63,7 +63,7 @@ class Sound(NamedTuple):
         return self._replace(settings=settings, playing_s=playing_s(settings, self.lowest_cents))
 
 
-def _voice(press: KeyPress, sound: Sound, part: int, index: int, modulation: int) -> Voice:
+def voice_of(press: KeyPress, sound: Sound, part: int, index: int, modulation: int) -> Voice:
     start_s = press.start_s
     held_s = max(press.release_s - start_s, _SHORTEST_HELD_S)
     sounding_s = min(sound.settings.volume.sounding_s(held_s), sound.playing_s + press.glide_s)
@@ -104,7 +104,7 @@ class VoiceAllocation:
             ]
         other._presses, other.voices = [p.varied(tempo, transpose) for p in self._presses], []
         for old, press in zip(self.voices, other._presses, strict=True):
-            voice = _voice(press, other.sounds[old.sound], old.part, old.sound, old.modulation)
+            voice = voice_of(press, other.sounds[old.sound], old.part, old.sound, old.modulation)
             cut_s = old.cut_s / tempo
             other.voices.append(voice.cut_at(cut_s) if cut_s < voice.cut_s else voice)
         _check_length(other.voices, other._presses, Budget(self._path))
@@ -125,6 +125,50 @@ class VoiceAllocation:
 
 def _zone_key(press: KeyPress) -> int:
     return min(max(press.key + press.shift, 0), 127)
+
+
+def note_of(layer: Layer, press: KeyPress) -> Note:
+    fixed = layer.instrument.generators
+    key, velocity = fixed.get(G.KEY, -1), fixed.get(G.VELOCITY, -1)
+    key = key if 0 <= key < 128 else _zone_key(press)
+    return Note(press.key, key, velocity if 0 < velocity < 128 else press.velocity)
+
+
+def read_waveforms(bank: Bank, samples: Sequence[int]) -> dict[int, Waveform | str]:
+    try:
+        return bank.waveforms(samples) if samples else {}
+    except ImportError:
+        import_extra("soundfile", extra="banks", purpose="a bank with compressed samples")
+        raise
+
+
+def slow_part(added: dict[int, float]) -> list[tuple[int, float]]:
+    """What modulators add to the generators that cannot move during a note."""
+    return [pair for pair in added.items() if pair[0] not in _LIVE_INDEXES]
+
+
+def with_live_part(settings: Settings, added: dict[int, float]) -> Settings:
+    live = [*settings.live]
+    for number, amount in added.items():
+        if number in _LIVE_INDEXES:
+            live[_LIVE_INDEXES[number]] += amount
+    return settings._replace(live=tuple(live))
+
+
+def zone_settings(
+    bank: Bank, layer: Layer, wave: Waveform, added: list[tuple[int, float]], key: int
+) -> Settings:
+    values: list[float] = [*generators.DEFAULTS]
+    for number, value in layer.instrument.generators.items():
+        values[number] = value
+    for number, value in layer.preset.generators.items():
+        values[number] += value
+    # What modulators add is in whole centibels.
+    values[G.ATTENUATION] *= bank.attenuation_unit
+    for number, amount in added:
+        values[number] += amount
+    sample = bank.samples[layer.instrument.target]
+    return settings_of(values, sample, wave, key, is_draft=bank.is_draft)
 
 
 class _Allocator:
@@ -150,12 +194,7 @@ class _Allocator:
     def _read_samples(self, bank: int, report: Report) -> None:
         layers = (layer for found in self._layers.values() for layer in found)
         used = sorted({layer.instrument.target for layer in layers if layer.bank == bank})
-        try:
-            waves = self._banks[bank].waveforms(used) if used else {}
-        except ImportError:
-            import_extra("soundfile", extra="banks", purpose="a bank with compressed samples")
-            raise
-        for sample, wave in waves.items():
+        for sample, wave in read_waveforms(self._banks[bank], used).items():
             if isinstance(wave, str):
                 is_rom = self._banks[bank].samples[sample].is_in_named_rom
                 report.add(
@@ -193,7 +232,7 @@ class _Allocator:
                         rival = rivals.pop(0)
                         voices[rival] = voices[rival].cut_at(start_s)
                     rivals.append(len(voices))
-                voices.append(_voice(press, sound, part, index, modulation))
+                voices.append(voice_of(press, sound, part, index, modulation))
                 self.presses.append(press)
             self._budget.spend(10 * len(played))
         return voices
@@ -204,16 +243,13 @@ class _Allocator:
         for layer in self._layers[press.patch, zone_key, press.velocity]:
             if (layer.bank, layer.instrument.target) not in self._waves:
                 continue
-            routing, fixed = self._routing(layer, part, press), layer.instrument.generators
-            key, velocity = fixed.get(G.KEY, -1), fixed.get(G.VELOCITY, -1)
-            key = key if 0 <= key < 128 else zone_key
-            note = Note(press.key, key, velocity if 0 < velocity < 128 else press.velocity)
+            routing, note = self._routing(layer, part, press), note_of(layer, press)
             identity = id(routing), routing.read_live(note)
             if identity not in self._modulation_indexes:
                 self._modulation_indexes[identity] = len(self.modulations)
                 self.modulations.append(Modulation(part, routing.live, identity[1]))
             played.append((len(self.sounds), self._modulation_indexes[identity]))
-            self.sounds.append(self._sound(layer, routing, routing.added(press, note), key))
+            self.sounds.append(self._sound(layer, routing, routing.added(press, note), note.key))
             self._budget.spend(len(routing.per_note) // 4)
             is_constant &= routing.is_constant
         return played, is_constant
@@ -232,16 +268,13 @@ class _Allocator:
 
     def _sound(self, layer: Layer, routing: Routing, added: dict[int, float], key: int) -> Sound:
         """Most notes differ only in what is live, so the rest is worked out once."""
-        slow = [pair for pair in added.items() if pair[0] not in _LIVE_INDEXES]
+        slow = slow_part(added)
         identity = id(layer.preset), id(layer.instrument), key, *slow
         if identity not in self._bases:
             self._bases[identity] = self._base(layer, slow, key)
         settings, pool, seams = self._bases[identity]
-        live = [*settings.live]
-        for number, amount in added.items():
-            if number in _LIVE_INDEXES:
-                live[_LIVE_INDEXES[number]] += amount
-        settings = settings._replace(live=tuple(live))
+        settings = with_live_part(settings, added)
+        live = settings.live
         has_sends = routing.moves_sends or live[_SENDS[0]] > 0 or live[_SENDS[1]] > 0
         lowest = routing.lowest_cents - _MARGIN_CENTS
         return Sound(settings, pool, seams, playing_s(settings, lowest), has_sends, lowest)
@@ -249,17 +282,8 @@ class _Allocator:
     def _base(self, layer: Layer, added: list[tuple[int, float]], key: int) -> _Base:
         self._budget.spend(30)
         bank, sample = self._banks[layer.bank], layer.instrument.target
-        values: list[float] = [*generators.DEFAULTS]
-        for number, value in layer.instrument.generators.items():
-            values[number] = value
-        for number, value in layer.preset.generators.items():
-            values[number] += value
-        # What modulators add is in whole centibels.
-        values[G.ATTENUATION] *= bank.attenuation_unit
-        for number, amount in added:
-            values[number] += amount
         index, wave = self._waves[layer.bank, sample]
-        settings = settings_of(values, bank.samples[sample], wave, key, is_draft=bank.is_draft)
+        settings = zone_settings(bank, layer, wave, added, key)
         pool, loop_points = self._pools[index], settings.loop_end - settings.loop_start
         return (
             settings,

@@ -10,20 +10,30 @@ from numpy.typing import NDArray
 from chiptune.engines.midi.passes import Join
 from chiptune.engines.midi.sampler import modulators
 from chiptune.engines.midi.sampler.allocation import Voice, VoiceAllocation
-from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, TICK_FRAMES, TIMING
+from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, SOUND_FIELDS, TICK_FRAMES, TIMING
 from chiptune.engines.midi.sampler.routing import Modulation
 from chiptune.engines.midi.sampler.settings import LIVE
 from chiptune.synth.arrays import Curve, nearest_frame, nearest_frames
 from formats.midi.channels import Channel
 from formats.soundbank.generators import G
 
-_GIVEN = RECORD.index(TIMING[0])
-_COLUMNS: dict[int, tuple[int, int]] = {
+COLUMNS: dict[int, tuple[int, int]] = {
     **{number: (CONTROL_ROW.index(name), 1) for name, number in LIVE.items()},
     G.COARSE_TUNE: (CONTROL_ROW.index("cents"), 100),
 }
-_DECIMALS = 8
+DECIMALS = 8
 Indexes = NDArray[np.int64]
+
+
+def delay_frames(sounds: Curve, rate: int) -> Indexes:
+    """The oscillator starts after its envelope's delay, which so sets its phase.
+
+    A SoundFont's lasts whole ticks, as in FluidSynth, or its layers would add up differently.
+    """
+    frames = sounds[:, RECORD.index("volume_delay_s")] * rate
+    is_draft = sounds[:, RECORD.index("is_draft")] > 0
+    whole_ticks = frames // TICK_FRAMES * TICK_FRAMES
+    return np.asarray(np.where(is_draft, np.round(frames), whole_ticks), np.int64)
 
 
 class VoiceTable:
@@ -39,10 +49,10 @@ class VoiceTable:
         self._allocation, self._channels, self._rate = allocation, channels, rate
         addresses = [pool.ctypes.data for pool in allocation.pools]
         rows = [(*s.settings.flat(), addresses[s.pool], *s.seams) for s in allocation.sounds]
-        self._sounds = np.array(rows, float).reshape(-1, _GIVEN)
+        self._sounds = np.array(rows, float).reshape(-1, SOUND_FIELDS)
         table = np.array(voices, float).reshape(-1, len(Voice._fields))
         sounds = table[:, Voice._fields.index("sound")].astype(np.int64)
-        starts = nearest_frames(table[:, 0], rate) + self._delay_frames()[sounds]
+        starts = nearest_frames(table[:, 0], rate) + delay_frames(self._sounds, rate)[sounds]
         order = np.argsort(starts, kind="stable")
         self._voices = dict(zip(Voice._fields, table[order].T, strict=True))
         self.starts, self.parts = starts[order], self._voices["part"]
@@ -72,16 +82,6 @@ class VoiceTable:
                 table.ends[index] = max(table.starts[index], min(table.ends[index], end))
         return table
 
-    def _delay_frames(self) -> Indexes:
-        """The oscillator starts after its envelope's delay, which so sets its phase.
-
-        A SoundFont's lasts whole ticks, as in FluidSynth, or its layers would add up differently.
-        """
-        frames = self._sounds[:, RECORD.index("volume_delay_s")] * self._rate
-        is_draft = self._sounds[:, RECORD.index("is_draft")] > 0
-        whole_ticks = frames // TICK_FRAMES * TICK_FRAMES
-        return np.asarray(np.where(is_draft, np.round(frames), whole_ticks), np.int64)
-
     def records(self, indexes: Indexes) -> tuple[Curve, list[Curve]]:
         """Those voices' records, and the tables of controls that they hold the addresses of."""
         voices = {name: column[indexes] for name, column in self._voices.items()}
@@ -94,10 +94,10 @@ class VoiceTable:
             firsts = rows[:, 0].searchsorted(starts[own], "right") - 1
             addresses[own] = rows.ctypes.data + firsts * rows.strides[0]
         records = np.zeros((len(indexes), len(RECORD)))
-        records[:, :_GIVEN] = self._sounds[voices["sound"].astype(np.int64)]
+        records[:, :SOUND_FIELDS] = self._sounds[voices["sound"].astype(np.int64)]
         times_s = (voices[name] - voices["start_s"] for name in ("release_s", "cut_s"))
         timing = starts, ends, *times_s, voices["glide_cents"], voices["glide_s"], addresses
-        records[:, _GIVEN : _GIVEN + len(TIMING)] = np.column_stack(timing)
+        records[:, SOUND_FIELDS : SOUND_FIELDS + len(TIMING)] = np.column_stack(timing)
         return records, tables
 
     def _control(self, part: int, number: int) -> tuple[Indexes, Curve]:
@@ -126,7 +126,7 @@ class VoiceTable:
         rows = np.zeros((len(frames) + 1, len(CONTROL_ROW)))
         rows[:-1, 0], rows[-1, 0] = frames, math.inf
         for found in live:
-            column, scale = _COLUMNS[found.destination]
+            column, scale = COLUMNS[found.destination]
             rows[:-1, column] += scale * modulators.effect(found, value_of)
         # Pitch is rounded down, so a bend of whole cents must not fall a hair short.
-        return rows.round(_DECIMALS)
+        return rows.round(DECIMALS)

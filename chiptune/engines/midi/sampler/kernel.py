@@ -13,9 +13,7 @@ import numpy as np
 
 from chiptune.engines.midi.sampler import effects
 from chiptune.engines.midi.sampler.record import (
-    BUS_FRAMES,
     BUSES,
-    PIECE_FRAMES,
     RECORD,
     TAPS,
     TAPS_BEHIND,
@@ -35,10 +33,10 @@ _POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
 
 
 class Kernel(NamedTuple):
-    """`play(records, count, stride, taps, buses, first_frame, rate)` adds one piece to `buses`.
+    """`play(records, count, stride, taps, buses, first_frame, frames, rate)` adds to `buses`.
 
-    It plays `count` records that lie `stride` apart. With no buses, they play unheard up to
-    `first_frame`. See `effects` for the other two.
+    It plays `count` records that lie `stride` apart. Each bus has room for `frames` and a tick more.
+    With no buses, they play unheard up to `first_frame`. See `effects` for the other two.
     """
 
     play: Callable[..., None]
@@ -58,7 +56,7 @@ def kernel() -> Kernel:
         return ctypes.CFUNCTYPE(None, *arguments)(engine.get_function_address(name))
 
     return Kernel(
-        function("play", _POINTER, _WHOLE, _WHOLE, _POINTER, _POINTER, _WHOLE, _WHOLE),
+        function("play", _POINTER, _WHOLE, _WHOLE, _POINTER, _POINTER, _WHOLE, _WHOLE, _WHOLE),
         function("reverb", _POINTER, _POINTER, _POINTER, _POINTER, _WHOLE),
         function("chorus", _POINTER, _POINTER, _WHOLE, _WHOLE),
         _interpolator(),
@@ -81,11 +79,11 @@ def _interpolator() -> Audio:
 def _play_code() -> str:
     f = Function(
         "void @play(ptr noalias %records, i64 %count, i64 %stride, ptr noalias %taps,"
-        " ptr noalias %buses, i64 %first, i64 %rate)"
+        " ptr noalias %buses, i64 %first, i64 %frames, i64 %rate)"
     )
     first, frame_s = from_whole(f, "%first"), 1 / from_whole(f, "%rate")
     is_heard = f.value("icmp ne ptr %buses, null")
-    stop = choose(f, is_heard, first + PIECE_FRAMES, first)
+    stop = choose(f, is_heard, first + from_whole(f, "%frames"), first)
     # The filter's two earlier inputs go just before the tick's own.
     sound = f.offset(f.local("float", WIDTH + TICK_FRAMES), WIDTH, "float")
     with f.counting("%count") as index:
@@ -214,10 +212,12 @@ def _filter(f: Function, voice: Record, sound: str) -> None:
 
 
 def _amplify(f: Function, voice: Record, sound: str, frame: str) -> None:
+    bus_frames = f.value(f"add i64 %frames, {TICK_FRAMES}")
     for number, bus in enumerate(BUSES):
         before, after = voice[f"{bus}_from"], voice[bus]
         with f.when(before + after >= math.ulp(0)):
-            out = f.offset(f.offset("%buses", number * BUS_FRAMES, "float"), frame, "float")
+            first = f.value(f"mul i64 {bus_frames}, {number}")
+            out = f.offset(f.offset("%buses", first, "float"), frame, "float")
             start, slope = (
                 Vector.filled(v, "float") for v in (before, (after - before) * (1 / TICK_FRAMES))
             )

@@ -142,6 +142,7 @@ class SamplerPerformance(Pass):
                         taps,
                         buses.ctypes.data,
                         frame,
+                        PIECE_FRAMES,
                         self._rate,
                     )
             return buses
@@ -154,7 +155,8 @@ class SamplerPerformance(Pass):
                     batches.append(batch)
                     # A voice's filter has a history, so one that began earlier is played unheard.
                     batch.records[ends <= frame, _IS_DONE] = 1
-                    play(batch.records.ctypes.data, len(indexes), 1, taps, None, frame, self._rate)
+                    address = batch.records.ctypes.data
+                    play(address, len(indexes), 1, taps, None, frame, 0, self._rate)
             batches = [batch for batch in batches if batch.last_frame > frame]
             runs = []
             for records, _, starts, _ in batches:

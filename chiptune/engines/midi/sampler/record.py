@@ -34,5 +34,7 @@ STATE = (
     *("is_filtered", "b0", "a2", "x1", "x2", "y1", "y2", *RESPONSE),
 )
 RECORD = (*FLAT_NAMES, *POINTS, *TIMING, *STATE)
+# So many fields at a record's start are the same for every voice of one sound.
+SOUND_FIELDS = RECORD.index(TIMING[0])
 # A row of a channel's controls: what they add from this frame on. The last row's frame is infinite.
 CONTROL_ROW = ("frame", *LIVE)

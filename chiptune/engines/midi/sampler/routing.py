@@ -47,9 +47,14 @@ class Modulation(NamedTuple):
 
 
 class Routing:
-    """`live` are read all through a note, and `per_note` as it starts or is released."""
+    """`live` are read all through a note, and `per_note` as it starts or is released.
 
-    def __init__(self, own: tuple[Modulator, ...], channel: Channel, *, is_drums: bool) -> None:
+    A channel that `is_open` is still being played, so any of its controls may yet move.
+    """
+
+    def __init__(
+        self, own: tuple[Modulator, ...], channel: Channel, *, is_drums: bool, is_open: bool = False
+    ) -> None:
         self._channel = channel
         self._fixed: dict[int, float] = {}
         self.per_note: list[Modulator] = []
@@ -59,12 +64,13 @@ class Routing:
         for found in modulators.on_channel(own, channel, is_drums=is_drums):
             sources = [*sources_of(found)]
             moves = any(control.values[1:] for s in sources for control in self._controls(s))
+            moves |= is_open and any(control_of(s, 0) is not None for s in sources)
             if moves and found.destination in _LIVE_GENERATORS:
                 live.append(found)
             elif moves or any(control_of(s, 0) in (None, *_OF_EACH_KEY) for s in sources):
                 self.per_note.append(found)
                 self.is_constant &= not moves
-            elif amount := self._effect_at(found, Note(), 0):
+            elif amount := self.effect_at(found, Note(), 0):
                 self._fixed[found.destination] = round(
                     self._fixed.get(found.destination, 0) + amount, 8
                 )
@@ -90,11 +96,11 @@ class Routing:
         added = self._fixed.copy()
         for found in self.per_note:
             time_s = press.release_s if found.destination in _RELEASES else press.start_s
-            amount = self._effect_at(found, note, time_s)
+            amount = self.effect_at(found, note, time_s)
             added[found.destination] = added.get(found.destination, 0) + amount
         return added
 
-    def _effect_at(self, modulator: Modulator, note: Note, time_s: float) -> float:
+    def effect_at(self, modulator: Modulator, note: Note, time_s: float) -> float:
         def read(number: int) -> float:
             return self._channel.control(number).at(time_s)
 
