@@ -160,9 +160,9 @@ def test_each_type_downloads_the_unsaved_text(start_studio, tmp_path):
     studio = start_studio(TUNE, render_options={"seed": 1})
     text = TUNE.replace("A4", "C5")
     found = {kind: studio.call("download", type=kind, texts={"tune.ct": text}) for kind in TYPES}
-    # These hold an orchestra, a MIDI song or HandyMusic's macros.
+    # These hold an orchestra, a MIDI song or HandyMusic's effects.
     refused = {kind for kind, data in found.items() if isinstance(data, dict)}
-    assert refused == {".mp4", ".saol", ".mus", ".sfx"}
+    assert refused == {".mp4", ".saol", ".sfx"}
     chiptune.loads(text).export(tmp_path / "expected.wav", seed=1)
     assert found[".wav"] == (tmp_path / "expected.wav").read_bytes()
     assert b"C5" in found[".ct"] and b"C5" in found[".html"]
