@@ -252,6 +252,7 @@ def test_every_flag_keyword_type_and_format_has_a_row():
     actions = {action.strip("-").replace("-", "_") for action in ACTIONS[1:]}
     flags = {*FLAGS, *actions, *WITH_A_TEST_BELOW.split(), *NEEDS_A_DEVICE}
     flags |= {"lsp", "stdio"}  # tests/lsp has these
+    flags |= {"studio", "port", "no_browser"}  # and tests/studio these
     assert {action.dest for action in arguments._parser()._actions} == flags
     assert {*Options._fields} == {*RenderOptions.__annotations__} == {*KEYWORDS}
     assert {*LoadOptions._fields} == keywords(chiptune.load) == keywords(chiptune.loads)

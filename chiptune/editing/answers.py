@@ -85,6 +85,10 @@ class Analysis:
         """The one that may raise: OptionError says why that name, or this place, will not do."""
         return []
 
+    def instrument_at(self, line: int, column: int) -> str | None:
+        """The name, as defined, of the instrument that is named or defined here."""
+        return None
+
     def outline(self) -> list[Symbol]:
         return []
 

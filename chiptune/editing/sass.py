@@ -108,6 +108,17 @@ class SassAnalysis(GlossedAnalysis):
             return words
         return [*words, GlossedWord(len(code) + 1, len(code + comment) + 1, Gloss("comment"))]
 
+    def instrument_at(self, line: int, column: int) -> str | None:
+        named = [word.gloss.definition for word in self._words(line)]
+        for file in self._files:
+            for found in file.definitions:
+                if not (found.phrases and found.is_macro):
+                    continue
+                span, last_line = file.symbol(found).span, found.phrases[-1][0].line
+                if span in named or (file is self._file and span.line <= line <= last_line):
+                    return found.name
+        return None
+
     def outline(self) -> list[Symbol]:
         return [self._file.symbol(found) for found in self._file.definitions if found.phrases]
 

@@ -107,7 +107,7 @@ def test_transposing_moves_notes_and_leaves_drums_and_effects(macros, drums):
         for note in ("c.4", "g.4")
     )
     np.testing.assert_array_equal(raw(tune, transpose=7), raw(edited))
-    assert [*tune._engine.varied(1, 7).notes(1, 0, 9)] == edited.notes()
+    assert [*tune._engine.varied(1, 7).notes(1, 0, 9)] == [*edited._engine.notes(1, 0, 9)]
 
 
 def test_part_of_a_semitone():

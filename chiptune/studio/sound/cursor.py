@@ -1,13 +1,12 @@
 """What the cursor is on: a time in the music, or an instrument to see and play."""
 
 import math
-import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from chiptune.auditioning import Audition, Auditionable
-from chiptune.editing.ct import CtAnalysis
+from chiptune.convert import HasText
+from chiptune.editing.draft import analysis_of
 from chiptune.engines.base import Engine, NoteInFile
 from chiptune.options import Options
 from chiptune.output.plots import SingleNote
@@ -37,18 +36,11 @@ def time_of_line_s(rendering: Rendering, path: str | None, line: int) -> float |
 
 def instrument_at(engine: Engine, path: str | None, line: int, column: int) -> str | None:
     source = next((source for source in engine.sources if source.path == path), None)
-    if not (source and isinstance(engine, Auditionable) and 1 <= line <= len(source.lines)):
+    if not (source and isinstance(engine, Auditionable) and isinstance(engine, HasText)):
         return None
-    if engine.format == "ct":
-        return CtAnalysis(source, engine.sources).instrument_at(line, column)
-    names = engine.instruments()
-    return next((word for word in _sass_words(source.lines[:line]) if word in names), None)
-
-
-def _sass_words(lines: Sequence[str]) -> list[str]:
-    """Those of the last line, and then the name of the definition that it is in."""
-    heads = (found[0] for text in reversed(lines) if (found := re.match(r"\w+", text)))
-    return [*lines[-1].partition(";")[0].split(), next(heads, "")]
+    analysis = analysis_of(engine.text_suffix.removeprefix("."), source, engine.sources)
+    name = analysis.instrument_at(line, column)
+    return name if name in engine.instruments() else None
 
 
 def note_of(tune: Rendering, instrument: str, key: int) -> Rendering:
