@@ -87,7 +87,7 @@ class Tune:
         return self._sections[name]
 
     def instrument(self, name: str, pitch: str = "A4", duration: float = 0.5) -> "Tune":
-        """A tune of one note of an instrument of this .ct or SASS tune, for `duration` seconds.
+        """A tune of one note of a .ct, SASS or CoreTone instrument, for `duration` seconds.
 
         The latest notes are kept, so calling again costs little and gives the same tune.
         """
@@ -134,7 +134,7 @@ class Tune:
         voices       only these, counted from 0, at the level that they have in the full mix
         normalize    bring a peak above full scale down to it (True)
         seed         a whole number, for noise (0)
-        compat       copy 8Beat's low-pass and convolution (False); only for .ct
+        compat       copy 8Beat's filters for .ct, or wrap the sum for CoreTone (False)
         smooth       band-limit the oscillators and ramp the ends of notes (False)
         dry          leave out a sample bank's reverb and chorus (False)
         tempo        a factor on the speed (1). Pitch stays, and the times above count as heard
@@ -158,18 +158,30 @@ class Tune:
         *,
         bits: int | None = None,
         seamless: bool = False,
+        address: int | str | None = None,
+        target: str | None = None,
         **options: Unpack[RenderOptions],
     ) -> None:
         """Write a file whose extension gives its type. A failure leaves an earlier file whole.
 
         `bits` is 16 (the default), 24, or 32 for float. `seamless` lays an endless tune out so
         that jumping from its loop's end to its start is exactly the tune playing on. What a
-        conversion to another language moves or leaves out is told in a TuneWarning. The other
-        options are those of `render`.
+        conversion to another language moves or leaves out is told in a TuneWarning. `address`
+        is where a HandyMusic .mus (0xB000) or .sfx (0xAE00) will be loaded; a .sfx gets a .equ
+        beside it. With `target="handymusic"`, a conversion to .sass is for the Lynx, and has a
+        file beside it for each track. The other options are those of `render`.
         """
         from chiptune.output.export import export
 
-        report = export(self._rendering(options), os.fsdecode(path), bits=bits, seamless=seamless)
+        rendering = self._rendering(options)
+        report = export(
+            rendering,
+            os.fsdecode(path),
+            bits=bits,
+            seamless=seamless,
+            address=address,
+            target=target,
+        )
         if report:
             warnings.warn("; ".join(report), TuneWarning, stacklevel=2)
 

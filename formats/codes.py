@@ -79,10 +79,27 @@ SEVERITIES: dict[str, Severity] = {
     "no-instrument": "error",
     "unsupported": "error",
     "bad-audio": "error",
+    "bad-handymusic": "error",
     "missing-sample": "warning",
     "no-common-loop": "warning",
     "driver-count": "warning",
     "driver-stack": "warning",
+    # HandyMusic, with --check --compat. It shares some codes with .ct
+    "compat-brace": "warning",
+    "compat-long-line": "warning",
+    "compat-spelling": "warning",
+    "compat-number": "warning",
+    "compat-files": "warning",
+    "compat-sfx-length": "warning",
+    "compat-pan": "warning",
+    "compat-stack": "warning",
+    "compat-noteoff": "warning",
+    "compat-break": "warning",
+    "compat-priority": "warning",
+    # CoreTone
+    "bad-coretone": "error",
+    "missing-file": "error",
+    "engine-fault": "warning",
     # Bitstream
     "bad-stream": "error",
     # SAOL

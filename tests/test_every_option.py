@@ -20,6 +20,7 @@ from option_tables import (
     ACTIONS,
     BANK,
     BOTH,
+    COMPILED,
     CT,
     ENDLESS,
     FLAGS,
@@ -191,15 +192,24 @@ def command(piece, job):
 
 
 def can(piece, job):
-    if job in BOTH.split():
+    if job == ".mus":
+        return piece not in WITHOUT_PITCHES
+    if job in f"{BOTH} {COMPILED}".split():
         return job in PIECES[piece].packages.split()
     if job == "--tidy":
         return piece in TEXT
     return job not in NOTES.split() or piece not in WITHOUT_PITCHES
 
 
+CONVERTING = ("loops", "voices", "tempo", "transpose", "max_voices", "section", "effect")
+
+
 def takes(piece, flag, job):
     is_own_text = job == Path(PIECES[piece].files.split()[0]).suffix and piece in TEXT
+    if (piece, job, flag) == ("lynx", "--check", "compat") or (flag, job) == ("target", ".sass"):
+        return True
+    if (piece, job) == ("lynx", ".mus") and flag in CONVERTING:
+        return False  # it is compiled as written
     if is_own_text and flag == "section":
         return piece == "ct"  # which has START
     if is_own_text and flag not in ("gfloat", "instrument", "note", "length_ms"):
@@ -242,6 +252,7 @@ def test_every_flag_keyword_type_and_format_has_a_row():
     actions = {action.strip("-").replace("-", "_") for action in ACTIONS[1:]}
     flags = {*FLAGS, *actions, *WITH_A_TEST_BELOW.split(), *NEEDS_A_DEVICE}
     flags |= {"lsp", "stdio"}  # tests/lsp has these
+    flags |= {"studio", "port", "no_browser"}  # and tests/studio these
     assert {action.dest for action in arguments._parser()._actions} == flags
     assert {*Options._fields} == {*RenderOptions.__annotations__} == {*KEYWORDS}
     assert {*LoadOptions._fields} == keywords(chiptune.load) == keywords(chiptune.loads)
@@ -274,7 +285,7 @@ def test_every_flag_with_every_type_and_action(piece, job):
     if job in SIGNATURES:
         (path,) = Path().glob(f"out/*{job}")
         assert path.read_bytes().startswith(SIGNATURES[job])
-        if job not in HEARD.split():
+        if job not in (*HEARD.split(), ".sfx"):
             with warnings.catch_warnings(action="ignore"):
                 assert chiptune.load(path).notes()
         if "bank" in piece and job in NOTES.split():
@@ -388,7 +399,7 @@ def test_a_reverbs_file_is_not_overwritten():
 @pytest.mark.parametrize("job", [*SIGNATURES, *ACTIONS])
 def test_a_preset_with_every_type_and_action(job):
     line = command("ct", job).replace("a.ct", "--preset coin")
-    if job in (*BOTH.split(), *ACTIONS[2:]):
+    if job in (*BOTH.split(), ".sfx", *ACTIONS[2:]):
         assert_refused(line, "export", "--preset cannot be used")
         return
     if job in HEARD.split()[1:]:
@@ -445,6 +456,7 @@ def test_strict_and_quiet(job):
     [
         *((name, "--rate 8000", "above half") for name in ("ct", "sass", "midi", "mp4 midi")),
         ("ct", "--compat", "[compat-"),
+        ("lynx", "--compat", "[compat-"),
         ("sass", "--effect Zip", "Zap"),
     ],
 )

@@ -19,6 +19,9 @@ from chiptune.output.atomic import STDOUT
 from chiptune.rendering import Progress, Rendering
 from formats.diagnostics import Diagnostic, TuneError, counted, quote
 
+# A compiled file needs no samples, as the game has them, and a file of effects needs no track.
+_HARMLESS_WARNINGS = {".mus": ("missing-sample",), ".sfx": ("missing-sample", "no-notes")}
+
 
 class Job(NamedTuple):
     """One piece. For stems, `target` is the name that each voice's number is added to."""
@@ -119,10 +122,10 @@ def _stem(path: str | None, args: argparse.Namespace) -> str:
 def run_job(job: Job, progress: Progress) -> Outcome:
     args = job.args
     warnings: tuple[Diagnostic, ...] = ()
+    summary: list[str] = []
     report: list[str] = []
     try:
-        engine = inputs.engine_of(inputs.read_sources(job.path, args), args)
-        warnings = inputs.warnings_to_show(engine, args)
+        engine, warnings = _loaded(job)
         whole = inputs.rendering_of(engine, render_options(args))
         outputs = _outputs(whole, job)
         for rendering, target in outputs:
@@ -134,10 +137,13 @@ def run_job(job: Job, progress: Progress) -> Outcome:
                 target,
                 bits=args.bits,
                 seamless=args.seamless,
+                address=args.address,
+                target=args.target,
                 settings=Settings(args.step_ms, args.max_voices),
                 progress=lambda fraction: progress(fraction / len(outputs)),
                 # The user did not name these, so none is lost unasked, whatever its type.
                 check_beside=partial(_refuse_to_overwrite, engine=engine, args=args),
+                inform=summary.append,
             )
     except BrokenPipeError:
         raise
@@ -145,10 +151,22 @@ def run_job(job: Job, progress: Progress) -> Outcome:
         return Outcome((*warnings, *(d for d in error.diagnostics if d.severity == "error")))
     except Exception as error:
         return Outcome(warnings, messages.failure_line(error, job.path))
-    report += inputs.notices(whole, args)
+    report = [*summary, *report, *inputs.notices(whole, args)]
     return Outcome(
         warnings, report=tuple(f"{job.target}: {line}" for line in report if not args.quiet)
     )
+
+
+def _loaded(job: Job) -> tuple[Engine, tuple[Diagnostic, ...]]:
+    """The piece, and those of its warnings that bear on the type of the output."""
+    args, sources = job.args, inputs.read_sources(job.path, job.args)
+    harmless = _HARMLESS_WARNINGS.get(Path(job.target).suffix.lower(), ())
+    engine = inputs.engine_of(sources, args, strict=not harmless)
+    codes = {found.code for found in engine.diagnostics if found.severity == "warning"}
+    if args.strict and harmless and codes.difference(harmless):
+        engine = inputs.engine_of(sources, args)
+    warnings = inputs.warnings_to_show(engine, args)
+    return engine, tuple(found for found in warnings if found.code not in harmless)
 
 
 def _outputs(rendering: Rendering, job: Job) -> list[tuple[Rendering, str]]:
@@ -176,5 +194,15 @@ def _refuse_to_overwrite(
     named = (Path(name) for name in (*args.files, *args.companions, *found, args.reverb) if name)
     if any(source.exists() and source.samefile(path) for source in named):
         raise OptionError(f"{quote(path.name)} is an input, so it is not overwritten")
-    if needs_force and not args.force:
+    if needs_force and not args.force and not _is_generated(path):
         raise OptionError(f"{quote(path.name)} exists; give --force to overwrite it")
+
+
+def _is_generated(path: Path) -> bool:
+    """A compiler's own .equ must follow its .sfx at every build, so it is not protected."""
+    if path.suffix != ".equ":
+        return False
+    from formats.handymusic.layout import EQUATES_OPENING
+
+    with path.open("rb") as file:
+        return file.read(len(EQUATES_OPENING)) == EQUATES_OPENING.encode()

@@ -5,11 +5,14 @@ A target takes any `Transcription`. A package keeps a whole piece, so only some 
 
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 from chiptune.engines.base import Engine
 from chiptune.engines.transcription import Transcription
 from chiptune.errors import OptionError
+
+if TYPE_CHECKING:
+    from formats.handymusic.piece import CompiledPiece
 
 
 @runtime_checkable
@@ -52,6 +55,12 @@ class Packed(NamedTuple):
     report: list[str]
 
 
+@runtime_checkable
+class HasCompiledFiles(Protocol):
+    def piece_and_text(self) -> tuple["CompiledPiece", str]:
+        """The text is that of `HasText`, even if it is only the nearest that there is."""
+
+
 class Target(NamedTuple):
     module: str
     settings: tuple[str, ...]
@@ -68,6 +77,8 @@ PACKAGES = {
     ".mp4": Target("to_bitstream", (), is_text=False),
     ".saol": Target("to_saol", (), is_text=True),
 }
+# HandyMusic's song and effects, which `compiling` writes for a load address.
+COMPILED_TYPES = (".mus", ".sfx")
 
 
 def pack(engine: Engine, file_type: str, path: Path) -> Packed:

@@ -254,3 +254,10 @@ def test_a_song_downloads_and_opens_as_a_new_ct_file(start_studio, open_page, tm
     says(page, "Saved song-2.ct")
     assert chiptune.load(tmp_path / "song-2.ct").notes()[0].frequency == pytest.approx(440)
     assert (tmp_path / "song.ct").read_text() == "; older"
+
+
+def test_the_switch_is_for_the_lynx_in_handymusic(start_studio, open_page):
+    text = "A\nwaveform $1\n{\nrest 9\nend\n}\nMain 9\n{\nusing A\nc.4 9\nend\n}\n"
+    page = open_page(start_studio(text, name="tune.sass"))
+    page.get_by_label("Check for the Lynx").check()
+    expect(page.locator("#findings")).to_contain_text("pan $ff")
