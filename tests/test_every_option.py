@@ -252,6 +252,7 @@ def test_every_flag_keyword_type_and_format_has_a_row():
     actions = {action.strip("-").replace("-", "_") for action in ACTIONS[1:]}
     flags = {*FLAGS, *actions, *WITH_A_TEST_BELOW.split(), *NEEDS_A_DEVICE}
     flags |= {"lsp", "stdio"}  # tests/lsp has these
+    flags |= {"studio", "port", "no_browser"}  # and tests/studio these
     assert {action.dest for action in arguments._parser()._actions} == flags
     assert {*Options._fields} == {*RenderOptions.__annotations__} == {*KEYWORDS}
     assert {*LoadOptions._fields} == keywords(chiptune.load) == keywords(chiptune.loads)
@@ -398,7 +399,7 @@ def test_a_reverbs_file_is_not_overwritten():
 @pytest.mark.parametrize("job", [*SIGNATURES, *ACTIONS])
 def test_a_preset_with_every_type_and_action(job):
     line = command("ct", job).replace("a.ct", "--preset coin")
-    if job in (*BOTH.split(), *COMPILED.split(), *ACTIONS[2:]):
+    if job in (*BOTH.split(), ".sfx", *ACTIONS[2:]):
         assert_refused(line, "export", "--preset cannot be used")
         return
     if job in HEARD.split()[1:]:

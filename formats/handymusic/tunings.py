@@ -6,9 +6,10 @@ that a note is named for the pitch that is heard.
 
 import math
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from itertools import pairwise
 
-from formats.handymusic.dividers import DEFAULT_TUNING, STEP_RATES_HZ, key_divider
+from formats.handymusic.dividers import DEFAULT_TUNING, STEP_RATES_HZ, key_divider, trimmed_tunings
 from formats.handymusic.model import Macro
 from formats.handymusic.register import register_bits
 from formats.pitch import hz_to_key
@@ -31,10 +32,12 @@ def _rates_hz(divider: int) -> tuple[float, float]:
     return clock_hz / (counts + 1), clock_hz / counts
 
 
+@lru_cache(maxsize=4096)
 def fractional_key(divider: int, tuning: float) -> float:
     return hz_to_key(math.sqrt(math.prod(_rates_hz(divider))) / tuning)
 
 
+@lru_cache(maxsize=4096)
 def nearest_key(divider: int, tuning: float) -> int:
     """Of those that have a name. If one has that very divider, it is that one."""
     key = min(max(round(fractional_key(divider, tuning)), _LOWEST_KEY), _HIGHEST_KEY)
@@ -62,7 +65,7 @@ def tuning_of(macro: Macro, dividers: Mapping[int, bool]) -> float | None:
         return tones[0] if tones else None
     if not weights:
         return None
-    likely: list[float] = [*tones]
+    likely: list[float] = [*tones, *(tuning for tone in tones for tuning in trimmed_tunings(tone))]
     if needs_notes or is_telling:
         likely += [DEFAULT_TUNING, *cycles, *(_WHOLE_TUNINGS if is_telling else ())]
     for tuning in likely:

@@ -42,7 +42,7 @@ NESTED = "loop -1/loop 2/loop 2/rest 1/endloop/endloop/endloop"
 OFTEN = "c.4 5/loop {}/rest 5/endloop"
 # The code, the text that is marked, and the files.
 MENDED = [
-    ("compat-comment", "; a riff", PULSE, track("call Riff") + block("Riff ; a riff", "c.4 5/return")),
+    ("compat-comment", "; a riff", PULSE, track("call A") + block("A ; a riff", "c.4 5/return")),
     ("compat-blanks", ";", PULSE, track("c.4 10; short")),
     ("compat-spelling", "smp", PULSE, track("smp 0")),
     ("compat-spelling", "c#4", PULSE, track("c#4 10")),
@@ -157,6 +157,14 @@ def test_fix_mends_every_file(tmp_path):
     (tmp_path / "t.txt").write_text("Main 100 { using organ\nSFX 400\nend }", "utf-8-sig")
     codes = [ctplay(*piece, *more, cwd=tmp_path).returncode for more in ((), ("--fix",))]
     assert codes == [1, 0]
+
+
+def test_tracks_that_lie_beside_a_song_are_explained_and_fixed(tmp_path):
+    (tmp_path / "a.sass").write_text(PULSE)
+    (tmp_path / "a-track1.sass").write_text(track("LOOP 300/c.4 1/endloop"))
+    result = ctplay("--check", "--compat", "--fix", "a.sass", cwd=tmp_path)
+    assert "runs 44 times" in result.stdout
+    assert "loop 300" in (tmp_path / "a-track1.sass").read_text()
 
 
 def test_an_editor_gets_them_for_handymusic_only():

@@ -31,6 +31,8 @@ export function isCommand(event, key) {
   return (event.ctrlKey || event.metaKey) && !event.altKey && event.key.toLowerCase() === key;
 }
 
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
 const notices = new Map();
 
 /** A bar that stays until `dismiss(key)`. `choices` maps each button's label to its action. */
@@ -66,8 +68,8 @@ export function paced(work, pauseMs) {
       if (isBehind) run();
     }
   }
-  return () => {
+  return (extraMs = 0) => {
     clearTimeout(timer);
-    timer = setTimeout(run, pauseMs);
+    timer = setTimeout(run, pauseMs + extraMs);
   };
 }
