@@ -126,4 +126,6 @@ def test_a_missing_extra_is_one_line_with_its_install_command(tmp_path, module, 
 
 def test_version_and_help():
     assert ctplay("--version").stdout == f"ctplay {chiptune.__version__}\n"
-    assert ctplay("--help").stdout.split("\n\n")[-1].startswith("examples:")
+    first_screen = ctplay("--help").stdout.partition("options:")[0].splitlines()
+    assert "common tasks:" in first_screen
+    assert len(first_screen) < 24 and max(map(len, first_screen)) <= 80

@@ -13,9 +13,26 @@ from chiptune.errors import OptionError
 from chiptune.options import LoadOptions, RenderOptions, checked_address
 from formats.diagnostics import printable
 
+# With the usage line, this fits a terminal of 80 by 24.
 _DESCRIPTION = """\
-Play, export, convert and check music: .ct, SASS, MIDI (alone or with a sample
-bank), and MPEG-4 Structured Audio as text (.saol, .sasl) or a bitstream (.mp4).
+Play, export, convert and check music: .ct, SASS (also compiled for HandyMusic
+or CoreTone), MIDI, and MPEG-4 Structured Audio (.saol, .sasl, .mp4).
+
+common tasks:
+  ctplay tune.ct                      play; press ? for the keys
+  ctplay tune.ct --watch              play on, with each change that you save
+  ctplay --studio tune.ct             write in the browser, and watch it play
+  ctplay tune.ct -o tune.wav          export; or .flac .ogg .mp3 .png
+  ctplay tune.ct -o tune.html         share it as one web page
+  ctplay loop.ct --seamless -o a.ogg  a loop for a game
+  ctplay song.mid --system-bank       play MIDI on the system's instruments
+  ctplay song.mid --with bank.sf2     or on a SoundFont or DLS bank
+  ctplay song.mid -o song.ct          convert; also to .sass, and back to .mid
+  ctplay song.sass -o song.mus        compile for the Atari Lynx
+  ctplay song.saol                    play an orchestra and the score beside it
+  ctplay --preset laser --seed 3      a sound effect; -o laser.ct keeps it
+  ctplay --check tune.ct              explain every mistake; --fix mends some
+  ctplay --info tune.ct               length, loop, markers and voices
 """
 _EXAMPLES = """\
 types for -o and --type:
@@ -26,28 +43,16 @@ types for -o and --type:
   piece     .mp4 (from SAOL or MIDI), .saol (from SAOL, or a .mp4 that holds it)
   Lynx      .mus (a HandyMusic song), .sfx (its effects, with a .equ beside it)
 
-examples:
-  ctplay tune.ct                           play; press ? for the keys
-  ctplay tune.ct --watch                   play on, with each change that you save
-  ctplay --studio tune.ct                  write it in the browser, and watch it play
-  ctplay tune.ct -o tune.wav               export
+more examples:
   ctplay loop.ct --loops 2 --fade 5 -o loop.mp3
   ctplay *.ct -o folder/ --type flac --jobs 4
-  ctplay song.mid                          play MIDI on chip sounds
-  ctplay song.mid --with bank.sf2          play it through a SoundFont or DLS bank
-  ctplay song.mid --system-bank            or through the system's own
-  ctplay song.mid -o song.ct               convert; also to .sass, and back to .mid
-  ctplay game.sass --effect Laser@5        play SASS, and fire an effect at 5 s
-  ctplay lynx.sass -o song.mus --address 0xB000
-  ctplay song.saol --with song.sasl        play an orchestra; its score may be .mid
-  ctplay song.saol --with song.sasl -o song.mp4
-  ctplay song.mp4                          play a Structured Audio bitstream
-  ctplay song.mp4 -o copy.saol             write it as text, with its score beside it
   ctplay game.ct --section boss --tempo 1.2 --transpose -3 --reverb hall
-  ctplay --preset laser --seed 3           hear a sound effect; -o laser.ct keeps it
-  ctplay --check *.ct                      explain every mistake
-  ctplay --check --fix tune.ct             mend those that leave no doubt
-  ctplay --instrument FLUTE --note C5      hear one note of a library instrument
+  ctplay --instrument FLUTE --note C5
+  ctplay game.sass --effect Laser@5
+  ctplay song.mid -o lynx.sass --target handymusic
+  ctplay lynx.sass -o song.mus --address 0xB000
+  ctplay song.saol --with other.sasl -o song.mp4
+  ctplay echo.saol --input tune.ct --scene params=0.3,1
 """
 
 # The flags that change the facts of a whole tune, which --info shows.
