@@ -29,6 +29,12 @@ class ChecksCompat(Protocol):
 
 
 @runtime_checkable
+class HasEffects(Protocol):
+    def effects(self) -> dict[str, str]:
+        """Like `Engine.instruments`, for the sound effects that a game could fire."""
+
+
+@runtime_checkable
 class CanAlias(Protocol):
     # Whether a note is played at its written pitch, however high.
     aliases: bool
@@ -167,6 +173,9 @@ def cannot_open(error: OSError, path: str | None) -> Diagnostic:
 
 def findings(engine: Engine, options: Options, *, listens: bool = True) -> tuple[Diagnostic, ...]:
     found, compat = [*engine.diagnostics], options.compat
+    if isinstance(engine, HasEffects) and engine.effects():
+        # A game's effects have a file of their own, which needs no track.
+        found = [each for each in found if each.code != "no-notes"]
     if isinstance(engine, ChecksCompat) and engine.checks_compat:
         options = options._replace(compat=False)
     refuse_inapplicable(engine, options)

@@ -5,8 +5,9 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
+from chiptune.checking import HasEffects
 from chiptune.cli import inputs, messages
 from chiptune.cli.arguments import load_options, render_options
 from chiptune.cli.diffs import print_diff
@@ -20,12 +21,6 @@ from formats.diagnostics import (
     printable,
 )
 from formats.source import STDIN_NAME, Source
-
-
-@runtime_checkable
-class HasEffects(Protocol):
-    def effects(self) -> dict[str, str]:
-        """Like `Engine.instruments`, for the sound effects that a game could fire."""
 
 
 def _for_each(args: argparse.Namespace, act: Callable[[Engine], int]) -> int:

@@ -151,6 +151,11 @@ def test_real_files_and_the_example_are_clean():
         assert {each.code for each in found} <= {"unused", "missing-sample"}
 
 
+def test_a_file_of_effects_needs_no_track():
+    effects = next(path for path in FERRY if "effects" in path.name)
+    assert chiptune.check(effects, compat=True) == []
+
+
 def test_fix_mends_every_file(tmp_path):
     (tmp_path / "i.txt").write_text(organ("VOLUME -5;low"))
     piece = "--check", "--compat", "--strict", "i.txt", "--with", "t.txt"
