@@ -111,4 +111,9 @@ SEVERITIES: dict[str, Severity] = {
     "bad-sample": "error",
     "run-time": "error",
     "idle-control": "warning",
+    "bad-include": "error",
+    "no-library": "warning",
+    "own-error": "error",
+    "own-warning": "note",
+    "unanswered-midi": "note",
 }

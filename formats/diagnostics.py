@@ -8,6 +8,8 @@ from formats.codes import SEVERITIES, Severity
 _QUOTED_CHARACTERS = 40
 # Each guess compares a word with every name, so a hostile file could make them quadratic.
 _GUESSED_COMPARISONS = 20_000
+# The lines of a text's nth included file are numbered from n times this, so a line tells its file.
+_FILE_STRIDE = 10**9
 
 
 def printable(text: str) -> str:
@@ -161,15 +163,33 @@ def refusal(
     return TuneError([Diagnostic("error", code, message, path, line, column, offset)])
 
 
+def own_line(line: int) -> int:
+    """The number that a line has in its own file, which may be an included one."""
+    return line % _FILE_STRIDE
+
+
 class Report:
-    """Collects the findings about one file, so that one run can show them all."""
+    """Collects the findings about one file and those it includes, so one run can show them all."""
 
     def __init__(self, path: str | None) -> None:
         self.path = path
         self.failed = False
+        self._paths = [path]
         self._found: dict[Diagnostic, None] = {}
         self._guesses: dict[tuple[str, str], str] = {}
         self._comparisons = 0
+
+    def include(self, path: str | None) -> int:
+        """The number to give the first line of an included file."""
+        self._paths.append(path)
+        return (len(self._paths) - 1) * _FILE_STRIDE + 1
+
+    def path_of(self, line: int | None) -> str | None:
+        return self._paths[(line or 0) // _FILE_STRIDE]
+
+    def refusal(self, code: str, message: str, line: int | None) -> TuneError:
+        """The error for a fault at one of its lines that is met after reading."""
+        return refusal(code, message, self.path_of(line), line and own_line(line), line and 1)
 
     def add(
         self,
@@ -185,7 +205,7 @@ class Report:
         severity = SEVERITIES[code]
         self.failed |= severity == "error"
         column = column or (None if line is None else 1)
-        place = self.path, line, column, offset, end_column
+        place = self.path_of(line), line and own_line(line), column, offset, end_column
         self._found[Diagnostic(severity, code, message, *place, tuple(fixes))] = None
 
     def add_fault(self, fault: Fault, line: int, indent: int = 0) -> None:

@@ -256,7 +256,7 @@ _FORMS: dict[str, Callable[[], list[Element]]] = {
     "instrument": _instrument,
     "opcode": _opcode,
     "template": _template,
-    "setting": lambda: [_word(*SETTINGS), _integer(), _mark(";")],
+    "setting": lambda: [_word(*SETTINGS), _Token(INTEGER + NUMBER, "a whole number"), _mark(";")],
     "route": lambda: _call("route", _name("a bus"), _mark(","), _list(_name("an instrument"))),
     "send": _send,
     "sequence": lambda: _call("sequence", _list(_name("an instrument"))),

@@ -112,6 +112,9 @@ class PhraseReader:
         if value > _LARGEST_INTEGER:
             message = f"{quote(self._text(index))} is too large; the most is {_LARGEST_INTEGER}"
             raise TokenFault(self._start + index, "bad-value", message)
+        if not value.is_integer():
+            message = f"expected a whole number, but found {quote(self._text(index))}"
+            raise TokenFault(self._start + index, "syntax", message)
         return int(value)
 
     def _integers(self, indexes: Sequence[int]) -> tuple[int, ...]:

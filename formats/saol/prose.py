@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from formats.diagnostics import Report, quote
+from formats.saol.preprocessor.lines import DIRECTIVE, has_directives
 from formats.source import plain
 
 # With these, a mistyped first line is an error and not a title.
@@ -17,13 +18,16 @@ def prose_lines(lines: Sequence[str], code_pattern: re.Pattern[str]) -> set[int]
     """The indexes of fences, and of text above the code or after a closing fence."""
     found = set()
     outside, fenced = True, False
+    is_preprocessed = has_directives(lines)
     for index, line in enumerate(lines):
         if outside or "```" in line or "~~~" in line:
             text = plain(line).partition("//")[0].strip()
             if text.startswith(("```", "~~~")):
                 found.add(index)
                 outside, fenced = outside or fenced, not fenced
-            elif code_pattern.match(text):
+            elif code_pattern.match(text) or (
+                is_preprocessed and (text.startswith("/*") or DIRECTIVE.match(text))
+            ):
                 outside = False
             elif text and outside:
                 found.add(index)
@@ -37,7 +41,5 @@ def without_prose(lines: Sequence[str], code_pattern: re.Pattern[str], report: R
         text, code[index] = plain(lines[index]), ""
         message = f"{quote(text.strip())} is no code, so the line is skipped"
         column = len(text) - len(text.lstrip()) + 1
-        is_directive = re.match(r"\s*#\s*(include|define)\b", text)
-        hint = "there is no preprocessor" if is_directive else "start a comment with //"
-        report.add("prose", f"{message}; {hint}", index + 1, column)
+        report.add("prose", f"{message}; start a comment with //", index + 1, column)
     return code

@@ -1,16 +1,20 @@
 """Text to a `model.Orchestra`: nests the phrases into blocks, and goes on after an error."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 from formats import limits
-from formats.diagnostics import Report, quote, refusal
+from formats.diagnostics import Report, own_line, quote, refusal
 from formats.foreign import foreign_text
 from formats.saol import grammar, lexer, model, prose
 from formats.saol.expressions import TokenFault, too_deep
 from formats.saol.grammar import SHAPES, Mismatch
 from formats.saol.phrases import PhraseReader
+from formats.saol.preprocessor.includes import Includes
+from formats.saol.preprocessor.lines import Word, has_directives
 from formats.source import Source
 
 # Past this many, errors are mostly the echoes of earlier ones.
@@ -53,20 +57,36 @@ _DEFINITION_START = re.compile(
 )
 
 
-def read_orchestra(source: Source, report: Report) -> model.Orchestra:
-    """Raises TuneError only for a file that is no orchestra; other faults go to `report`.
+def read_orchestra(
+    source: Source, report: Report, includes: Includes | None = None
+) -> model.Orchestra:
+    """Raises TuneError only for a file that is no orchestra, or a fault of preprocessing.
 
-    A phrase that cannot be read is left out of the result.
+    Other faults go to `report`, and a phrase that cannot be read is left out of the result.
     """
     if kind := foreign_text(source.lines):
         raise refusal("not-a-tune", f"this is {kind}, not a tune", source.path, 1, 1)
-    tokens = lexer.tokens(
-        "\n".join(prose.without_prose(source.lines, prose.ORCHESTRA_CODE, report))
-    )
+    lines = prose.without_prose(source.lines, prose.ORCHESTRA_CODE, report)
+    if has_directives(lines):
+        from formats.saol.preprocessor.directives import preprocessed
+
+        tokens = _tokens_of(preprocessed(source, lines, report, includes or Includes(source)))
+    else:
+        tokens = lexer.tokens("\n".join(lines))
     if not any(token.text in _DEFINITIONS for token in tokens):
         message = "this is not a SAOL orchestra: it has no 'instr', 'global', opcode or template"
         raise refusal("not-a-tune", message, source.path, 1, 1)
     return _Reader(tokens, report).read()
+
+
+def _tokens_of(words: Sequence[Word]) -> list[lexer.Token]:
+    """A word of C may be several of SAOL, as `>>` is."""
+    parts = cache(lexer.tokens)
+    return [
+        lexer.Token(part.kind, part.text, word.line, word.column + part.column - 1)
+        for word in words
+        for part in parts(word.text)
+    ]
 
 
 def parse(text: str) -> model.Orchestra:
@@ -116,7 +136,9 @@ class _Reader:
 
     def read(self) -> model.Orchestra:
         while self._at < self._count and self._errors < _MOST_ERRORS:
-            if self._blocks and self._shape[self._at] == "}":
+            if self._shape[self._at] == ";":
+                self._skip_semicolons()
+            elif self._blocks and self._shape[self._at] == "}":
                 self._at += 1
                 self._close()
             elif self._blocks and _DEFINITION_START.match(self._shape, self._at):
@@ -128,6 +150,11 @@ class _Reader:
         elif self._blocks:
             self._abandon_blocks()
         return tuple(self._definitions)
+
+    def _skip_semicolons(self) -> None:
+        """Macros leave stray ones, which sfront allows."""
+        while self._shape[self._at] == ";":
+            self._at += 1
 
     def _form(self) -> str:
         """What the next phrase must be, by its first word."""
@@ -190,6 +217,7 @@ class _Reader:
     def _close(self) -> None:
         block = self._blocks.pop()
         node = block.head and block.closed()
+        self._skip_semicolons()
         if block.form == "if" and self._tokens[self._at].text == "else":
             self._phrase("else", node)
         elif node:
@@ -197,7 +225,7 @@ class _Reader:
 
     def _abandon_blocks(self) -> None:
         opening = self._tokens[self._blocks[-1].opening]
-        self._add("syntax", f"the '{{' of line {opening.line} has no '}}'", self._at)
+        self._add("syntax", f"the '{{' of line {own_line(opening.line)} has no '}}'", self._at)
         while self._blocks:
             self._close()
 

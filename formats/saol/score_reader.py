@@ -1,11 +1,17 @@
 """Text to the lines of a SASL score. A line that cannot be read is reported and left out."""
 
 import re
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
+from itertools import accumulate, groupby
 
 from formats.diagnostics import Fault, Report, quote, refusal
 from formats.foreign import foreign_text
 from formats.saol import grammar, lexer, model, prose
+from formats.saol.preprocessor.includes import Includes
+from formats.saol.preprocessor.lines import Word, has_directives
 from formats.source import Source, plain
 
 _NAME = re.compile(lexer.NAME)
@@ -13,11 +19,19 @@ _NUMBER = re.compile(f"[-+]?{lexer.NUMBER}")
 _STRING = re.compile(f'{lexer.OPEN_STRING}"')
 
 
-def read_score(source: Source, report: Report) -> tuple[model.ScoreLine, ...]:
-    """In file order. Raises TuneError only for a file that is no score; an empty one is a score."""
+def read_score(
+    source: Source, report: Report, includes: Includes | None = None
+) -> tuple[model.ScoreLine, ...]:
+    """In file order. Raises TuneError only for a file that is no score, or a fault of
+    preprocessing. An empty file is a score."""
     if any(map(str.strip, source.lines)) and (kind := foreign_text(source.lines)):
         raise refusal("not-a-tune", f"this is {kind}, not a score", source.path, 1, 1)
     lines = prose.without_prose(source.lines, prose.SCORE_CODE, report)
+    if has_directives(lines):
+        from formats.saol.preprocessor.directives import preprocessed
+
+        words_left = preprocessed(source, lines, report, includes or Includes(source))
+        return tuple(_preprocessed_lines(words_left, report))
     score = []
     has_code = False
     for number, line in enumerate(lines, 1):
@@ -31,6 +45,19 @@ def read_score(source: Source, report: Report) -> tuple[model.ScoreLine, ...]:
         message = "this is not a SASL score: no line starts with a time"
         raise refusal("not-a-tune", message, source.path, 1, 1)
     return tuple(score)
+
+
+def _preprocessed_lines(words: Sequence[Word], report: Report) -> Iterator[model.ScoreLine]:
+    for _, group in groupby(words, key=lambda word: word.text == "\n"):
+        parts = [*group]
+        line = "".join(part.text for part in parts)
+        if found := lexer.score_words(line):
+            try:
+                yield replace(_score_line(line, found, parts[0].line), column=parts[0].column)
+            except Fault as fault:
+                ends = [*accumulate(len(part.text) for part in parts)]
+                part = parts[min(bisect_left(ends, fault.column), len(parts) - 1)]
+                report.add(fault.code, fault.message, part.line, part.column)
 
 
 @lru_cache(maxsize=4096)

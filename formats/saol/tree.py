@@ -101,8 +101,8 @@ def is_table(expression: Expression) -> bool:
 class Statement(NamedTuple):
     """`keyword` is that of the source, "=" for an assignment, or "table" for a declaration.
 
-    A table's `name` is its generator, or "share" or "copy" if it is imported. `specials` are the
-    specialops in it, which also need every sample.
+    A table's `name` is its generator, or "share" or "copy" if it is imported. That of
+    `printf` is its template. `specials` are the specialops in it, which also need every sample.
     """
 
     keyword: str

@@ -54,6 +54,7 @@ class Definitions:
     buses: set[str] = field(default_factory=set)
     called: set[str] = field(default_factory=set)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
+    writes_controllers: bool = False
     nodes: int = 0
     depth: int = 0
 

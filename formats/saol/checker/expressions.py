@@ -8,6 +8,7 @@ from formats import limits
 from formats.diagnostics import counted, quote
 from formats.saol import core, model, tree
 from formats.saol.checker.context import DRAFT_TEMPO, STANDARD_NAMES, CheckError, Context, TooLarge
+from formats.saol.printing import PRINTF
 from formats.saol.tree import RATE_OF_KIND, Expression, Rate, Scope, Variable
 
 # Nesting adds up through opcode calls, and each level is a few frames of Python's stack.
@@ -151,6 +152,10 @@ class Expressions(ABC):
             hint = "; to use the global, declare it here with 'imports'"
         raise CheckError("unknown-name", f"{quote(name)} is not declared{hint}", node)
 
+    def note_writing(self, variable: Variable) -> None:
+        variable.is_written = True
+        self.definitions.writes_controllers |= variable.name == "MIDIctrl"
+
     def call(self, node: model.Call) -> Expression:
         name = node.name
         opcode = self._opcode(node)
@@ -177,6 +182,9 @@ class Expressions(ABC):
             return opcode
         if name in core.REMOVED_OPCODES:
             raise CheckError("unsupported", f"the final standard removed {quote(name)}", node)
+        if name == PRINTF and name not in self.scope.variables:
+            message = "'printf' is a statement of its own, and starts with a format in quotes"
+            raise CheckError("bad-call", message, node)
         names = [*core.OPCODES, *self.definitions.opcodes]
         hint = self.definitions.report.guess(name, "opcode", names)
         raise CheckError("unknown-name", f"no opcode is named {quote(name)}{hint}", node)
@@ -296,5 +304,5 @@ class Expressions(ABC):
         scope = self.opcode_scope(opcode, rate, [found.rate for found in arguments])
         for found, parameter in zip(arguments, scope.parameters, strict=False):
             if isinstance(found, tree.Load) and parameter.is_written:
-                found.variable.is_written = True
+                self.note_writing(found.variable)
         return self._site(node.name, arguments, scope, subscript, rate)

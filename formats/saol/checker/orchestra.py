@@ -57,10 +57,6 @@ class Orchestra:
 
     def _define(self, elements: model.Orchestra) -> None:
         blocks = [element for element in elements if isinstance(element, model.Global)]
-        for block in blocks[1:]:
-            CheckError("redefined", "an orchestra has only one global block", block).tell(
-                self._report
-            )
         self._global = [statement for block in blocks for statement in block.statements]
         instruments, opcodes = self.definitions.instruments, self.definitions.opcodes
         for element in elements:
@@ -179,11 +175,11 @@ class Orchestra:
                     width = context.width(node.width, node)
                     body.add(Variable(node.name, RATE_OF_KIND[node.kind], width, "global"), node)
         statements, tables = [], self._of_type(model.Table)
-        lines = {table.name: table.line for table in tables}
+        turns = {table.name: turn for turn, table in enumerate(tables)}
 
         def needs_later_table(table: model.Table) -> bool:
             names = (part.name for part in table.arguments if isinstance(part, model.Name))
-            return any(lines.get(name, 0) > table.line for name in names)
+            return any(turns.get(name, 0) > turns[table.name] for name in names)
 
         for table in sorted(tables, key=needs_later_table):
             with self._reporting():

@@ -13,6 +13,7 @@ from formats.saol.checker.context import (
     TooLarge,
 )
 from formats.saol.checker.declarations import Declarations
+from formats.saol.printing import PRINTF, is_printf, template
 from formats.saol.tree import Rate, Scope, Statement, Variable
 
 
@@ -88,6 +89,8 @@ class Body(Declarations):
 
     def _statement(self, node: model.Statement) -> Statement:
         match node:
+            case model.Assign(value=model.Call() as call) if self._is_sfronts_printf(node):
+                return self._printf(call)
             case model.Assign(target=None):
                 self.enclosing = self.scope.rate if self._is_opcode else Rate.INIT
                 value = self.signal(node.value)
@@ -98,6 +101,18 @@ class Body(Declarations):
                 return self._guarded(node)
         assert isinstance(node, model.Command)
         return self._command(node)
+
+    def _is_sfronts_printf(self, node: model.Assign) -> bool:
+        is_own = PRINTF in self.definitions.opcodes or PRINTF in self.scope.variables
+        return is_printf(node) and not is_own
+
+    def _printf(self, call: model.Call) -> Statement:
+        format, *arguments = call.arguments
+        assert isinstance(format, model.String)
+        numbers = (given for given in arguments if not isinstance(given, model.String))
+        values = tuple([self.scalar(given, "an argument of 'printf'") for given in numbers])
+        rate = max([self.guard, *(value.rate for value in values)])
+        return Statement(PRINTF, rate, call.line, values, name=template(format.text, arguments))
 
     def _assignment(self, node: model.Assign, target: tree.Load) -> Statement:
         variable, name = target.variable, quote(target.variable.name)
@@ -114,7 +129,7 @@ class Body(Declarations):
         if value.width not in (1, target.width):
             message = f"{name} has a width of {target.width}, but this value has {value.width}"
             raise CheckError("width-mismatch", message, node)
-        variable.is_written = True
+        self.note_writing(variable)
         return Statement("=", target.rate, node.line, (value,), target)
 
     def _guarded(self, node: model.If | model.While) -> Statement:
