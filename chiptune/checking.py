@@ -13,6 +13,7 @@ from chiptune.options import LoadOptions, Options
 from chiptune.rendering import Rendering, refuse_inapplicable
 from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, in_file_order
 from formats.ranges import with_ranges
+from formats.saol.preprocessor.includes import included_beside
 from formats.source import Source
 
 
@@ -103,12 +104,14 @@ def compat_original(sources: Sequence[Source], format: str | None) -> str:
 
 
 def with_found_files(sources: Sequence[Source], format: str | None) -> list[Source]:
-    """A song's tracks may lie beside it, and are checked and fixed even if it does not load."""
+    """A song's tracks or a text's includes are checked and fixed even if it does not load."""
     with suppress(ChiptuneError, OSError):
         if format_of(sources[0], format) in ("sass", "handymusic"):
             from chiptune.engines.sass.tracks_beside import tracks_beside
 
             return [*sources, *tracks_beside(sources)]
+        if format_of(sources[0], format) == "saol":
+            return [*sources, *included_beside(sources)]
     return [*sources]
 
 

@@ -14,7 +14,7 @@ from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_voice
 from chiptune.synth.arrays import Audio, nearest_frame, peak
 from formats import limits
-from formats.diagnostics import refusal
+from formats.diagnostics import TuneError, refusal
 
 # Large enough to hide Python's cost for each block, and small enough for the CPU's cache.
 BLOCK_FRAMES = 2**16
@@ -89,6 +89,10 @@ class Rendering:
             if self.loops is None:
                 assert loop and self.passes
                 full = self._frame(loop.end_of_pass_s(self.passes)) + fade_length
+            elif self.engine.too_long and options.end is not None:
+                full = self._frame(options.end)
+                if options.end >= limits.TUNE_SECONDS:
+                    raise TuneError([self.engine.too_long])
             elif fade_length:
                 # A fade that ended with a reverb's tail would leave the music itself unfaded.
                 full = self._without_reverb.frames(self.loops)
@@ -142,6 +146,9 @@ class Rendering:
         cuts = _cuts(start_frame, self.end_frame, block_frames)
         voices = range(self.engine.voices) if self.has_stems else self.voices
         return self._performance.blocks(self.loops, cuts, voices, by_voice=True)
+
+    def printed_lines(self, frames: range) -> list[tuple[int, str]]:
+        return self._without_reverb.printed_lines(frames)
 
     def finish(self, block: Audio, start_frame: int, divisor: float | Audio) -> Audio:
         """Apply the level and the fade to raw frames, in place."""

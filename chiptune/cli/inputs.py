@@ -89,6 +89,7 @@ def notices(rendering: Rendering, args: argparse.Namespace) -> list[str]:
         if loop and args.loops is None and end_frame < nearest_frame(args.end, rendering.rate):
             end = f"{end_frame / rendering.rate:.2f} s"
             found.append(f"one pass ends at {end}, before --end; --loops forever plays on to it")
+    found += (d.message for d in rendering.engine.diagnostics if d.code == "unanswered-midi")
     return [] if args.quiet else found
 
 

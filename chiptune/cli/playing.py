@@ -228,6 +228,9 @@ class Session:
             engine = inputs.engine_of(inputs.read_sources(self._path, self._args), self._args)
             new = inputs.rendering_of(engine, self._options)
         except Exception as error:
+            if self._watcher and isinstance(error, TuneError):
+                # The fault may lie in a file that this save was the first to include.
+                self._watcher.follow_too([found.path for found in error.diagnostics if found.path])
             self._tell_of_bad_save(error)
             return
         self._watch_files_of(engine)

@@ -20,11 +20,16 @@ class Watcher:
         self._last_seen = self._stamps()
         self._loaded = list(map(known.get, paths, self._last_seen))
 
+    def follow_too(self, paths: Sequence[str]) -> None:
+        self.follow([*dict.fromkeys([*self._paths, *paths])])
+
     def saved(self) -> bool:
         """True once for each save, when two looks in a row agree that the writing is over."""
         stamps, before = self._stamps(), self._last_seen
         self._last_seen = stamps
-        if stamps == self._loaded or stamps != before or None in stamps:
+        # A file that is gone may be in the middle of a save, or no longer part of the piece.
+        is_new = any(now and now != old for now, old in zip(stamps, self._loaded, strict=True))
+        if not is_new or stamps != before:
             return False
         self._loaded = stamps
         return True

@@ -34,7 +34,10 @@ def pack(engine: Engine, path: Path) -> Packed:
         cause = error.diagnostics[0].message
         raise OptionError(f"this cannot be written as .mp4: {cause}") from None
     is_whole = not isinstance(engine, HasBanks) or not any(b.bank_offset for b in engine.banks)
-    return Packed({path: data}, [] if is_whole else [_OFFSET_BANK])
+    report = [] if is_whole else [_OFFSET_BANK]
+    if isinstance(engine, HasOrchestra) and engine.program.orchestra.definitions.prints:
+        report.append("the printf statements are left out, as a stream has no form for them")
+    return Packed({path: data}, report)
 
 
 def _stream(engine: Engine) -> model.Stream:

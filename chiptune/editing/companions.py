@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from formats import sass
 from formats.diagnostics import Report, TuneError
+from formats.saol.preprocessor.includes import Includes
 from formats.sass import model
 from formats.sass.commands import TRACK
 from formats.sass.reader import read
@@ -71,20 +72,26 @@ def share_a_folder(first: Source, second: Source) -> bool:
 
 
 def orchestra_piece(orchestra: Source, files: Files) -> list[Source]:
-    return [orchestra, *files.beside(orchestra, ".sasl"), *files.beside(orchestra, ".mid")]
+    texts = _with_included([orchestra, *files.beside(orchestra, ".sasl")], files)
+    return [*texts, *files.beside(orchestra, ".mid")]
+
+
+def _with_included(texts: list[Source], files: Files) -> list[Source]:
+    """`texts` start with the orchestra."""
+    return [*dict.fromkeys([*texts, *Includes(texts[0], texts, files.read).named_by(texts)])]
 
 
 def score_piece(score: Source, files: Files) -> list[Source]:
     """With the orchestra of its name, or else the one that has most of its instruments."""
     if found := files.beside(score, ".saol"):
-        return [*found, score]
+        return _with_included([*found, score], files)
     words = set(re.findall(rb"\w+", score.data))
 
     def instruments_played(orchestra: Source) -> int:
         return len(words.intersection(re.findall(rb"\binstr\s+(\w+)", orchestra.data)))
 
     best = max(files.around(score, ".saol"), key=instruments_played, default=None)
-    return [best, score] if best and instruments_played(best) else [score]
+    return _with_included([best, score], files) if best and instruments_played(best) else [score]
 
 
 class Part(NamedTuple):

@@ -15,6 +15,7 @@ from chiptune.options import LoadOptions, Options
 from formats.diagnostics import ChiptuneError, Diagnostic, Edit, Report, TuneError
 from formats.edits import without_overlaps
 from formats.ranges import with_ranges
+from formats.saol.preprocessor.includes import included_names
 from formats.saol.score_reader import read_score
 from formats.source import Source, plain
 
@@ -107,7 +108,9 @@ class Draft:
         """What --check finds in each file, but for what takes rendering."""
         if refusals := self._reading[1]:
             return [*refusals]
-        if all(plain(line).lstrip().startswith((";", "#", "//")) for line in self._filled_lines()):
+        lines = self._filled_lines()
+        is_blank = all(plain(line).lstrip().startswith((";", "#", "//")) for line in lines)
+        if is_blank and not (self.language in ("saol", "sasl") and included_names(self.source)):
             return []
         if self._is_lone_score:
             return _lone_score_findings(self.source)

@@ -13,6 +13,7 @@ from chiptune.editing.saol_outline import PART_WORDS, Outline, Part, Place
 from formats.saol import lexer
 from formats.saol.grammar import OPCODE_KINDS, SETTINGS, TAGS, VARIABLE_KINDS
 from formats.saol.lexer import Token
+from formats.saol.preprocessor.lines import DIRECTIVE
 from formats.source import plain
 
 _SIGNED_NUMBER = re.compile(f"[-+]?{lexer.NUMBER}")
@@ -60,6 +61,7 @@ class SaolAnalysis(GlossedAnalysis):
             glosses = {**_keywords_at(place), **self._names_at(place)}
         else:
             glosses = self._score_choices([token.text for token in tokens])
+        glosses = {**glosses, **self._names.macros}
         # A bus, a table or an import is defined by the very word that is being typed.
         typed = (self.source.path, line, start)
         return completions_of(
@@ -72,8 +74,13 @@ class SaolAnalysis(GlossedAnalysis):
         )
 
     def _words(self, line: int) -> list[GlossedWord]:
-        text = self._text(line)
-        if outline := self._outline:
+        text, macros = self._text(line), self._names.macros
+        if directive := DIRECTIVE.match(text):
+            tokens = lexer.tokens(text)
+            glosses = [
+                names.DIRECTIVE if token.column <= directive.end() else None for token in tokens
+            ]
+        elif outline := self._outline:
             on_line = slice(_index(outline, line, 0), _index(outline, line + 1, 0))
             tokens = outline.tokens[on_line]
             glosses = [*map(self._orchestra_gloss, tokens, outline.places[on_line])]
@@ -82,8 +89,8 @@ class SaolAnalysis(GlossedAnalysis):
             glosses = self._score_glosses([token.text for token in tokens])
         words = [
             GlossedWord(token.column, _end_column(token), gloss)
-            for token, gloss in zip(tokens, glosses, strict=True)
-            if gloss
+            for token, own in zip(tokens, glosses, strict=True)
+            if (gloss := macros.get(token.text, own))
         ]
         return words + _comment(text, tokens)
 
@@ -123,7 +130,8 @@ class SaolAnalysis(GlossedAnalysis):
             case "value" if is_global:
                 return ChainMap(piece.variables, piece.tables, names.STANDARD_NAMES, piece.opcodes)
             case "statement" | "value":
-                return ChainMap(self._locals(place.part), names.STANDARD_NAMES, piece.opcodes)
+                own = self._locals(place.part), names.STANDARD_NAMES, piece.opcodes
+                return ChainMap(*own, names.PRINTF if place.role == "statement" else {})
             case "import":
                 return ChainMap(piece.variables, piece.tables)
             case "instrument":

@@ -10,9 +10,11 @@ from formats.saol import help as texts
 from formats.saol import is_score, lexer
 from formats.saol.grammar import OPCODE_KINDS
 from formats.saol.lexer import Token
+from formats.saol.preprocessor.lines import directive_of, has_directives, joined_lines
 from formats.source import Source, plain
 
 Glosses = dict[str, Gloss]
+_SHOWN_MACRO_WORDS = 80
 
 
 def _keywords(table: Mapping[str, tuple[str, str]]) -> Glosses:
@@ -20,6 +22,8 @@ def _keywords(table: Mapping[str, tuple[str, str]]) -> Glosses:
 
 
 KEYWORDS = _keywords(texts.KEYWORD_HELP)
+DIRECTIVE = Gloss("keyword", texts.DIRECTIVE_HELP)
+PRINTF = _keywords({"printf": texts.PRINTF_HELP})
 PRESET = _keywords({"preset": texts.PRESET_HELP})
 SCORE_COMMANDS = _keywords(texts.SCORE_HELP)
 DESTROY = _keywords(texts.DESTROY_HELP)
@@ -120,6 +124,9 @@ class PieceNames:
         self.tables: Glosses = {}
         self.imported: Glosses = {}
         self.labels: Glosses = {}
+        self.macros: Glosses = {}
+        for source in sources:
+            self._add_macros(source)
         scores = [source for source in sources if is_score_of(source, sources)]
         for source in sources:
             if source not in scores:
@@ -129,6 +136,16 @@ class PieceNames:
                 names = self.labels if symbol.kind == "label" else self.tables
                 gloss = Gloss(symbol.kind, f"A {symbol.detail} of the score.", "", symbol.span)
                 names.setdefault(symbol.name, gloss)
+
+    def _add_macros(self, source: Source) -> None:
+        lines = readable_lines(source)
+        for words in joined_lines(lines) if has_directives(lines) else ():
+            solid = [word for word in words if word.text != " "]
+            if directive_of(words) == "define" and solid[2:]:
+                span = span_of(Token("name", *solid[2]), source)
+                text = f"Macro. {comment_above(lines, words[0].line, '//')}".strip()
+                form = "".join(word.text for word in words[:_SHOWN_MACRO_WORDS]).strip()
+                self.macros.setdefault(solid[2].text, Gloss("variable", text, form, span))
 
     def _add_orchestra(self, source: Source) -> None:
         lines = readable_lines(source)

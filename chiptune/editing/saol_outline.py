@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from formats.saol import lexer
 from formats.saol.grammar import OPCODE_KINDS, TAGS, VARIABLE_KINDS
 from formats.saol.lexer import Token
+from formats.saol.preprocessor.lines import without_directives
 
 PART_WORDS = ("global", "instr", "template", *OPCODE_KINDS)
 # These stand inside other phrases.
@@ -44,10 +45,11 @@ class Outline:
     """`places[n]` is where `tokens[n]` stands, and the last is the place after them all."""
 
     def __init__(self, lines: list[str]) -> None:
+        code = without_directives(lines)
         # Line by line, so that a string that is not closed yet does not swallow the file.
         self.tokens = [
             token._replace(line=line)
-            for line, text in enumerate(lines, 1)
+            for line, text in enumerate(code, 1)
             for token in lexer.tokens(text)
         ]
         self.parts: list[Part] = []

@@ -160,6 +160,10 @@ class Performance(ABC):
         """
         return None
 
+    def printed_lines(self, frames: range) -> list[tuple[int, str]]:
+        """What the tune printed while `blocks` made these frames, each line with its frame."""
+        return []
+
 
 # Adds a voice's frames to an array that starts at the given frame. The arrays come in order.
 VoiceWriter = Callable[[Audio, int], None]
@@ -207,6 +211,8 @@ class Engine(ABC):
     sources: tuple[Source, ...]
     document: object
     diagnostics: tuple[Diagnostic, ...]
+    # If its written end is past the limit of length: the error for playing it with no `end`.
+    too_long: Diagnostic | None = None
 
     @property
     def path(self) -> str | None:

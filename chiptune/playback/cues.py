@@ -71,6 +71,8 @@ class Cues:
             span_s = (first - 0.5) / self._rate, (stop - 0.5) / self._rate
             notes = self._printer.printed_notes(self._rendering.loops, *span_s)
             cues += (Cue(max(first, self._frame(n.start)), "print", _printed(n)) for n in notes)
+        lines = self._rendering.printed_lines(range(first, stop))
+        cues += (Cue(frame, "print", line) for frame, line in lines)
         return sorted(cues, key=itemgetter(0))
 
     def boundary(self, at: Boundary, frame: int) -> int:

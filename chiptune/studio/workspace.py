@@ -17,6 +17,7 @@ from chiptune.options import LoadOptions, RenderOptions
 from chiptune.studio.files import TextFile
 from formats import aiff, handymusic, midi, wav
 from formats.diagnostics import TuneError, quote
+from formats.saol.preprocessor.includes import included_beside
 from formats.source import Source
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -109,6 +110,7 @@ def _opened(paths: Sequence[str], options: LoadOptions) -> _Piece:
     format = format_of(sources[0], options.format)
     if format == "saol":
         sources += _implied(sources, new_texts)
+        sources += included_beside(sources)
     elif format in ("sass", "handymusic"):
         with suppress(TuneError):
             sources += tracks_beside(sources)

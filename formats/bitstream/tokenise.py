@@ -7,7 +7,19 @@ from formats.bitstream.names import Identifiers
 from formats.diagnostics import Fault, quote
 from formats.saol import lexer
 from formats.saol import model as saol
+from formats.saol.printing import without_printf
 from formats.saol.writer import orchestra_text
+
+
+def _standard(orchestra: saol.Orchestra) -> saol.Orchestra:
+    """Without sfront's extensions: no `printf`, and one global block where the first stood."""
+    blocks = [node for node in orchestra if isinstance(node, saol.Global)]
+    joined = saol.Global(tuple(statement for block in blocks for statement in block.statements))
+    return tuple(
+        joined if isinstance(node, saol.Global) else without_printf(node)
+        for node in orchestra
+        if not isinstance(node, saol.Global) or node is blocks[0]
+    )
 
 
 class Tokeniser:
@@ -29,7 +41,7 @@ class Tokeniser:
         return self.sample_symbols[file_name]
 
     def orchestra(self, orchestra: saol.Orchestra) -> model.Orchestra:
-        words = lexer.tokens(orchestra_text(orchestra))
+        words = lexer.tokens(orchestra_text(_standard(orchestra)))
         found = [self._token(word) for word in words]
         for index, word in enumerate(words):
             if word.text == "buzz" and words[index + 1].text == ",":

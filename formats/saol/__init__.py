@@ -14,7 +14,7 @@ _ORCHESTRA = r"""(?mx) ^[ ]* (?:
     | [ika]?opcode \s+ \w+ \s* \( [\w\s,\[\]]* \) \s* \{
     | template \s* < [\w\s,]* > \s* (?: preset | \( )
     | global \s* \{ \s* (?: \} \s* (?: instr | template | [ika]?opcode ) \b
-        | (?: [sk]rate | (?:in|out)channels | interp ) \s+ \d+ \s* ;
+        | (?: [sk]rate | (?:in|out)channels | interp ) \s+ [\d.]+ \s* ;
         | (?: ivar | ksig ) \s+ \w+ \s* [,;\[]
         | (?: table \s+ \w+ | route | send | sequence ) \s* \( ) )
 """

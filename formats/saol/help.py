@@ -210,6 +210,8 @@ SCORE_HELP = {
     "end": ("time end", "Ends the piece."),
 }
 DESTROY_HELP = {"destroy": ("time table name destroy", "Removes a global table.")}
+DIRECTIVE_HELP = "A line for the C preprocessor, as in sfront."
+PRINTF_HELP = ('printf("format", value, ...);', "Prints text while the piece plays, as in sfront.")
 PRESET_HELP = ("preset number ...", "The MIDI programs that choose this instrument.")
 
 STANDARD_NAME_HELP = {

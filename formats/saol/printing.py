@@ -51,12 +51,8 @@ def template(format: str, arguments: Sequence[model.Expression]) -> str:
     return text + "%.0s" * sum(not isinstance(spare, model.String) for spare in waiting)
 
 
-def without_printf(orchestra: model.Orchestra) -> model.Orchestra:
-    """As the standard has it. The sound is the same, since calls in the arguments are kept."""
-    return tuple(map(_without_printf, orchestra))
-
-
-def _without_printf(node: Any) -> Any:
+def without_printf(node: Any) -> Any:
+    """A definition or a statement. It sounds the same, since calls in the arguments are kept."""
     blocks = (name for name in ("body", "then", "otherwise") if hasattr(node, name))
     return replace(node, **{name: tuple(_block(getattr(node, name))) for name in blocks})
 
@@ -66,7 +62,7 @@ def _block(statements: Sequence[Any]) -> Iterator[model.Statement]:
         if is_printf(node):
             yield from (model.Assign(None, a) for a in node.value.arguments if _has_call(a))
         else:
-            yield _without_printf(node)
+            yield without_printf(node)
 
 
 def _has_call(node: model.Expression | None) -> bool:

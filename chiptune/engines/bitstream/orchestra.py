@@ -8,6 +8,7 @@ from chiptune.engines.base import Block, Note, Performance, Synthesis
 from chiptune.engines.bitstream.arrivals import end_beat
 from chiptune.engines.saol.engine import SaolEngine
 from chiptune.engines.saol.generators import Wavetable
+from chiptune.engines.saol.log import report_unanswered
 from chiptune.engines.saol.performance import SaolPerformance
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.timetable import Cue, cues_of_song
@@ -39,10 +40,11 @@ def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "Orchestr
         report.raise_errors()
         if not cues:
             report.add("no-notes", "the stream has an orchestra, but no score or MIDI", offset=0)
+        report_unanswered(orchestra, cues, report, offset=0)
         for bank in stream.of_type(model.Bank):
             message = "this bank is not heard: sample banks inside orchestras are not supported"
             report.add("unused", message, offset=bank.offset)
-        program = Program(orchestra, cues, samples, (), [path])
+        program = Program(orchestra, cues, samples, (), [report])
         engine = OrchestraStream(program, document, sources, [report])
     engine.stream, engine.offsets = stream, offsets
     engine.diagnostics = offsets.in_bytes(engine.diagnostics)

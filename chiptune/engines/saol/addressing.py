@@ -8,7 +8,7 @@ from chiptune.engines.saol.ir import Function
 from chiptune.engines.saol.memory import MIDI_BEND, Site, Slot, Storage
 from chiptune.native.ir import BYTES, literal
 from formats import limits
-from formats.diagnostics import quote, refusal
+from formats.diagnostics import quote
 from formats.saol.checker.orchestra import Orchestra
 from formats.saol.tree import Rate, Scope, Unit, Variable
 
@@ -150,8 +150,8 @@ class Addressing:
         """One term may come to thousands of instructions, so the checker's limit is not enough."""
         if self.module.instructions + len(self.f.lines) > limits.SAOL_INSTRUCTIONS:
             limit = f"the limit of {limits.SAOL_INSTRUCTIONS:,} instructions"
-            path = self.orchestra.definitions.report.path
-            raise refusal("limit", f"compiled, the orchestra is past {limit}", path, self.line, 1)
+            report = self.orchestra.definitions.report
+            raise report.refusal("limit", f"compiled, the orchestra is past {limit}", self.line)
 
     def site(self, kind: str, text: str = "", **details: object) -> int:
         text = f"{quote(self.opcode)}: {text}" if self.opcode and kind != "table" else text

@@ -11,7 +11,7 @@ from chiptune.engines.base import Engine, Note, NoteInFile, Synthesis, code_colu
 from chiptune.engines.form import Form
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
-from chiptune.engines.saol.log import written_course
+from chiptune.engines.saol.log import report_unanswered, written_course
 from chiptune.engines.saol.machine import Machine
 from chiptune.engines.saol.performance import SaolPerformance
 from chiptune.engines.saol.program import Program
@@ -23,7 +23,7 @@ from chiptune.engines.transcription import Timbre, Transcription, transcribe
 from chiptune.errors import OptionError
 from chiptune.options import LoadOptions
 from formats import limits
-from formats.diagnostics import Fault, Report, TuneError, refusal
+from formats.diagnostics import Diagnostic, Fault, Report, TuneError, own_line
 from formats.midi.reader import MidiFile, read_file
 from formats.saol import model
 from formats.saol.checker.orchestra import Orchestra
@@ -33,7 +33,16 @@ from formats.source import Source
 
 
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
-    return with_deep_stack(lambda: _loaded(sources))
+    try:
+        return with_deep_stack(lambda: _loaded(sources))
+    except TuneError as error:
+        # A library that is missing is the likely cause of the other errors, so it is shown as one.
+        raise TuneError(
+            [
+                replace(found, severity="error") if found.code == "no-library" else found
+                for found in error.diagnostics
+            ]
+        ) from None
 
 
 def _loaded(sources: Sequence[Source]) -> Engine:
@@ -46,8 +55,10 @@ def _loaded(sources: Sequence[Source]) -> Engine:
         if any(report.failed for report in reports.values()):
             raise TuneError([found for report in reports.values() for found in report.diagnostics])
 
-    elements = read_orchestra(files.orchestra, reports[files.orchestra])
-    scores = {source: read_score(source, reports[source]) for source in files.scores}
+    elements = read_orchestra(files.orchestra, reports[files.orchestra], files.includes)
+    scores = {
+        source: read_score(source, reports[source], files.includes) for source in files.scores
+    }
     raise_errors()
     # Which sounds are inputs, and so the default rate, depends on which the tables name.
     samples: dict[str, Wavetable] = {}
@@ -84,9 +95,10 @@ def _loaded(sources: Sequence[Source]) -> Engine:
         reports[files.orchestra].add(
             "no-notes", "the orchestra has no score; give a .sasl or .mid file with --with", 1
         )
-    program = Program(orchestra, cues, samples, inputs, [source.path for source in reports])
+    report_unanswered(orchestra, cues, reports[files.orchestra], line=1)
+    program = Program(orchestra, cues, samples, inputs, [*reports.values()])
     document = model.Document(elements, tuple(line for score in scores.values() for line in score))
-    engine = SaolEngine(program, document, files.all, [*reports.values()])
+    engine = SaolEngine(program, document, files.with_included(), [*reports.values()])
     engine.texts = [files.orchestra, *files.scores]
     engine.midi_files = [songs[source] for source in files.all if source in songs]
     return engine
@@ -134,14 +146,26 @@ class SaolEngine(Engine):
         self.program, orchestra, sets_tempo = program, program.orchestra, program.sets_tempo
         cycles, self._written_notes = written_course(program)
         end = next((cue for cue in program.cues if cue.kind == "end"), None)
-        if cycles >= limits.TUNE_SECONDS * orchestra.control_rate and not sets_tempo:
+        self.too_long = None
+        if cycles >= limits.TUNE_SECONDS * orchestra.control_rate:
             last = end or max(program.cues, key=lambda cue: cue.beat)
+            message = TOO_LONG + "; play a part of it with --end" * bool(end)
             line = getattr(last.what, "line", 1)
-            raise refusal("limit", TOO_LONG, program.paths[last.file], line, 1)
+            error = program.reports[last.file].refusal("limit", message, line)
+            if end:
+                self.too_long = error.diagnostics[0]
+            elif not sets_tempo:
+                raise error
         self._native_frames: dict[int | None, int] = {}
-        if end and not sets_tempo:
+        if end and not sets_tempo and not self.too_long:
             self._native_frames[None] = cycles * orchestra.cycle_frames
-        self._is_foreseeable = bool(self._native_frames) and not program.starts_own_notes
+        steers_notes = program.starts_own_notes or orchestra.definitions.writes_controllers
+        self._is_foreseeable = bool(self._native_frames) and not steers_notes
+
+    def checks(self, *, compat: bool) -> list[Diagnostic]:
+        if not self.too_long or self.program.sets_tempo:
+            return []
+        return [replace(self.too_long, severity="note", code="far-end")]
 
     def varied(self, tempo: float, transpose: float) -> Self:
         # Not `copy`, which would pickle the orchestra.
@@ -193,11 +217,14 @@ class SaolEngine(Engine):
         return interruptibly(lambda: with_deep_stack(compile))
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:
-        return SaolPerformance(self.program, self._machine, self._native_frames, synthesis)
+        performance = SaolPerformance(self.program, self._machine, self._native_frames, synthesis)
+        # `settempo` may yet bring the end near, which only a run can tell.
+        performance.too_long = None if self.program.sets_tempo else self.too_long
+        return performance
 
     @cached_property
     def _notes(self) -> list[Note]:
-        if self._is_foreseeable:
+        if self._is_foreseeable or self.too_long:
             return self._written_notes
         return self.perform(Synthesis(self.sample_rate)).survey(with_notes=True)
 
@@ -211,9 +238,13 @@ class SaolEngine(Engine):
         """The log counts files as `texts` does, and knows no columns."""
         if not (self.texts and note.line and isinstance(note, NoteInFile)):
             return note
-        source = self.texts[note.file]
-        column, end_column = code_columns(source.lines[note.line - 1], "//")
-        return replace(note, column=column, end_column=end_column, file=self.sources.index(source))
+        source, line = self.texts[note.file], own_line(note.line)
+        if line != note.line:
+            path = self.program.reports[note.file].path_of(note.line)
+            source = next(included for included in self.sources if included.path == path)
+        column, end_column = code_columns(source.lines[line - 1], "//")
+        file = self.sources.index(source)
+        return replace(note, line=line, column=column, end_column=end_column, file=file)
 
     def transcription(self, loops: int) -> Transcription:
         losses = ["the orchestra's sounds are replaced by one plain sound"]

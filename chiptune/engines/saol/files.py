@@ -1,15 +1,19 @@
 """Sorts the files of a piece by what they are, and finds those that it names or implies."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from chiptune.engines.saol.generators import Wavetable
 from formats import aiff, midi, saol, wav
-from formats.diagnostics import Fault, quote, refusal
+from formats.diagnostics import Fault, counted, quote, refusal
 from formats.pitch import key_to_hz
+from formats.saol.preprocessor.includes import Includes, below
 from formats.source import STDIN_NAME, Source
+
+_CHANNEL = re.compile(r"@([0-9]{1,3})\Z")
 
 
 def is_sound(source: Source) -> bool:
@@ -39,6 +43,13 @@ class Files:
         orchestras = [source for source in texts if source not in self.scores]
         if is_first_a_score and not orchestras:
             orchestras = _beside(sources[0], ".saol")
+        if orchestras:
+            self.includes = Includes(orchestras[0], texts)
+            # A file that another includes is no orchestra or score of its own.
+            given = [*orchestras[1:], *self.scores]
+            included = self.includes.named_by([orchestras[0], *given]) if given else []
+            orchestras[1:] = (source for source in orchestras[1:] if source not in included)
+            self.scores = [source for source in self.scores if source not in included]
         if len(orchestras) != 1:
             problem = (
                 "a piece has one orchestra, and this is a second"
@@ -58,7 +69,23 @@ class Files:
         # The sounds that no table names feed input_bus.
         self.inputs = [*self.sounds]
 
+    def with_included(self) -> list[Source]:
+        return [*dict.fromkeys([*self.all, *self.includes.used])]
+
     def sample(self, name: str, all_names: Iterable[str]) -> Wavetable:
+        """As in sfront, "a.wav@0" is the first channel of a.wav, unless a file has that name."""
+        names = [_CHANNEL.sub("", other) for other in all_names]
+        if not (mark := _CHANNEL.search(name)):
+            return wavetable(self._sound(name, names))
+        with suppress(Fault):
+            return wavetable(self._sound(name, names))
+        sound, channel = self._sound(name[: mark.start()], names), int(mark[1])
+        if channel >= (channels := sound.samples.shape[1]):
+            has = f"{counted(channels, 'channel')}, counted from 0"
+            raise Fault("bad-sample", f"there is no {quote(name)}: the file has {has}")
+        return wavetable(sound._replace(samples=sound.samples[:, channel : channel + 1]))
+
+    def _sound(self, name: str, all_names: Iterable[str]) -> wav.Recording:
         """From the companion most like that name, or else a file below the orchestra."""
         name = name.replace("\\", "/")
         alike = [s for s in self.sounds if _normal(s.path or "").name == _normal(name).name]
@@ -76,7 +103,7 @@ class Files:
             self.all.append(source)
         if source in self.inputs:
             self.inputs.remove(source)
-        return wavetable(read_sound(source))
+        return read_sound(source)
 
     def _likeness(self, source: Source, name: str) -> tuple[bool, int, int]:
         """Whether it is at that very path, how much of their ends agree, and how shallow it is."""
@@ -93,13 +120,10 @@ class Files:
         )
         if self.orchestra.path in (None, STDIN_NAME) or "\0" in name:
             raise missing
-        folder = Path(self.orchestra.path or "").parent.resolve()
+        folder = Path(self.orchestra.path or "").parent
+        if not (path := below(folder, folder / name)):
+            raise missing
         try:
-            # Links are followed first, so that none leads out of the folder. What lies outside
-            # gets the same message whether or not it exists.
-            path = (folder / name).resolve()
-            if not path.is_relative_to(folder) or not path.is_file():
-                raise missing
             source = Source.read(path)
         except (OSError, RuntimeError, ValueError):
             raise missing from None

@@ -1,24 +1,29 @@
 """The list of notes that `Tune.notes` gives, kept as the notes are started."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
+from typing import Any
 
 from chiptune.engines.base import Note, NoteInFile
 from chiptune.engines.saol.midi import Channel, Midi
 from chiptune.engines.saol.program import Program
-from chiptune.engines.saol.timetable import Timetable
+from chiptune.engines.saol.timetable import Cue, Timetable
+from formats.diagnostics import Report
 from formats.midi.model import Event
 from formats.pitch import key_to_hz
+from formats.saol.checker.orchestra import Orchestra
+
+_SHOWN_PRESETS = 16
 
 
 class NoteLog:
     """Only a MIDI note has a known pitch: what a score's parameters mean, the orchestra decides."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, orchestra: Orchestra) -> None:
         self.notes: list[Note] = []
-        self._voices = {
-            name: voice for voice, name in enumerate(program.orchestra.definitions.instruments)
-        }
+        self._voices = {name: voice for voice, name in enumerate(orchestra.definitions.instruments)}
         self.time_s = 0.0
 
     def start(self, instrument: str, duration_s: float, line: int | None, file: int) -> int:
@@ -56,13 +61,35 @@ class NoteLog:
         return sorted(self.notes, key=lambda note: (note.start, note.voice))
 
 
+def report_unanswered(
+    orchestra: Orchestra, cues: Sequence[Cue], report: Report, **place: Any
+) -> None:
+    """Adds a note if there are MIDI notes, and no instrument plays any of them."""
+    midi = sorted((cue for cue in cues if cue.kind == "midi"), key=attrgetter("arrived_s", "beat"))
+    if not any(cue.starts_note for cue in midi):
+        return
+    log = NoteLog(orchestra)
+    channels = Midi(orchestra, cues, log)
+    wanted = set()
+    for cue in midi:
+        assert isinstance(cue.what, Event)
+        channels.take(cue.what, cue.channel or 0)
+        if log.notes:
+            return
+        if cue.starts_note:
+            wanted.add(channels.channel((cue.channel or 0) + cue.what.channel).preset)
+    numbers = " ".join(map(str, sorted(wanted)[:_SHOWN_PRESETS]))
+    advice = f"write 'preset {numbers}' after an instrument's parameters"
+    report.add("unanswered-midi", f"no instrument plays any of the MIDI notes; {advice}", **place)
+
+
 def written_course(program: Program) -> tuple[int, list[Note]]:
     """The cycles and the notes that the score and MIDI give, with no orchestra run.
 
     With no `end`, the cycles are those up to the last event.
     """
     rate = program.orchestra.control_rate
-    timetable, log = Timetable(program.cues, rate, program.speed), NoteLog(program)
+    timetable, log = Timetable(program.cues, rate, program.speed), NoteLog(program.orchestra)
     midi, clock, cycle = Midi(program.orchestra, program.cues, log), timetable.clock, 0
     while (due := timetable.next_cycle()) < min(timetable.stop_cycle(), clock.last_allowed_cycle):
         cycle = max(cycle, int(due))

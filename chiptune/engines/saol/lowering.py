@@ -105,6 +105,8 @@ class _Lowering(Calls):
                 # It asks for one last cycle, which a released note is already having.
                 with f.when(f.value(f"fcmp oeq float {f.get('note.released')}, 0.0")):
                     f.set("note.is_turned_off", 1)
+            case "printf":
+                self._printf(statement)
             case _:
                 self._ask_scheduler(statement)
 
@@ -205,6 +207,12 @@ class _Lowering(Calls):
             beats = f.value(f"fmul float {extra_s}, {beats_per_s}")
             f.set("note.end_beat", f.value(f"fadd float {f.get('note.end_beat')}, {beats}"))
             f.set("note.extra_s", "0.0")
+
+    def _printf(self, statement: Statement) -> None:
+        """The arguments are evaluated even if nothing is printed, since opcodes have state."""
+        doubles = [self._as_double(argument) for argument in statement.arguments]
+        with self.f.when(self.f.is_set("world.is_printing")):
+            self.service(self.site("printf", name=statement.name, arguments=len(doubles)), doubles)
 
     def _as_double(self, argument: tree.Expression) -> str:
         if not tree.is_table(argument):

@@ -10,7 +10,7 @@ from chiptune.engines.saol.ir import REGION_METADATA
 from chiptune.engines.saol.memory import NoteHead, Storage, World, with_offsets
 from chiptune.native.jit import llvm, native_engine
 from formats import limits
-from formats.diagnostics import quote, refusal
+from formats.diagnostics import quote
 from formats.saol.checker.orchestra import Orchestra
 from formats.saol.checker.ordering import STARTUP
 from formats.saol.tree import Rate, Unit
@@ -78,7 +78,7 @@ class Machine:
             limit = f"the limit of {limits.SAOL_MEMORY_BYTES >> 20} MB"
             message = f"one note of {quote(name)} is past {limit}"
             line = definitions.instruments[name].line if name in definitions.instruments else 1
-            raise refusal("limit", message, definitions.report.path, line, 1)
+            raise definitions.report.refusal("limit", message, line)
         return size
 
     def _code(self, number: int, unit: Unit, storage: Storage, size: int) -> Code:

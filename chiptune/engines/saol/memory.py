@@ -65,6 +65,7 @@ class World(ctypes.Structure):
         ("beat", c_float),
         ("fault", c_int32),  # 0, or one more than the number of a `Site`
         ("is_interrupted", c_int32),
+        ("is_printing", c_int32),
         ("empty_table", Table),
         ("params", c_float * 128),
     )
@@ -76,7 +77,7 @@ Service = ctypes.CFUNCTYPE(c_void_p, c_int32, c_int64, ctypes.POINTER(c_double))
 class Site(NamedTuple):
     """A place where compiled code may fail, or calls on Python.
 
-    `kind` is "fault", "limit", "table", "global table", "allocate", "instr" or "send".
+    `kind` is "fault", "limit", "table", "global table", "allocate", "instr", "send" or "printf".
     """
 
     kind: str

@@ -22,7 +22,11 @@ class Channel:
         for control in (controls.VOLUME, controls.PAN, controls.EXPRESSION, controls.BEND):
             self.values[control] = controls.DEFAULTS[control]
         self.address = self.values.ctypes.data
-        self.is_pedalled = False
+
+    @property
+    def is_pedalled(self) -> bool:
+        """An instrument may press or lift the pedal too, by writing to MIDIctrl."""
+        return bool(self.values[controls.SUSTAIN])
 
 
 class Players(Protocol[_Note]):
@@ -97,13 +101,19 @@ class Midi(Generic[_Note]):
                 self._players.touch(channel, event.number, event.value)
             case "control_change":
                 channel.values[event.number] = event.value
-                if event.number == controls.SUSTAIN:
-                    channel.is_pedalled = bool(event.value)
-                elif event.number in (controls.ALL_SOUND_OFF, controls.ALL_NOTES_OFF):
+                if event.number in (controls.ALL_SOUND_OFF, controls.ALL_NOTES_OFF):
                     for note in [*held, *(note for notes in down.values() for note in notes)]:
                         self._players.lift(note)
                     self._players.cut(channel)
                     down.clear()
                     held.clear()
+        self._follow_pedal(channel)
+
+    def follow_pedals(self) -> None:
+        for number in self._held:
+            self._follow_pedal(self._channels[number])
+
+    def _follow_pedal(self, channel: Channel) -> None:
+        held = self._held[channel.number]
         while held and not channel.is_pedalled:
             self._players.lift(held.pop())

@@ -10,11 +10,13 @@ import numpy as np
 from chiptune.engines.base import Block, Note, Performance, Synthesis
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Machine
+from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.running import Batch, Run
 from chiptune.engines.sequential import recut
 from chiptune.errors import import_extra
 from chiptune.synth.arrays import Audio
+from formats.diagnostics import Diagnostic, TuneError
 
 # A run made to find the length is kept, if it is this small, so that it need not be made again.
 _MOST_KEPT_SAMPLES = 2**23
@@ -29,6 +31,7 @@ class SaolPerformance(Performance):
 
     has_stems = False
     is_limited = True
+    too_long: Diagnostic | None = None
 
     def __init__(
         self,
@@ -42,11 +45,12 @@ class SaolPerformance(Performance):
         self._all_voices = range(len(self._orchestra.definitions.instruments))
         self._kept: list[Batch] | None = None
         self._join_cycle: int | None = None
+        self._printout = Printout()
         if self._rate != self._orchestra.sample_rate:
             _soxr("changing an orchestra's sample rate")
 
     def _run(self, voices: Sequence[int], log: NoteLog | None = None) -> Iterator[Batch]:
-        return Run(
+        run = Run(
             self._program,
             self._machine(),
             self._input(),
@@ -54,7 +58,16 @@ class SaolPerformance(Performance):
             audible=self._audible(voices),
             log=log,
             join_cycle=self._join_cycle,
-        ).batches()
+        )
+        if self._join_cycle is None:
+            run.print_to(self._printout)
+        return run.batches()
+
+    def printed_lines(self, frames: range) -> list[tuple[int, str]]:
+        rate, control_rate = self._rate, self._orchestra.control_rate
+        first, stop = (-(-frame * control_rate // rate) for frame in (frames.start, frames.stop))
+        lines = self._printout.lines(range(first, stop))
+        return [(cycle * rate // control_rate, line) for cycle, line in lines]
 
     def ring_out(self, loops: int | None, frame: int) -> "SaolPerformance | None":
         """The orchestra is run again from its start. An input sound has no notes to finish."""
@@ -105,7 +118,7 @@ class SaolPerformance(Performance):
 
     def survey(self, *, with_notes: bool = False) -> list[Note]:
         """Run the orchestra, to find its length and, if asked, its notes."""
-        log, frames, kept = NoteLog(self._program) if with_notes else None, 0, []
+        log, frames, kept = NoteLog(self._orchestra) if with_notes else None, 0, []
         orchestra = self._orchestra
         # Long before a join nothing is heard, even through the resampler, so it need take no room.
         unheard = max(0, (self._join_cycle or 0) * orchestra.cycle_frames - orchestra.sample_rate)
@@ -121,6 +134,8 @@ class SaolPerformance(Performance):
 
     def frames(self, loops: int) -> int:
         if not self._native_frames.keys() & {None, self._seed}:
+            if self.too_long and self._join_cycle is None:
+                raise TuneError([self.too_long])
             self.survey()
         native = self._native_frames.get(None, self._native_frames.get(self._seed, 0))
         return math.floor(native * self._rate / self._orchestra.sample_rate + 0.5)

@@ -5,20 +5,25 @@ from typing import NamedTuple
 
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.timetable import Cue
+from formats.diagnostics import Report
 from formats.saol.checker.orchestra import Orchestra
 from formats.wav import Recording
 
 
 class Program(NamedTuple):
-    """`paths` name the orchestra's file first, and then those that a `Cue.file` counts."""
+    """`reports` are of the orchestra's file first, and then those that a `Cue.file` counts."""
 
     orchestra: Orchestra
     cues: Sequence[Cue]
     samples: Mapping[str, Wavetable]
     inputs: Sequence[Recording]
-    paths: Sequence[str | None]
+    reports: Sequence[Report]
     # A factor on the score's clock, on top of whatever tempo the piece sets.
     speed: float = 1.0
+
+    @property
+    def paths(self) -> list[str | None]:
+        return [report.path for report in self.reports]
 
     @property
     def sets_tempo(self) -> bool:

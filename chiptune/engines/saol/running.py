@@ -8,6 +8,7 @@ import numpy as np
 
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Machine
+from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.scheduler import Scheduler
 from chiptune.engines.saol.worker import interruptibly
@@ -58,6 +59,9 @@ class Run:
         # With no `end`: the cycles at which the score ran out, and at which the last note did.
         self._over_at: int | None = None
         self._held_since: int | None = None
+
+    def print_to(self, printout: Printout) -> None:
+        self._scheduler.print_to(printout)
 
     def batches(self) -> Iterator[Batch]:
         scheduler = self._scheduler

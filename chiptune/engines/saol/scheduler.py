@@ -14,6 +14,7 @@ from chiptune.engines.saol.machine import Code, Machine
 from chiptune.engines.saol.memory import Service, Site, World
 from chiptune.engines.saol.midi import Channel, Midi
 from chiptune.engines.saol.notes import LiveNote, LiveNotes
+from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.timetable import Cue, Timetable, single
 from chiptune.synth.arrays import Audio
@@ -61,12 +62,18 @@ class Scheduler:
         world.tuning, world.random = 440, (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
         can_change = not tables.WRITERS.isdisjoint(orchestra.definitions.called)
         self._tables = tables.Tables(self.budget, program.samples, seed, can_change=can_change)
+        # A note may import a table that the score has yet to make.
+        made = (cue.what for cue in program.cues if cue.kind == "table")
+        self._table_names = {line.name for line in made if isinstance(line, ScoreLine)}
+        self._table_names.update(orchestra.definitions.globals)
         self.timetable = Timetable(program.cues, orchestra.control_rate, program.speed)
         # `gettempo` gives the tempo as heard, unless that could come back through `settempo`.
         world.hidden_speed = program.speed if program.sets_tempo else 1.0
         self.notes = LiveNotes(world, self.budget)
         self._midi = Midi(orchestra, program.cues, self)
         self._error: BaseException | None = None
+        self._printout: Printout | None = None
+        self._run_token = object()
         # The size, in instructions, of each instrument whose i-pass is under way.
         self._starting: list[int] = []
         self._has_begun = self._is_running = False
@@ -96,10 +103,15 @@ class Scheduler:
                 limits.SAOL_CYCLE_STEPS,
             )
             self._stamp_log()
+            watches_pedals = self._orchestra.definitions.writes_controllers
+            if watches_pedals:
+                self._midi.follow_pedals()
             for cue in sorted(timetable.due(world.cycle), key=self._turn):
                 self._dispatch(cue)
             self._follow_settempo(world.cycle)
             stop = min(last, timetable.stop_cycle(), timetable.next_cycle())
+            if watches_pedals and self._midi.pedalled():
+                stop = world.cycle
             world.stop_cycle, self._is_running = max(int(stop), world.cycle + 1), True
             self._machine.run(self._address)
             self._is_running = False
@@ -142,7 +154,7 @@ class Scheduler:
         )
         time_s = self.world.cycle / self._orchestra.control_rate
         message = f"in {where}, at {time_s:.3f} s: {fault.message}"
-        return refusal(fault.code, message, self._program.paths[0], site.line, 1)
+        return self._program.reports[0].refusal(fault.code, message, site.line)
 
     def _share_clock(self) -> None:
         world, clock = self.world, self.timetable.clock
@@ -196,9 +208,8 @@ class Scheduler:
                 self._score_table(line)
         except Fault as fault:
             number = line.line if isinstance(line, ScoreLine) else None
-            raise refusal(
-                fault.code, fault.message, self._program.paths[cue.file], number, number and 1
-            ) from None
+            report = self._program.reports[cue.file]
+            raise report.refusal(fault.code, fault.message, number) from None
 
     def _start(
         self,
@@ -321,6 +332,9 @@ class Scheduler:
         if site.kind == "send":
             self._start(self._machine.effects[int(site.name)], -1, values).is_permanent = True
             return None
+        if site.kind == "printf":
+            self._print(site.name, values)
+            return None
         if site.kind == "instr":
             self._spawn(site, note, values)
             return None
@@ -330,7 +344,7 @@ class Scheduler:
             table = note.tables.get(int(old_address)) or self._tables.new()
             table.clear(points)
         elif site.text in ("share", "copy"):
-            if site.name not in self._orchestra.definitions.globals:
+            if site.name not in self._table_names:
                 self._tables.existing(site.name)
             table = self._tables.imported(site.name) if site.text == "copy" else None
         else:
@@ -344,6 +358,14 @@ class Scheduler:
         if table and site.kind != "global table":
             note.tables[table.address] = table
         return (table or self._tables.shared(site.name)).address
+
+    def print_to(self, printout: Printout) -> None:
+        self._printout, self.world.is_printing = printout, True
+
+    def _print(self, template: str, values: list[float]) -> None:
+        if self._printout:
+            self._printout.write(self._run_token, self.world.cycle, template, values)
+        self.world.is_printing = bool(self._printout and not self._printout.is_full)
 
     def _spawn(self, site: Site, parent: LiveNote, values: list[float]) -> None:
         delay, beats, *parameters = values

@@ -86,7 +86,7 @@ class Tables:
 
     def imported(self, name: str) -> Table | None:
         """A note's own copy of a global table, or None if it may as well use the table itself."""
-        if not self._can_change or not self.shared(name).exists:
+        if not self._can_change:
             return None
         table = Table(self._budget, origin=name)
         self.recopy(table)

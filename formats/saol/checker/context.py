@@ -55,6 +55,7 @@ class Definitions:
     called: set[str] = field(default_factory=set)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
     writes_controllers: bool = False
+    prints: bool = False
     nodes: int = 0
     depth: int = 0
 

@@ -107,6 +107,7 @@ class Body(Declarations):
         return is_printf(node) and not is_own
 
     def _printf(self, call: model.Call) -> Statement:
+        self.definitions.prints = True
         format, *arguments = call.arguments
         assert isinstance(format, model.String)
         numbers = (given for given in arguments if not isinstance(given, model.String))

@@ -57,7 +57,7 @@ class Includes:
         found: dict[Source, None] = {}
         while waiting and len(tried) < limits.SAOL_INCLUDES:
             source = waiting.pop(0)
-            for name in _included_names(source)[: limits.SAOL_INCLUDES - len(tried)]:
+            for name in included_names(source)[: limits.SAOL_INCLUDES - len(tried)]:
                 tried.add((name, source))
                 with suppress(Fault):
                     if (included := self.find(name, source)) not in found:
@@ -97,14 +97,23 @@ class Includes:
         if not self._folder:
             return Fault("bad-include", f"{shown} cannot be included: this text has no folder")
         where = "; no system folder is searched" if name.startswith("<") else ""
-        return Fault("bad-include", f"there is no {shown} in or below the orchestra's folder{where}")
+        return Fault(
+            "bad-include", f"there is no {shown} in or below the orchestra's folder{where}"
+        )
+
+
+def included_beside(sources: Sequence[Source]) -> list[Source]:
+    """The files that the texts of a piece could include, and that are not among them."""
+    orchestra = next((source for source in sources if source.suffix == ".saol"), sources[0])
+    named = Includes(orchestra, sources).named_by(sources)
+    return [source for source in named if source not in sources]
 
 
 def _has_file(source: Source) -> bool:
     return source.path not in (None, STDIN_NAME)
 
 
-def _included_names(source: Source) -> list[str]:
+def included_names(source: Source) -> list[str]:
     with suppress(TuneError):
         if has_directives(source.lines):
             lines = joined_lines([line for line in source.lines if "include" in line])

@@ -69,6 +69,18 @@ def joined_lines(lines: Sequence[str], first_line: int = 1) -> Iterator[list[Wor
         yield [comment]
 
 
+def without_directives(lines: Sequence[str]) -> list[str]:
+    """`lines` with their directives and comments blanked, if they have directives."""
+    if not has_directives(lines):
+        return [*lines]
+    code: list[list[str]] = [[] for _ in lines]
+    for words in joined_lines(lines):
+        for text, line, column in words if directive_of(words) is None else ():
+            characters = code[line - 1]
+            characters += " " * (column - 1 - len(characters)) + text
+    return [*map("".join, code)]
+
+
 def included_name(words: Sequence[Word]) -> str | None:
     """What an `#include` line names, with its quotes or angle brackets."""
     found = re.match(r'# ?include ?("[^"]+"|<[^>]+>)', "".join(word.text for word in words))

@@ -165,11 +165,11 @@ class Macros:
         self._depth, self._uses = self._depth + 1, 0
         # For an argument pcpp forgets which macros are open, and `#define A F(A)` would not end.
         self._open_macros = open_macros or self._open_macros
-        tokens = self._expand(tokens, self._open_macros)
+        done: list[_Token] = self._expand(tokens, self._open_macros)
         self._depth, self._uses, self._open_macros = outer
         # Paid before an argument is written out that many times.
-        self.spend(self._uses * _size(tokens) + len(tokens))
-        return tokens
+        self.spend(self._uses * _size(done) + len(done))
+        return done
 
     def _bounded_filling(self, macro: Any, arguments: list[list[_Token]]) -> list[_Token]:
         uses = Counter(number for _, number, _ in macro.patch)
