@@ -188,6 +188,10 @@ class Report:
         place = self.path, line, column, offset, end_column
         self._found[Diagnostic(severity, code, message, *place, tuple(fixes))] = None
 
+    def extend(self, other: "Report") -> None:
+        self.failed |= other.failed
+        self._found |= other._found
+
     def add_fault(self, fault: Fault, line: int, indent: int = 0) -> None:
         """`indent` is how many characters of the line come before the text that was read."""
 

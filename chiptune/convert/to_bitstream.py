@@ -15,6 +15,7 @@ from formats.bitstream.reader import read
 from formats.bitstream.writer import write
 from formats.diagnostics import Fault, TuneError
 from formats.midi.writer import standard_bytes
+from formats.saol.final_form import draft_leftovers, in_final_form
 
 _OFFSET_BANK = "the file's own bank is left out, as a stream has no place for its offset (DBNK)"
 
@@ -34,7 +35,10 @@ def pack(engine: Engine, path: Path) -> Packed:
         cause = error.diagnostics[0].message
         raise OptionError(f"this cannot be written as .mp4: {cause}") from None
     is_whole = not isinstance(engine, HasBanks) or not any(b.bank_offset for b in engine.banks)
-    return Packed({path: data}, [] if is_whole else [_OFFSET_BANK])
+    report = [] if is_whole else [_OFFSET_BANK]
+    if isinstance(engine, HasOrchestra):
+        report += draft_leftovers(engine.program.orchestra)
+    return Packed({path: data}, report)
 
 
 def _stream(engine: Engine) -> model.Stream:
@@ -74,7 +78,7 @@ def _piece_chunks(engine: HasOrchestra, songs: Sequence[model.MidiFile]) -> Iter
     if engine.program.inputs:
         raise Fault("unsupported", "a stream cannot hold an input sound, only those of tables")
     tokeniser = Tokeniser()
-    yield tokeniser.orchestra(engine.document.orchestra)
+    yield tokeniser.orchestra(in_final_form(engine.document.orchestra, engine.program.orchestra))
     if engine.document.score:
         yield tokeniser.score(engine.document.score)
     yield from songs

@@ -16,11 +16,12 @@ from formats import limits, wav
 from formats.bitstream import model as stream_model
 from formats.bitstream.bits import shortest_float
 from formats.bitstream.samples import packed, with_sample_arguments
-from formats.diagnostics import counted, quote
+from formats.diagnostics import Fault, counted, quote
 from formats.midi.model import Event
 from formats.midi.writer import file_of, message_of
 from formats.pitch import hz_to_key, key_to_hz
 from formats.saol import model
+from formats.saol.final_form import draft_leftovers, in_final_form
 from formats.saol.writer import orchestra_text, score_text
 
 _TICKS_PER_BEAT = 2**15 - 1
@@ -59,7 +60,12 @@ def _packed(engine: HasOrchestra, path: Path) -> Packed:
     if max(map(len, text.splitlines()), default=0) > limits.LINE_CHARACTERS:
         limit = f"the limit of {limits.LINE_CHARACTERS:,} characters"
         raise OptionError(f"this cannot be written as .saol: a score line would pass {limit}")
-    orchestra = with_sample_arguments(engine.document.orchestra, renamed)
+    try:
+        orchestra = in_final_form(engine.document.orchestra, engine.program.orchestra)
+    except Fault as fault:
+        raise OptionError(f"this cannot be written as .saol: {fault.message}") from None
+    orchestra = with_sample_arguments(orchestra, renamed)
+    report += draft_leftovers(engine.program.orchestra)
     files = {path: orchestra_text(orchestra).encode(), path.with_suffix(".sasl"): text}
     if song:
         files[path.with_suffix(".mid")] = song

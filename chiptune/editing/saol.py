@@ -99,7 +99,7 @@ class SaolAnalysis(GlossedAnalysis):
             is_opcode = part.keyword.text in OPCODE_KINDS
             return (self._names.opcodes if is_opcode else self._names.instruments).get(name)
         if place.role == "none":
-            return names.PRESET.get(name)
+            return names.MIDI_TAGS.get(name)
         found = self._names_at(place).get(name)
         # A template's map may stand for a generator or an instrument too.
         return found or self._locals(part).get(name)

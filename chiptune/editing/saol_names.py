@@ -6,8 +6,8 @@ from itertools import pairwise
 from chiptune.editing.answers import Kind, Span, Symbol
 from chiptune.editing.glossed import Gloss, comment_above, readable_lines
 from chiptune.editing.saol_outline import Outline, Part
+from formats.saol import core, is_score, lexer
 from formats.saol import help as texts
-from formats.saol import is_score, lexer
 from formats.saol.grammar import OPCODE_KINDS
 from formats.saol.lexer import Token
 from formats.source import Source, plain
@@ -20,7 +20,7 @@ def _keywords(table: Mapping[str, tuple[str, str]]) -> Glosses:
 
 
 KEYWORDS = _keywords(texts.KEYWORD_HELP)
-PRESET = _keywords({"preset": texts.PRESET_HELP})
+MIDI_TAGS = _keywords({"preset": texts.PRESET_HELP, "channel": texts.CHANNEL_HELP})
 SCORE_COMMANDS = _keywords(texts.SCORE_HELP)
 DESTROY = _keywords(texts.DESTROY_HELP)
 CORE_OPCODES = {
@@ -161,7 +161,9 @@ class PieceNames:
         for symbol in part_symbols(part, source):
             gloss = Gloss(symbol.kind, text, heading, symbol.span)
             if is_opcode:
-                self.opcodes.setdefault(symbol.name, gloss)
+                known = self.opcodes.get(symbol.name)
+                if not known or (symbol.name in core.OPEN_NAMES and not known.definition):
+                    self.opcodes[symbol.name] = gloss
             else:
                 self.instruments.setdefault(symbol.name, gloss)
                 self.parameters.setdefault(symbol.name, parameters)

@@ -75,6 +75,8 @@ aopcode   gain (asig x, ksig level | ivar length)
 aopcode   balance (asig x, asig ref | ivar length)
 aopcode   compressor (asig x, asig comp, ksig nfloor, ksig thresh, ksig loknee, ksig hiknee,
                       ksig ratio, ksig att, ksig rel, ivar look)
+aopcode   compress (asig x, table t)
+aopcode   pcompress (asig x, table t | ivar length)
 
 specialop decimate (asig in)
 specialop downsamp (asig in | table win)
@@ -112,8 +114,14 @@ def _read_prototypes() -> dict[str, Signature]:
 
 OPCODES: dict[str, Signature] = _read_prototypes()
 
-# In the 1998 draft, but not in the standard.
-REMOVED_OPCODES: tuple[str, ...] = ("fof", "compress", "pcompress")
+# Only one of the 1998 draft and the final standard has these names. An orchestra written to the
+# other may define them itself, and its own definition wins.
+DRAFT_OPCODES = frozenset({"compress", "pcompress"})
+FINAL_NAMES = frozenset(
+    {"compressor", "ftsetsr", "fx_speedc", "gettempo", "grain", "settempo", "speedt"}
+    | {"channel", "itime", "preset"}
+)
+OPEN_NAMES = DRAFT_OPCODES | FINAL_NAMES
 
 GENERATORS: tuple[str, ...] = (
     "sample",

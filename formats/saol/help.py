@@ -99,6 +99,9 @@ OPCODE_HELP = {
     "gain": "Scales x to the RMS level given, which it measures every length seconds.",
     "balance": "Scales x to the RMS level of ref, which it measures every length seconds.",
     "compressor": "Compresses, expands or gates x by the level of comp. Levels are in dB.",
+    "compress": "Shapes x by a table whose points run from -1 to 1. Only the 1998 draft has it.",
+    "pcompress": "Scales x by the table's value at its RMS level, from 0 to 1, which it measures "
+    "every length seconds. Only the 1998 draft has it.",
     "decimate": "One sample of the last control cycle, as a control signal.",
     "downsamp": "The mean of the last control cycle's samples, or their sum weighted by win.",
     "sblock": "Copies the samples of the last control cycle into a table.",
@@ -156,7 +159,8 @@ KEYWORD_HELP = {
     "global": ("global { ... }", "The orchestra's rates, shared variables, tables and buses."),
     "instr": (
         "instr name(parameter, ...) { ... }",
-        "Defines an instrument. Inside one, instr name(delay, duration, ...); starts a note.",
+        "Defines an instrument. Inside one, instr name(delay, duration, ...); starts a note. "
+        "As in the 1998 draft, the delay may be left out.",
     ),
     "template": (
         "template <name, ...> (parameter, ...) map { ... } with { <...>, ... } { ... }",
@@ -211,6 +215,11 @@ SCORE_HELP = {
 }
 DESTROY_HELP = {"destroy": ("time table name destroy", "Removes a global table.")}
 PRESET_HELP = ("preset number ...", "The MIDI programs that choose this instrument.")
+CHANNEL_HELP = (
+    "channel number",
+    "The MIDI channel that plays this instrument, with any others that name it, until a program "
+    "change. Only the 1998 draft has it.",
+)
 
 STANDARD_NAME_HELP = {
     "k_rate": "Control cycles a second.",

@@ -48,7 +48,7 @@ def as_text(stream, folder):
 
 def test_every_word_of_saol_has_a_token():
     words = {*lexer.RESERVED_WORDS, *core.OPCODES, *core.GENERATORS, *STANDARD_NAMES}
-    assert words | set(lexer.PRECEDENCE) <= set(tokens.CODES)
+    assert words - core.DRAFT_OPCODES | set(lexer.PRECEDENCE) <= set(tokens.CODES)
     assert set(tokens.GENERATORS) == set(core.GENERATORS)
 
 

@@ -40,7 +40,7 @@ REFUSED = [
     ("unknown-name", "global {\nsequence(a, b); //\n} instr a() {}"),
     ("bad-call", "instr a() {\noutput(oscil(440)); //\n}"),
     ("bad-call", f"instr a() {{ {SINE}\noutput(t); //\n}}"),
-    ("bad-call", "instr a(p) {\ninstr a(1, 1); //\n}"),
+    ("bad-call", "instr a(p) {\ninstr a(1); //\n}"),
     ("bad-call", "instr a() {\nreturn(1); //\n}"),
     ("bad-call", "instr a() {\noutput(delay1[0](1)); //\n}"),
     ("bad-call", "instr a() {\ns_rate = 1; //\n}"),

@@ -8,7 +8,7 @@ from scipy import signal, stats
 from support import ROOT, cents, decibels, rms, strongest_hz
 
 import chiptune
-from formats.saol.core import GENERATORS, OPCODES, REMOVED_OPCODES
+from formats.saol.core import GENERATORS, OPCODES
 
 RATE = 8000
 PERIOD = 80
@@ -41,7 +41,6 @@ def test_the_library_defines_each_opcode_once():
     names = re.findall(r"^opcode (\w+)", "\n".join(file.read_text("utf-8") for file in files), re.M)
     assert len(names) == len(set(names))
     assert {name for name in names if name[0] != "_"} == set(OPCODES)
-    assert not set(REMOVED_OPCODES) & set(OPCODES)
 
 
 def test_the_manual_lists_every_opcode_and_generator():

@@ -49,7 +49,10 @@ class Midi(Generic[_Note]):
         self._presets, self._players = presets(orchestra), players
         instruments = orchestra.definitions.instruments.values()
         # By the draft's `channel` tag, until the first program change.
-        self._tagged = {i.channel: i.name for i in instruments if i.channel is not None}
+        self._tagged: dict[int, list[str]] = {}
+        for instrument in instruments:
+            if instrument.channel is not None:
+                self._tagged.setdefault(instrument.channel, []).append(instrument.name)
         self._channels: dict[int, Channel] = {}
         self._down: dict[int, dict[int, list[_Note]]] = {}
         self._held: dict[int, list[_Note]] = {}
@@ -70,6 +73,11 @@ class Midi(Generic[_Note]):
         """The notes that only a pedal holds."""
         return [note for notes in self._held.values() for note in notes]
 
+    def _instruments(self, channel: Channel) -> Sequence[str]:
+        if channel.number in self._tagged:
+            return self._tagged[channel.number]
+        return [self._presets[channel.preset]] if channel.preset in self._presets else []
+
     def take(self, event: Event, first_channel: int) -> None:
         channel = self.channel(first_channel + event.channel)
         down, held = (
@@ -78,7 +86,7 @@ class Midi(Generic[_Note]):
         )
         match event.type:
             case "note_on":
-                if name := self._tagged.get(channel.number) or self._presets.get(channel.preset):
+                for name in self._instruments(channel):
                     note = self._players.press(name, channel, event.number, event.value)
                     down.setdefault(event.number, []).append(note)
             case "note_off":

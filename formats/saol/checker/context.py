@@ -21,6 +21,11 @@ STANDARD_NAMES: dict[str, tuple[Rate, int | str | None]] = {
     **dict.fromkeys(("listenerPosition", "listenerDirection"), (Rate.CONTROL, 3)),
     **dict.fromkeys(("minFront", "maxFront", "minBack", "maxBack"), (Rate.CONTROL, None)),
 }
+# All instruments share these, so an orchestra written to the draft may declare them as imports.
+IMPORTABLE_NAMES = (
+    *("params", "position", "direction", "listenerPosition", "listenerDirection"),
+    *("minFront", "maxFront", "minBack", "maxBack"),
+)
 WRITABLE_NAMES = ("MIDIctrl", "params")
 # Final SAOL dropped it for gettempo(), so an orchestra may also declare it.
 DRAFT_TEMPO = "tempo"
@@ -52,7 +57,9 @@ class Definitions:
     opcodes: dict[str, model.Opcode] = field(default_factory=dict)
     globals: dict[str, Variable] = field(default_factory=dict)
     buses: set[str] = field(default_factory=set)
+    # The core opcodes in use, and the orchestra's own, which may have the same names.
     called: set[str] = field(default_factory=set)
+    own_called: set[str] = field(default_factory=set)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
     nodes: int = 0
     depth: int = 0

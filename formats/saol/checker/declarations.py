@@ -5,7 +5,12 @@ from collections.abc import Sequence
 
 from formats.diagnostics import did_you_mean, quote
 from formats.saol import core, model, tree
-from formats.saol.checker.context import STANDARD_NAMES, CheckError
+from formats.saol.checker.context import (
+    IMPORTABLE_NAMES,
+    STANDARD_NAMES,
+    WRITABLE_NAMES,
+    CheckError,
+)
 from formats.saol.checker.expressions import Expressions
 from formats.saol.tree import RATE_OF_KIND, Rate, Statement, Variable
 
@@ -16,9 +21,24 @@ def refuse_built_in(name: str, node: model.Node) -> None:
         ("a core opcode", core.OPCODES),
         ("a table generator", core.GENERATORS),
     ):
-        if name in names:
+        if name in names and name not in core.OPEN_NAMES:
             message = f"{quote(name)} is {what}, so it cannot be declared"
             raise CheckError("bad-declaration", message, node)
+
+
+def imports_standard_name(node: model.Variable) -> bool:
+    """As in `imports exports ksig params[128]`, which is how the draft gives that name."""
+    return node.name in IMPORTABLE_NAMES and (node.imports or node.exports)
+
+
+def _check_standard_import(node: model.Variable) -> None:
+    _, width = STANDARD_NAMES[node.name]
+    if (node.kind, node.width) != ("ksig", width):
+        form = f"ksig {node.name}[{width}]" if width else f"ksig {node.name}"
+        raise CheckError("bad-declaration", f"this standard name is a {quote(form)}", node)
+    if node.exports and node.name not in WRITABLE_NAMES:
+        message = f"{quote(node.name)} belongs to the scene, so it cannot be exported"
+        raise CheckError("bad-declaration", message, node)
 
 
 def _whole(variable: Variable) -> tree.Load:
@@ -66,6 +86,8 @@ class Declarations(Expressions, ABC):
                         self.add(Variable(node.name, Rate.INIT, is_table=True), node)
                     elif isinstance(node, model.Variable) and node.kind == "oparray":
                         self._oparray(node)
+                    elif isinstance(node, model.Variable) and imports_standard_name(node):
+                        _check_standard_import(node)
                     elif isinstance(node, model.Variable):
                         self._share(
                             self.declared(node, self.scope.rate if allows_xsig else None), node

@@ -160,9 +160,10 @@ class Expressions(ABC):
                 raise CheckError("bad-call", f"there is no 'oparray {name}[...]' here", node)
             if isinstance(opcode, model.Opcode):
                 found = self._user_call(node, opcode, subscript)
+                self.definitions.own_called.add(name)
             else:
                 found = self._core_call(node, subscript)
-        self.definitions.called.add(name)
+                self.definitions.called.add(name)
         if found.rate < self.guard and opcode.kind != "opcode":
             message = f"{quote(name)} is {found.rate}, slower than the {self.guard} guard round it"
             raise CheckError("rate-mismatch", message, node)
@@ -173,10 +174,14 @@ class Expressions(ABC):
 
     def _opcode(self, node: model.Call) -> core.Signature | model.Opcode:
         name = node.name
-        if opcode := core.OPCODES.get(name) or self.definitions.opcodes.get(name):
+        own = self.definitions.opcodes.get(name)
+        if own and name in core.OPEN_NAMES:
+            return own
+        if opcode := core.OPCODES.get(name) or own:
             return opcode
-        if name in core.REMOVED_OPCODES:
-            raise CheckError("unsupported", f"the final standard removed {quote(name)}", node)
+        if name == "fof":
+            message = "the draft does not say what 'fof' computes, and the final standard has none"
+            raise CheckError("unsupported", message, node)
         names = [*core.OPCODES, *self.definitions.opcodes]
         hint = self.definitions.report.guess(name, "opcode", names)
         raise CheckError("unknown-name", f"no opcode is named {quote(name)}{hint}", node)

@@ -12,7 +12,7 @@ from formats.saol.checker.declarations import refuse_built_in
 from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS, running_order
 from formats.saol.checker.statements import Body
 from formats.saol.checker.templates import instruments_of
-from formats.saol.checker.wiring import Wiring
+from formats.saol.checker.wiring import wire
 from formats.saol.tree import RATE_OF_KIND, Rate, Scope, Statement, Unit, Variable
 
 _Node = TypeVar("_Node")
@@ -119,7 +119,7 @@ class Orchestra:
             return
         self.order = running_order([*definitions.instruments], sequences, routes, self.sends)
         self.setup = self._global_unit()
-        self.wiring = Wiring(
+        self.wiring = wire(
             definitions,
             routes,
             self.sends,
@@ -127,7 +127,7 @@ class Orchestra:
             output_width=self.channels,
         )
         for name, opcode in definitions.opcodes.items():
-            if name not in definitions.called:
+            if name not in definitions.own_called:
                 with self._reporting():
                     self._check_uncalled(opcode)
         units = [*self.wiring.units.values(), *self.wiring.effects]

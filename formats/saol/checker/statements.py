@@ -1,6 +1,7 @@
 """Checks the body of an instrument or an opcode."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from formats import limits
 from formats.diagnostics import counted, quote
@@ -14,6 +15,14 @@ from formats.saol.checker.context import (
 )
 from formats.saol.checker.declarations import Declarations
 from formats.saol.tree import Rate, Scope, Statement, Variable
+
+
+def with_delay(node: model.Command, instrument: model.Instrument) -> model.Command:
+    """The draft's `instr` statement has no delay, so its count of arguments tells it apart."""
+    if len(node.arguments) != 1 + len(instrument.pfields):
+        return node
+    at_once = model.Number(0, line=node.line, column=node.column)
+    return replace(node, arguments=(at_once, *node.arguments))
 
 
 class Body(Declarations):
@@ -143,6 +152,8 @@ class Body(Declarations):
 
     def _command(self, node: model.Command) -> Statement:
         keyword = node.keyword
+        if keyword == "instr" and node.name in self.definitions.instruments:
+            node = with_delay(node, self.definitions.instruments[node.name])
         if keyword == "turnoff":
             self.context.turnoffs.append(node)
             return Statement(keyword, Rate.CONTROL, node.line)

@@ -12,16 +12,20 @@ from formats.saol.checker.context import CheckError, Definitions
 _NAME_FIELDS = ("name", "generator", "tables")
 
 
+def lists_by_instrument(template: model.Template) -> tuple[tuple[model.Expression, ...], ...]:
+    """The draft's prose has one list for each variable. Where only that fits, it is taken."""
+    instruments, variables = len(template.names), len(template.variables)
+    lengths = [*map(len, template.maps)]
+    if lengths != [variables] * instruments and lengths == [instruments] * variables:
+        return tuple(zip(*template.maps, strict=True))
+    return template.maps
+
+
 def instruments_of(
     template: model.Template, definitions: Definitions
 ) -> Iterator[model.Instrument]:
     count, variables = len(template.names), template.variables
-    maps = template.maps if variables else ((),) * count
-    # The draft's prose has one list for each variable. Where only that reading fits, it is taken.
-    if [*map(len, maps)] != [len(variables)] * count and [*map(len, maps)] == [count] * len(
-        variables
-    ):
-        maps = tuple(zip(*maps, strict=True))
+    maps = lists_by_instrument(template) if variables else ((),) * count
     if [*map(len, maps)] != [len(variables)] * count:
         needs = f"{counted(count, 'list')} of {counted(len(variables), 'expression')}"
         raise CheckError("bad-declaration", f"this template needs {needs} after 'with'", template)

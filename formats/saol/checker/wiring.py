@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from formats import limits
-from formats.diagnostics import quote
+from formats.diagnostics import Report, quote
 from formats.saol import model
 from formats.saol.checker.context import CheckError, Context, Definitions, TooLarge
 from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS
@@ -13,6 +13,44 @@ from formats.saol.tree import Rate, Scope, Tap, Unit
 
 # What is heard: the output bus, unless an effect takes that. No orchestra can spell this name.
 FINAL_BUS = "final output"
+
+
+def wire(
+    definitions: Definitions,
+    routes: Sequence[model.Route],
+    sends: Sequence[model.Send],
+    *,
+    input_width: int,
+    output_width: int,
+) -> "Wiring":
+    """In the draft `outbus` can set a bus's width, which is known only once its instrument has
+    been checked. All is then checked again, as if the `send` gave that width."""
+    report = definitions.report
+    widths: dict[str, int] = {}
+    while True:
+        definitions.report = trial = Report(report.path)
+        is_last = True
+        try:
+            wiring = Wiring(
+                definitions,
+                routes,
+                [with_widths(send, widths) for send in sends],
+                input_width=input_width,
+                output_width=output_width,
+            )
+            is_last = not wiring.outbus_widths
+        finally:
+            definitions.report = report
+            if is_last:
+                report.extend(trial)
+        widths |= wiring.outbus_widths
+        if is_last:
+            wiring.outbus_widths = widths
+            return wiring
+
+
+def with_widths(send: model.Send, widths: dict[str, int]) -> model.Send:
+    return replace(send, buses=tuple((bus, widths.get(bus, width)) for bus, width in send.buses))
 
 
 class Wiring:
@@ -40,6 +78,9 @@ class Wiring:
             INPUT_BUS: max(1, input_width),
         }
         self._declare_widths(Context(definitions, max(1, input_width), output_width))
+        self._declared = set(self.widths)
+        # The buses that only an `outbus` makes wider than one channel.
+        self.outbus_widths: dict[str, int] = {}
         self._checked: dict[tuple[str, tuple[int, ...]], tuple[Unit, Context]] = {}
         self._measuring: list[str] = []
         # For each instrument, the buses that it writes to.
@@ -138,10 +179,9 @@ class Wiring:
                     "bad-routing", f"this instrument cannot write to {quote(node.name)}", node
                 )
             elif width not in (1, bus_width := self._bus_width(node.name)):
-                message = (
-                    f"this outputs {width} channels to a bus of {bus_width}; "
-                    f"a 'send' can give a width, as in {node.name}[{width}]"
-                )
+                if bus_width == 1 and node.name not in self._declared:
+                    self.outbus_widths.setdefault(node.name, self._within_limit(width, node))
+                message = f"this outputs {width} channels to a bus of {bus_width}"
                 self._fault("width-mismatch", message, node)
         for node in context.turnoffs if is_master else ():
             self._fault("bad-routing", "the effect on output_bus cannot turn itself off", node)
