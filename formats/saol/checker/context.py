@@ -62,6 +62,7 @@ class Definitions:
     own_called: set[str] = field(default_factory=set)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
     writes_controllers: bool = False
+    bank_synths: list[model.BankSynth] = field(default_factory=list)
     nodes: int = 0
     depth: int = 0
 

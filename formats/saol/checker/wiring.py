@@ -77,6 +77,7 @@ class Wiring:
             OUTPUT_BUS: output_width,
             INPUT_BUS: max(1, input_width),
         }
+        self._stereo_buses = {node.buses[0] for node in definitions.bank_synths}
         self._declare_widths(Context(definitions, max(1, input_width), output_width))
         self._declared = set(self.widths)
         # The buses that only an `outbus` makes wider than one channel.
@@ -118,7 +119,8 @@ class Wiring:
                     f"effects follow each other past the limit of {limits.NESTING}", routes[0]
                 )
             self._measuring.append(bus)
-            self.widths[bus] = max((self._route_width(route) for route in routes), default=1)
+            least = 2 if bus in self._stereo_buses else 1
+            self.widths[bus] = max([least, *map(self._route_width, routes)])
             self._measuring.pop()
         return self.widths[bus]
 
@@ -182,6 +184,8 @@ class Wiring:
                 if bus_width == 1 and node.name not in self._declared:
                     self.outbus_widths.setdefault(node.name, self._within_limit(width, node))
                 message = f"this outputs {width} channels to a bus of {bus_width}"
+                if node.name == OUTPUT_BUS:
+                    message += f"; write 'outchannels {width};' in the global block"
                 self._fault("width-mismatch", message, node)
         for node in context.turnoffs if is_master else ():
             self._fault("bad-routing", "the effect on output_bus cannot turn itself off", node)
