@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from chiptune.engines.base import Block, Engine, Synthesis, passes_asked
+from chiptune.engines.base import Block, Choice, Engine, Mutes, Synthesis, passes_asked
 from chiptune.engines.form import varied
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_voice
@@ -46,7 +46,12 @@ class Rendering:
     """
 
     def __init__(
-        self, engine: Engine, options: Options, peaks: Peaks, as_heard: Engine | None = None
+        self,
+        engine: Engine,
+        options: Options,
+        peaks: Peaks,
+        as_heard: Engine | None = None,
+        mutes: Mutes = (),
     ) -> None:
         """`as_heard` is the engine at the tempo and pitch of the options, if it is at hand."""
         refuse_inapplicable(engine, options)
@@ -58,7 +63,8 @@ class Rendering:
         self._synthesis = Synthesis(
             self.rate, options.seed, options.compat, options.smooth, options.dry
         )
-        self._performance = self._without_reverb = engine.perform(self._synthesis)
+        synthesis = self._synthesis._replace(mutes=mutes or (Choice(0.0, tuple(self.voices)),))
+        self._performance = self._without_reverb = engine.perform(synthesis)
         # The engine's loop, but that a reverb makes it settle later.
         self.loop = engine.loop
         response_key = None
@@ -109,12 +115,14 @@ class Rendering:
     def _frame(self, time_s: float) -> int:
         return nearest_frame(time_s, self.rate)
 
-    def with_options(self, options: Options) -> "Rendering":
+    def with_options(self, options: Options, mutes: Mutes = ()) -> "Rendering":
         is_alike = (options.tempo, options.transpose) == (
             self.options.tempo,
             self.options.transpose,
         )
-        return Rendering(self.as_written, options, self._peaks, self.engine if is_alike else None)
+        return Rendering(
+            self.as_written, options, self._peaks, self.engine if is_alike else None, mutes
+        )
 
     def ringing_out(self, frame: int) -> "Rendering | None":
         """What is still heard from `frame` on if no further note starts, where that can be had."""

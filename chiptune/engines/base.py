@@ -59,6 +59,17 @@ def code_columns(line: str, comment_mark: str) -> tuple[int, int]:
     return len(code) - len(code.lstrip(" \t{}")) + 1, len(code) + 1
 
 
+class Choice(NamedTuple):
+    """The voices that a player was told to play, and where in the tune it was."""
+
+    time_s: float
+    voices: tuple[int, ...]
+
+
+# In order of time. The first is at 0.
+Mutes = tuple[Choice, ...]
+
+
 class Synthesis(NamedTuple):
     """The options that change how a note sounds."""
 
@@ -67,6 +78,9 @@ class Synthesis(NamedTuple):
     compat: bool = False
     smooth: bool = False
     dry: bool = False
+    # How a player came to its voices. A performance with no stems need then not go back to the
+    # start, as if the others had never sounded.
+    mutes: Mutes = ()
 
 
 class Loop(NamedTuple):

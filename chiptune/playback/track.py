@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chiptune.engines.base import Block, Engine
+from chiptune.engines.base import Block, Engine, Mutes
 from chiptune.options import Options
 from chiptune.playback.cues import Cue, Cues
 from chiptune.rendering import Rendering
@@ -103,9 +103,9 @@ class Track:
     def of(cls, rendering: Rendering, needs: Needs) -> "Track":
         return cls(rendering.as_written, rendering.options, lambda: rendering, needs)
 
-    def varied(self, variant: Variant) -> "Track":
+    def varied(self, variant: Variant, mutes: Mutes = ()) -> "Track":
         """At another tempo, `start`, `end` and `fade` keep their places in the music."""
-        if variant == Variant():
+        if variant == Variant() and len(mutes) < 2:
             return self
         options = self.options
         stretch = options.tempo / (variant.tempo or options.tempo)
@@ -119,7 +119,7 @@ class Track:
         track = Track(
             self.engine,
             options,
-            lambda: self.prepare().rendering.with_options(options),
+            lambda: self.prepare().rendering.with_options(options, mutes),
             self._needs._replace(keeps_effects=False),
         )
         track.like = self

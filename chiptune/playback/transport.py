@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
+from chiptune.engines.base import Mutes
+from chiptune.playback.choices import Choices
 from chiptune.playback.cues import Boundary, Cue
 from chiptune.playback.history import History, Span
 from chiptune.playback.ramps import RAMP_S, Gain, Ramp
@@ -93,6 +95,8 @@ class Transport:
         self._queue: deque[_Queued] = deque()
         self._leaving: list[Strand] = []
         self._replacement: Strand | None = None
+        # Those of one track at one tempo.
+        self._choices: dict[tuple[Track, float], Choices] = {}
         self._set_main(self._strand(track, None))
         if fade_frames:
             self._main.fade_in(0, fade_frames)
@@ -133,6 +137,7 @@ class Transport:
 
     def seek(self, time_s: float, track: Track | None = None) -> None:
         """The time is at the track's own tempo."""
+        self._reach()
         self.track = track = track or self.track
         time_s = max(time_s, track.options.start)
         if track.prepared and (end_frame := track.prepared.rendering.end_frame) is not None:
@@ -278,7 +283,25 @@ class Transport:
 
     def _strand(self, track: Track, frame: int | None) -> Strand:
         variant, levels = self._variant(track), self._voice_levels(track)
-        return Strand(Reader(track.varied(variant), frame, self._setting.changed), variant, levels)
+        varied = track.varied(variant, () if frame is None else self._choose(frame))
+        return Strand(Reader(varied, frame, self._setting.changed), variant, levels)
+
+    def _reach(self) -> None:
+        """Notes how far the main strand has got. Call it before the strand is replaced."""
+        reader, key = self._main.reader, (self.track, self._main.tempo)
+        if key not in self._choices:
+            self._choices = {key: Choices()}
+            voices = reader.track.options.voices
+            self._choices[key].choose(
+                0, range(self.track.engine.voices) if voices is None else voices
+            )
+        self._choices[key].reach(reader.next_frame / self._setting.rate)
+
+    def _choose(self, frame: int) -> Mutes:
+        prepared, choices = self.track.prepared, self._choices.get((self.track, self.tempo))
+        if not (choices and prepared) or prepared.rendering.has_stems or prepared.is_short:
+            return ()
+        return choices.choose(frame / self._setting.rate, self._voices(self.track))
 
     def _set_main(self, strand: Strand) -> None:
         self._main, self._maker = strand, next(_makers)
@@ -302,6 +325,7 @@ class Transport:
             if self.tempo != main.tempo and clock < self._tempo_frame:
                 return self._tempo_frame - clock
             frame = round(main.reader.next_frame * main.tempo / self.tempo)
+            self._reach()
             self._replacement = self._strand(self.track, frame)
         new = self._replacement
         frame = round(main.reader.next_frame * main.tempo / new.tempo)

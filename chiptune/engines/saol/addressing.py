@@ -45,7 +45,8 @@ class Module:
             self.bus_starts[bus] = self.bus_channels
             self.bus_channels += width
         for variable in orchestra.definitions.globals.values():
-            self.globals.slot(variable.name, 8 if variable.is_table else 4 * (variable.width or 1))
+            size = 8 if variable.is_table else 4 * (variable.width or 1)
+            self.globals.slot(variable.name, size, is_pointer=variable.is_table)
 
     def constant(self, values: tuple[float, ...]) -> str:
         if values not in self._constants:
@@ -91,8 +92,9 @@ class Addressing:
         yield
         self.here = outer
 
-    def kept(self, key: object, size: int) -> str:
-        return self.f.offset(self.here.base, self.here.storage.slot(key, size).placeholder)
+    def kept(self, key: object, size: int, *, is_pointer: bool = False) -> str:
+        slot = self.here.storage.slot(key, size, is_pointer=is_pointer)
+        return self.f.offset(self.here.base, slot.placeholder)
 
     def address(self, variable: Variable) -> str:
         kind, count = "ptr" if variable.is_table else self.real, variable.width or 1
@@ -101,7 +103,7 @@ class Addressing:
         if variable.place == "global":
             return self.f.offset("%world", self.module.globals.slots[variable.name].placeholder)
         if variable.place == "kept":
-            return self.kept((variable.name, count), BYTES[kind] * count)
+            return self.kept((variable.name, count), BYTES[kind] * count, is_pointer=kind == "ptr")
         if variable.name not in self.here.scratch:
             self.here.scratch[variable.name] = self.f.local(kind, count)
         return self.here.scratch[variable.name]

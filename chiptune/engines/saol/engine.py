@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from chiptune.engines.base import Engine, Note, NoteInFile, Synthesis, code_columns, inapplicable
 from chiptune.engines.form import Form
+from chiptune.engines.saol.checkpoints import Checkpoints
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.log import written_course
@@ -125,8 +126,9 @@ class SaolEngine(Engine):
         orchestra = program.orchestra
         self.sample_rate, self.channels = orchestra.sample_rate, orchestra.channels
         self.voices = len(orchestra.definitions.instruments)
-        # Empty until it is compiled. The engine's variations share the list.
+        # Empty until it is compiled. The engine's variations share both.
         self._compiled: list[Machine] = []
+        self._checkpoints = Checkpoints()
         self._follow(program)
 
     def _follow(self, program: Program) -> None:
@@ -193,7 +195,9 @@ class SaolEngine(Engine):
         return interruptibly(lambda: with_deep_stack(compile))
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:
-        return SaolPerformance(self.program, self._machine, self._native_frames, synthesis)
+        return SaolPerformance(
+            self.program, self._machine, self._native_frames, self._checkpoints, synthesis
+        )
 
     @cached_property
     def _notes(self) -> list[Note]:

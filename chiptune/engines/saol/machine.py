@@ -7,7 +7,7 @@ from typing import NamedTuple
 from chiptune.engines.saol import cycles, lowering
 from chiptune.engines.saol.addressing import Module
 from chiptune.engines.saol.ir import REGION_METADATA
-from chiptune.engines.saol.memory import NoteHead, Storage, World, with_offsets
+from chiptune.engines.saol.memory import NoteHead, Offsets, Storage, World, with_offsets
 from chiptune.native.jit import llvm, native_engine
 from formats import limits
 from formats.diagnostics import quote, refusal
@@ -31,6 +31,7 @@ class Code(NamedTuple):
     size: int
     offsets: dict[str, int]
     instructions: int
+    pointers: Offsets
 
 
 class Machine:
@@ -61,6 +62,7 @@ class Machine:
             self._settled(unit, storage) for unit, storage in zip(units, storages, strict=True)
         ]
         self.world_size = self.module.globals.settle(ctypes.sizeof(World))
+        self.world_pointers = World.own_pointers() + self.module.globals.pointers()
         text = with_offsets(
             "\n".join([*self.module.declarations, *texts, REGION_METADATA]), self.module.slots
         )
@@ -90,4 +92,7 @@ class Machine:
             v for v in unit.scope.variables.values() if v.place == "kept" and not v.is_table
         )
         offsets = {v.name: storage.slots[v.name, v.width or 1].offset for v in variables}
-        return Code(unit, _Pass(init), control, audio, size, offsets, self._instructions[number])
+        pointers = NoteHead.own_pointers() + storage.pointers()
+        return Code(
+            unit, _Pass(init), control, audio, size, offsets, self._instructions[number], pointers
+        )

@@ -2,19 +2,53 @@
 
 import ctypes
 import re
+from collections.abc import Sequence
 from ctypes import c_double, c_float, c_int32, c_int64, c_uint64, c_void_p
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 MIDI_BEND = 128  # after the controllers, in a channel's array
 
 
-class Table(ctypes.Structure):
+Offsets = Sequence[int]
+
+
+class Address(int):
+    """Of a run's memory. It follows that memory into a copy of the run, as no plain int would."""
+
+
+class Record(ctypes.Structure):
+    """The start of `memory`, in which `pointers` are the offsets of all addresses of more of it."""
+
+    memory: bytearray
+    pointers: Offsets
+    # Fields that point to code, or are set before each use.
+    foreign: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def over(cls, memory: bytearray, pointers: Offsets) -> Self:
+        record = cls.from_buffer(memory)
+        record.memory, record.pointers = memory, pointers
+        return record
+
+    @classmethod
+    def own_pointers(cls) -> list[int]:
+        names = (name for name, kind, *_ in cls._fields_ if kind is c_void_p)
+        return [getattr(cls, name).offset for name in names if name not in cls.foreign]
+
+
+def address_of(memory: Any) -> Address:
+    """Of a record or an array."""
+    return Address(ctypes.addressof(memory) if isinstance(memory, Record) else memory.ctypes.data)
+
+
+class Table(Record):
     _fields_ = (("points", c_void_p), ("length", c_int64), ("header", c_double * 4))
 
 
-class NoteHead(ctypes.Structure):
+class NoteHead(Record):
     """The start of a note's memory. Its variables follow."""
 
+    foreign = ("control_pass", "audio_pass")
     _fields_ = (
         ("next", c_void_p),
         ("control_pass", c_void_p),
@@ -39,9 +73,10 @@ class NoteHead(ctypes.Structure):
     )
 
 
-class World(ctypes.Structure):
+class World(Record):
     """What belongs to the whole orchestra. Its global variables follow."""
 
+    foreign = ("service", "buses")
     _fields_ = (
         ("first_note", c_void_p),
         ("service", c_void_p),
@@ -93,7 +128,7 @@ class Slot:
 
     def __init__(self, number: int, size: int, inner: "Storage | None", count: int) -> None:
         self.size, self.inner, self.count = size, inner, count
-        self.offset = 0
+        self.offset, self.is_pointer = 0, False
         self.placeholder, self.stride_placeholder = f"§{number}o§", f"§{number}s§"
 
 
@@ -104,12 +139,15 @@ class Storage:
         self._all_slots = all_slots
         self.slots: dict[object, Slot] = {}
 
-    def slot(self, key: object, size: int = 0, *, states: int = 0) -> Slot:
-        """With `states`, that many copies of an inner storage."""
+    def slot(
+        self, key: object, size: int = 0, *, states: int = 0, is_pointer: bool = False
+    ) -> Slot:
+        """With `states`, that many copies of an inner storage. Addresses must say that they are."""
         if key not in self.slots:
             inner = Storage(self._all_slots) if states else None
             self.slots[key] = Slot(len(self._all_slots), size, inner, states or 1)
             self._all_slots.append(self.slots[key])
+        self.slots[key].is_pointer |= is_pointer
         return self.slots[key]
 
     def settle(self, start: int = 0) -> int:
@@ -121,6 +159,17 @@ class Storage:
             slot.offset = start + -start % alignment
             start = slot.offset + slot.size * slot.count
         return start + -start % 8
+
+    def pointers(self) -> list[int]:
+        """The offsets of all the addresses in it, once it is settled."""
+        offsets: list[int] = []
+        for slot in self.slots.values():
+            if slot.is_pointer:
+                offsets += range(slot.offset, slot.offset + slot.size, 8)
+            elif slot.inner and (inner := slot.inner.pointers()):
+                starts = range(slot.offset, slot.offset + slot.size * slot.count, slot.size)
+                offsets += (start + offset for start in starts for offset in inner)
+        return offsets
 
 
 def with_offsets(code: str, slots: list[Slot]) -> str:

@@ -5,7 +5,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from chiptune.engines.saol.memory import MIDI_BEND
+from chiptune.engines.saol.memory import MIDI_BEND, address_of
 from chiptune.engines.saol.timetable import Cue
 from formats.midi import controls
 from formats.midi.model import Event
@@ -21,7 +21,7 @@ class Channel:
         self.values = np.zeros(MIDI_BEND + 1, np.float32)
         for control in (controls.VOLUME, controls.PAN, controls.EXPRESSION, controls.BEND):
             self.values[control] = controls.DEFAULTS[control]
-        self.address = self.values.ctypes.data
+        self.address = address_of(self.values)
         self.is_pedalled = False
 
 

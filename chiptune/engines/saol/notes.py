@@ -4,7 +4,7 @@ import ctypes
 from bisect import bisect_right
 
 from chiptune.engines.saol.machine import Code
-from chiptune.engines.saol.memory import NoteHead, World
+from chiptune.engines.saol.memory import NoteHead, World, address_of
 from chiptune.engines.saol.midi import Channel
 from chiptune.engines.saol.tables import Budget, Table
 from formats import limits
@@ -14,9 +14,8 @@ from formats.diagnostics import Fault
 class LiveNote:
     def __init__(self, code: Code, rank: int, channel: Channel, label: str) -> None:
         self.code, self.rank, self.channel, self.label = code, rank, channel, label
-        self._memory = bytearray(code.size)
-        self.head = NoteHead.from_buffer(self._memory)
-        self.address = ctypes.addressof(self.head)
+        self.head = NoteHead.over(bytearray(code.size), code.pointers)
+        self.address = address_of(self.head)
         self.tables: dict[int, Table] = {}  # by address
         # An effect, or `startup`: it does not keep a score with no end going.
         self.is_permanent = False
@@ -25,7 +24,7 @@ class LiveNote:
 
     def set(self, name: str, value: float) -> None:
         if name in self.code.offsets:
-            ctypes.c_float.from_buffer(self._memory, self.code.offsets[name]).value = value
+            ctypes.c_float.from_buffer(self.head.memory, self.code.offsets[name]).value = value
 
 
 class LiveNotes:

@@ -1,13 +1,15 @@
-"""An orchestra's sound at one rate and seed. Every pass over it runs from the start."""
+"""An orchestra's sound at one rate and seed. A pass over it starts at a checkpoint."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chiptune.engines.base import Block, Note, Performance, Synthesis
+from chiptune.engines.saol.checkpoints import Audible, Checkpoints
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Machine
 from chiptune.engines.saol.program import Program
@@ -18,6 +20,17 @@ from chiptune.synth.arrays import Audio
 
 # A run made to find the length is kept, if it is this small, so that it need not be made again.
 _MOST_KEPT_SAMPLES = 2**23
+# A mute acts this long before it is heard, so that little of the voice is left in an effect.
+_MUTE_LEAD_S = 4
+# Longer than soxr remembers, at the lowest rate.
+_RESAMPLER_LEAD_S = 1
+_SILENCE_FRAMES = 2**14
+
+
+class _Kept(NamedTuple):
+    voices: tuple[int, ...]
+    first_frame: int
+    batches: list[Batch]
 
 
 def _soxr(purpose: str) -> Any:
@@ -35,29 +48,48 @@ class SaolPerformance(Performance):
         program: Program,
         machine: Callable[[], Machine],
         native_frames: dict[int | None, int],
+        checkpoints: Checkpoints,
         synthesis: Synthesis,
     ) -> None:
         self._program, self._machine, self._native_frames = program, machine, native_frames
         self._orchestra, self._rate, self._seed = program.orchestra, synthesis.rate, synthesis.seed
         self._all_voices = range(len(self._orchestra.definitions.instruments))
-        self._kept: list[Batch] | None = None
+        self._checkpoints, self._mutes = checkpoints, synthesis.mutes
+        self._kept: _Kept | None = None
         self._join_cycle: int | None = None
+        self._lead_frames = 0
         if self._rate != self._orchestra.sample_rate:
             _soxr("changing an orchestra's sample rate")
+            self._lead_frames = _RESAMPLER_LEAD_S * self._orchestra.sample_rate
 
-    def _run(self, voices: Sequence[int], log: NoteLog | None = None) -> Iterator[Batch]:
+    def _run(self, voices: Sequence[int], wanted_frame: float, log: NoteLog | None = None) -> Run:
         return Run(
             self._program,
             self._machine(),
             self._input(),
             seed=self._seed,
-            audible=self._audible(voices),
+            audible=self._course_of(voices),
+            checkpoints=self._checkpoints,
+            wanted_cycle=wanted_frame / self._orchestra.cycle_frames,
             log=log,
             join_cycle=self._join_cycle,
-        ).batches()
+        )
+
+    def _course_of(self, voices: Sequence[int]) -> Audible:
+        """With no effects the past leaves no trace, and with no `mutes` there was no other."""
+        if not (self._orchestra.sends and self._mutes and self._mutes[-1].voices == tuple(voices)):
+            return ((0, self._audible(voices)),)
+        steps: list[tuple[int, frozenset[int]]] = []
+        for time_s, chosen in self._mutes:
+            cycle = max(0, math.floor((time_s - _MUTE_LEAD_S) * self._orchestra.control_rate))
+            while steps and steps[-1][0] >= cycle:
+                steps.pop()
+            if (audible := self._audible(chosen)) != (steps[-1][1] if steps else None):
+                steps.append((cycle, audible))
+        return tuple(steps)
 
     def ring_out(self, loops: int | None, frame: int) -> "SaolPerformance | None":
-        """The orchestra is run again from its start. An input sound has no notes to finish."""
+        """The orchestra is run again from a checkpoint. An input sound has no notes to finish."""
         if self._program.inputs:
             return None
         if None in self._native_frames and frame >= self.frames(1):
@@ -85,7 +117,7 @@ class SaolPerformance(Performance):
             ]
         )
 
-    def _audible(self, voices: Sequence[int]) -> set[int]:
+    def _audible(self, voices: Sequence[int]) -> frozenset[int]:
         """The chosen instruments, the effects after them, and what feeds a chosen effect."""
         orchestra = self._orchestra
         names = [*orchestra.definitions.instruments]
@@ -101,23 +133,26 @@ class SaolPerformance(Performance):
             while more := {second for first, second in pairs if first in reached} - reached:
                 reached |= more
             audible |= reached
-        return {voice for voice, name in enumerate(names) if name in audible}
+        return frozenset(voice for voice, name in enumerate(names) if name in audible)
 
     def survey(self, *, with_notes: bool = False) -> list[Note]:
         """Run the orchestra, to find its length and, if asked, its notes."""
-        log, frames, kept = NoteLog(self._program) if with_notes else None, 0, []
-        orchestra = self._orchestra
-        # Long before a join nothing is heard, even through the resampler, so it need take no room.
-        unheard = max(0, (self._join_cycle or 0) * orchestra.cycle_frames - orchestra.sample_rate)
-        for batch in self._run(self._all_voices, log):
+        log, orchestra = NoteLog(self._program) if with_notes else None, self._orchestra
+        # A ring-out is as long as what is heard of it, and nothing long before it is wanted.
+        voices = self._mutes[-1].voices if self._mutes and self._join_cycle else self._all_voices
+        wanted = (self._join_cycle or math.inf) * orchestra.cycle_frames - self._lead_frames
+        run, kept = self._run(voices, wanted, log), []
+        first = frames = run.first_cycle * orchestra.cycle_frames
+        for batch in run.batches():
             frames += len(batch.sound)
-            if frames < unheard:
-                kept.append(batch._replace(sound=np.broadcast_to(np.float32(0), batch.sound.shape)))
-            elif (frames - unheard) * orchestra.channels <= _MOST_KEPT_SAMPLES:
+            if frames <= wanted < math.inf:
+                first = frames
+            elif (frames - first) * orchestra.channels <= _MOST_KEPT_SAMPLES:
                 kept.append(batch)
         self._native_frames[self._seed] = frames
-        self._kept = kept if (frames - unheard) * orchestra.channels <= _MOST_KEPT_SAMPLES else None
-        return log.closed(frames / self._orchestra.sample_rate) if log else []
+        is_whole = (frames - first) * orchestra.channels <= _MOST_KEPT_SAMPLES
+        self._kept = _Kept(tuple(voices), first, kept) if is_whole else None
+        return log.closed(frames / orchestra.sample_rate) if log else []
 
     def frames(self, loops: int) -> int:
         if not self._native_frames.keys() & {None, self._seed}:
@@ -129,29 +164,42 @@ class SaolPerformance(Performance):
         self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, by_voice: bool
     ) -> Iterator[Block]:
         """The levels are those of every instrument, heard or not."""
-        is_kept = self._kept is not None and len(voices) == len(self._all_voices)
-        batches = self._resampled(self._kept or () if is_kept else self._run(voices))
+        if (cut := next(cuts, None)) is None:
+            return iter(())
+        orchestra, kept = self._orchestra, self._kept
+        wanted = max(0, cut.start * orchestra.sample_rate // self._rate - self._lead_frames)
+        batches: Iterable[Batch]
+        if kept and kept.voices == tuple(voices) and kept.first_frame <= wanted:
+            first, batches = kept.first_frame, kept.batches
+        else:
+            run = self._run(voices, wanted)
+            first, batches = run.first_cycle * orchestra.cycle_frames, run.batches()
         meters = len(self._all_voices) if by_voice else 0
+        pieces = (
+            (start, Block.of_mix(sound)._replace(levels=levels[:meters]))
+            for start, (sound, levels) in self._placed(first, batches)
+        )
+        empty = Block.of_mix(np.zeros((0, orchestra.channels), np.float32))
+        empty = empty._replace(levels=np.zeros(meters, np.float32))
+        return recut(pieces, chain([cut], cuts), empty)
 
-        def pieces() -> Iterator[tuple[int, Block]]:
-            start = 0
-            for sound, levels in batches:
-                yield start, Block.of_mix(sound)._replace(levels=levels[:meters])
-                start += len(sound)
+    def _placed(self, first_frame: int, batches: Iterable[Batch]) -> Iterator[tuple[int, Batch]]:
+        """Each at the rate asked for, with its first frame."""
+        if self._rate != self._orchestra.sample_rate:
+            first_frame, batches = 0, self._resampled(first_frame, batches)
+        for batch in batches:
+            yield first_frame, batch
+            first_frame += len(batch.sound)
 
-        empty = Block.of_mix(np.zeros((0, self._orchestra.channels), np.float32))
-        return recut(pieces(), cuts, empty._replace(levels=np.zeros(meters, np.float32)))
-
-    def _resampled(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        if self._rate == self._orchestra.sample_rate:
-            yield from batches
-            return
+    def _resampled(self, first_frame: int, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """soxr's state cannot be copied, and how it rounds depends on how many frames it has had.
+        So it is given silence up to `first_frame`, which it has forgotten a little later."""
         channels = self._orchestra.channels
         stream = _soxr("").ResampleStream(self._orchestra.sample_rate, self._rate, channels)
         levels = np.zeros(len(self._all_voices), np.float32)
+        silence = np.zeros((_SILENCE_FRAMES, channels), np.float32)
+        for left in range(first_frame, 0, -_SILENCE_FRAMES):
+            yield Batch(stream.resample_chunk(silence[:left]), levels)
         for sound, levels in batches:
             yield Batch(stream.resample_chunk(sound).clip(-1, 1), levels)
-        yield Batch(
-            stream.resample_chunk(np.zeros((0, channels), np.float32), last=True).clip(-1, 1),
-            levels,
-        )
+        yield Batch(stream.resample_chunk(silence[:0], last=True).clip(-1, 1), levels)

@@ -19,6 +19,13 @@ class Program(NamedTuple):
     paths: Sequence[str | None]
     # A factor on the score's clock, on top of whatever tempo the piece sets.
     speed: float = 1.0
+    # By how many semitones its MIDI keys have been moved.
+    transposed: int = 0
+
+    @property
+    def variation(self) -> tuple[float, int]:
+        """What tells it from the other programs of the same piece."""
+        return self.speed, self.transposed
 
     @property
     def sets_tempo(self) -> bool:

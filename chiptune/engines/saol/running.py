@@ -1,19 +1,24 @@
-"""Runs a program from its start to its end, a batch of cycles at a time."""
+"""Runs a program from its start or from a checkpoint, a batch of cycles at a time."""
 
 import math
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from chiptune.engines.saol.checkpoints import Audible, Checkpoints, Course
 from chiptune.engines.saol.log import NoteLog
-from chiptune.engines.saol.machine import Machine
+from chiptune.engines.saol.machine import Code, Machine
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.scheduler import Scheduler
+from chiptune.engines.saol.timetable import Agenda, Cue
 from chiptune.engines.saol.worker import interruptibly
 from chiptune.synth.arrays import Audio, peak
 from formats import limits
 from formats.diagnostics import Fault, refusal
+from formats.saol.checker.orchestra import Orchestra
 from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS
 from formats.saol.checker.wiring import FINAL_BUS
 
@@ -23,12 +28,26 @@ _HELD_S, _QUIET_S, _LONGEST_TAIL_S = 2, 1, 10
 _QUIET_LEVEL = 1e-4
 # After a join: when even a note with a written end is let go, and when one that extends is cut.
 _LET_GO_S, _CUT_S = 10, 20
+# A checkpoint is saved after this much work, or if more, after so many times the work of saving.
+_CHECKPOINT_S, _WORK_PER_SAVING = 0.1, 30
+# These never change, so checkpoints share them.
+_FIXED = Program, Orchestra, Machine, Code, Agenda, Cue
 TOO_LONG = f"the score plays for more than the limit of {limits.TUNE_SECONDS // 3600} hours"
 
 
 class Batch(NamedTuple):
     sound: Audio  # (frames, channels), clipped as the standard has it
     levels: Audio  # the peak of each instrument's own output
+
+
+@dataclass(slots=True)
+class _State:
+    """All that changes from batch to batch, which is what a checkpoint holds."""
+
+    scheduler: Scheduler
+    # With no `end`: the cycles at which the score ran out, and at which the last note did.
+    over_at: int | None = None
+    held_since: int | None = None
 
 
 class Run:
@@ -39,34 +58,66 @@ class Run:
         input_sound: Audio,
         *,
         seed: int,
-        audible: Collection[int],
+        audible: Audible,
+        checkpoints: Checkpoints,
+        wanted_cycle: float = 0,
         log: NoteLog | None = None,
         join_cycle: int | None = None,
     ) -> None:
-        """From `join_cycle` on no note starts, and the run ends once all have rung out."""
+        """It starts at `first_cycle`, which is `wanted_cycle` or earlier.
+
+        From `join_cycle` on no note starts, and the run ends once all have rung out.
+        """
         self._join_cycle = join_cycle
         self._program, self._module, self._input = program, machine.module, input_sound
         self._orchestra = program.orchestra
         self._cycles = max(1, _BATCH_FRAMES // self._orchestra.cycle_frames)
         shape = self._cycles * self._orchestra.cycle_frames, self._module.bus_channels
-        try:
-            self._scheduler = Scheduler(program, machine, seed, audible, log, join_cycle)
-            self._scheduler.budget.spend(4 * math.prod(shape))
-        except Fault as fault:
-            raise refusal(fault.code, fault.message, program.paths[0], 1, 1) from None
+        self._audible, self._checkpoints = audible, checkpoints
+        # Only an effect can tell which instruments are heard.
+        self._course = Course((seed, program.variation), audible if self._orchestra.sends else ())
+        self._saves = log is None and join_cycle is None
+        self._work_s = self._saving_s = 0.0
+        if join_cycle is not None:
+            wanted_cycle = min(wanted_cycle, join_cycle - 1)
+        state = None if log else checkpoints.latest(self._course, wanted_cycle)
+        if state is None:
+            try:
+                state = _State(Scheduler(program, machine, seed, log))
+                state.scheduler.budget.spend(4 * math.prod(shape))
+            except Fault as fault:
+                raise refusal(fault.code, fault.message, program.paths[0], 1, 1) from None
+        self._state: _State = state
+        self._scheduler = self._state.scheduler
+        self._scheduler.join_cycle = math.inf if join_cycle is None else join_cycle
+        self.first_cycle: int = self._scheduler.world.cycle
         self._buses = np.zeros(shape, np.float32)
-        # With no `end`: the cycles at which the score ran out, and at which the last note did.
-        self._over_at: int | None = None
-        self._held_since: int | None = None
 
     def batches(self) -> Iterator[Batch]:
         scheduler = self._scheduler
-        interruptibly(scheduler.begin, self._interrupt)
+        if not self.first_cycle:
+            self._follow_mutes()
+            interruptibly(scheduler.begin, self._interrupt)
         if scheduler.timetable.end and self._join_cycle is None:
             while scheduler.world.cycle < scheduler.timetable.stop_cycle():
+                self._save()
                 yield self._batch()
         else:
             yield from self._until_silent()
+
+    def _follow_mutes(self) -> None:
+        cycle = self._scheduler.world.cycle
+        self._scheduler.hear(next(heard for first, heard in self._audible[::-1] if first <= cycle))
+
+    def _save(self) -> None:
+        """Leaves a checkpoint, if one is due."""
+        cycle = self._scheduler.world.cycle
+        if not (self._saves and cycle) or self._checkpoints.has(self._course, cycle):
+            self._work_s = 0.0
+        elif self._work_s >= max(_CHECKPOINT_S, _WORK_PER_SAVING * self._saving_s):
+            started = time.thread_time()
+            self._checkpoints.save(self._course, cycle, self._state, _FIXED, self._work_s)
+            self._work_s, self._saving_s = 0.0, time.thread_time() - started
 
     def _interrupt(self) -> None:
         self._scheduler.world.is_interrupted = 1
@@ -86,7 +137,10 @@ class Run:
             : len(self._buses), : orchestra.input_channels
         ]
         self._channels(INPUT_BUS, len(given))[:, : given.shape[1]] = given
+        self._follow_mutes()
+        started = time.perf_counter()
         interruptibly(lambda: scheduler.run(self._buses, self._cycles), self._interrupt)
+        self._work_s += time.perf_counter() - started
         frames = (scheduler.world.cycle - first_cycle) * orchestra.cycle_frames
         sound = self._channels(FINAL_BUS, frames).copy()
         # Outputs that are finite one by one may still overflow as they add up.
@@ -105,6 +159,8 @@ class Run:
         while quiet_s < _QUIET_S and tail_s < _LONGEST_TAIL_S:
             if world.cycle >= self._scheduler.timetable.stop_cycle():
                 return
+            if not tail_s:
+                self._save()
             first_cycle, batch = world.cycle, self._batch()
             if tail_s:
                 tail_s += len(batch.sound) / orchestra.sample_rate
@@ -112,7 +168,7 @@ class Run:
                 yield batch
                 continue
             else:
-                tail_s = 1e-9 if orchestra.sends and self._held_since is None else math.inf
+                tail_s = 1e-9 if orchestra.sends and self._state.held_since is None else math.inf
                 played = max(0, last_cycle - first_cycle) * orchestra.cycle_frames
                 yield Batch(batch.sound[:played], batch.levels)
                 batch = Batch(batch.sound[played:], batch.levels)
@@ -146,18 +202,20 @@ class Run:
         if not timetable.score_is_over or world.cycle < input_cycles:
             return None
         if timetable.is_empty and not heads:
-            self._held_since = None
+            self._state.held_since = None
             return max(world.last_death_cycle + 1, input_cycles)
         # A note that would outlast the longest tune counts as one with no end.
         horizon = timetable.clock.beat_at(timetable.clock.last_allowed_cycle)
         end_beats = [head.end_beat for head in heads if head.end_beat < horizon]
         if timetable.is_empty and not end_beats:
-            self._held_since = self._held_since or world.cycle
-            return world.cycle if world.cycle >= self._held_since + _HELD_S * rate else None
-        self._held_since = None
-        if self._over_at is None:
-            self._over_at = max(world.cycle, timetable.clock.cycle_of(max(end_beats, default=0)))
-        if world.cycle > self._over_at + limits.SAOL_UNENDED_SECONDS * rate:
+            self._state.held_since = self._state.held_since or world.cycle
+            return world.cycle if world.cycle >= self._state.held_since + _HELD_S * rate else None
+        self._state.held_since = None
+        if self._state.over_at is None:
+            self._state.over_at = max(
+                world.cycle, timetable.clock.cycle_of(max(end_beats, default=0))
+            )
+        if world.cycle > self._state.over_at + limits.SAOL_UNENDED_SECONDS * rate:
             limit = f"the limit of {limits.SAOL_UNENDED_SECONDS} s"
             message = f"notes go on for more than {limit} after the score; give it an 'end' line"
             raise refusal("limit", message, self._program.paths[0], 1, 1)

@@ -11,7 +11,7 @@ from chiptune.engines.saol import tables
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Code, Machine
-from chiptune.engines.saol.memory import Service, Site, World
+from chiptune.engines.saol.memory import Service, Site, World, address_of
 from chiptune.engines.saol.midi import Channel, Midi
 from chiptune.engines.saol.notes import LiveNote, LiveNotes
 from chiptune.engines.saol.program import Program
@@ -29,9 +29,9 @@ class Interrupted(Exception):
 
 
 class Scheduler:
-    """One run of a program. Only the instruments in `audible` are heard. Faults are TuneErrors.
+    """One run of a program. Faults are TuneErrors. No note starts from `join_cycle` on.
 
-    No note starts from `join_cycle` on.
+    Checkpoints copy all that it holds: `snapshot` says what that may be.
     """
 
     def __init__(
@@ -39,28 +39,23 @@ class Scheduler:
         program: Program,
         machine: Machine,
         seed: int,
-        audible: Collection[int],
         log: NoteLog | None,
-        join_cycle: int | None,
     ) -> None:
-        self._join_cycle = math.inf if join_cycle is None else join_cycle
-        self._program, self._machine, self._audible, self._log = program, machine, audible, log
+        self.join_cycle = math.inf
+        self._program, self._machine, self._log = program, machine, log
+        self._audible: Collection[int] = ()
         orchestra = self._orchestra = program.orchestra
         self._ranks = {name: rank for rank, name in enumerate(orchestra.order)}
         self.budget = tables.Budget()
         self.budget.spend(machine.world_size)
-        self._memory = bytearray(machine.world_size)
-        world = self.world = World.from_buffer(self._memory)
-        self._address = ctypes.addressof(world)
+        world = self.world = World.over(bytearray(machine.world_size), machine.world_pointers)
+        self._address = address_of(world)
         self.levels = np.zeros(max(1, len(self._ranks)), np.float32)
-        self._service = Service(self._serve)
-        world.service, world.levels = (
-            ctypes.cast(self._service, ctypes.c_void_p),
-            self.levels.ctypes.data,
-        )
+        world.levels = address_of(self.levels)
+        self._connect()
         world.tuning, world.random = 440, (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
         can_change = not tables.WRITERS.isdisjoint(orchestra.definitions.called)
-        self._tables = tables.Tables(self.budget, program.samples, seed, can_change=can_change)
+        self._tables = tables.Tables(self.budget, program, seed, can_change=can_change)
         self.timetable = Timetable(program.cues, orchestra.control_rate, program.speed)
         # `gettempo` gives the tempo as heard, unless that could come back through `settempo`.
         world.hidden_speed = program.speed if program.sets_tempo else 1.0
@@ -71,6 +66,23 @@ class Scheduler:
         self._starting: list[int] = []
         self._has_begun = self._is_running = False
         self._share_clock()
+
+    def _connect(self) -> None:
+        self._service = Service(self._serve)
+        self.world.service = ctypes.cast(self._service, ctypes.c_void_p)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_service": None}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._connect()
+
+    def hear(self, audible: Collection[int]) -> None:
+        """From now on, only these instruments are heard."""
+        self._audible = audible
+        for note in self.notes.in_order:
+            note.head.gain = note.code.unit.voice in audible
 
     def begin(self) -> None:
         """The `startup` instrument, then the global tables, then the effects."""
@@ -170,7 +182,7 @@ class Scheduler:
                 note.head.dur += (note.head.end_beat - clock.beat) * gained_s
 
     def _dispatch(self, cue: Cue) -> None:
-        if self.world.cycle >= self._join_cycle and cue.starts_note:
+        if self.world.cycle >= self.join_cycle and cue.starts_note:
             return
         line = cue.what
         try:
@@ -282,7 +294,7 @@ class Scheduler:
                     note.set(line.name, value)
         elif (shared := self._orchestra.definitions.globals.get(line.name)) and not shared.is_table:
             ctypes.c_float.from_buffer(
-                self._memory, self._machine.module.globals.slots[line.name].offset
+                self.world.memory, self._machine.module.globals.slots[line.name].offset
             ).value = value
 
     def _score_table(self, line: ScoreLine) -> None:
@@ -350,7 +362,7 @@ class Scheduler:
         if math.isnan(delay) or math.isnan(beats):
             raise Fault("run-time", "the delay or duration of a note is not a number")
         world = self.world
-        if world.cycle >= self._join_cycle:
+        if world.cycle >= self.join_cycle:
             return
         if delay < world.beats_per_cycle:
             code = self._machine.instruments[site.name]

@@ -2,13 +2,13 @@
 
 import ctypes
 import math
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 
 from chiptune.engines.saol import generators, memory
 from chiptune.engines.saol.generators import Wavetable
+from chiptune.engines.saol.program import Program
 from formats import limits
 from formats.diagnostics import Fault, quote
 
@@ -18,6 +18,7 @@ WRITERS = frozenset(
 )
 _REMEMBERED_POINTS = 2**22
 _OVERHEAD_BYTES = 500
+_RECORD_BYTES, _RECORD_POINTERS = ctypes.sizeof(memory.Table), memory.Table.own_pointers()
 
 
 class Budget:
@@ -39,9 +40,9 @@ class Table:
 
     def __init__(self, budget: Budget, origin: str = "") -> None:
         self._budget, self.origin = budget, origin
-        self._record = memory.Table()
+        self._record = memory.Table.over(bytearray(_RECORD_BYTES), _RECORD_POINTERS)
         self._points, self._size = np.zeros(0, np.float32), 0
-        self.address = ctypes.addressof(self._record)
+        self.address = memory.address_of(self._record)
         self.exists = False
 
     def hold(self, wavetable: Wavetable, *, is_shared: bool = False) -> None:
@@ -70,14 +71,17 @@ class Table:
 
 
 class Tables:
-    def __init__(
-        self, budget: Budget, samples: Mapping[str, Wavetable], seed: int, *, can_change: bool
-    ) -> None:
-        self._budget, self._samples, self._can_change = budget, samples, can_change
-        self._random = cache(lambda: np.random.default_rng(seed % 2**64))
+    def __init__(self, budget: Budget, program: Program, seed: int, *, can_change: bool) -> None:
+        self._budget, self._program, self._can_change = budget, program, can_change
+        self._seed = seed
+        self._generator: np.random.Generator | None = None
         self._globals: dict[str, Table] = {}
         self._remembered: dict[tuple[object, ...], Wavetable] = {}
         self._remembered_points = 0
+
+    def _random(self) -> "np.random.Generator":
+        self._generator = self._generator or np.random.default_rng(self._seed % 2**64)
+        return self._generator
 
     def shared(self, name: str) -> Table:
         if name not in self._globals:
@@ -105,13 +109,16 @@ class Tables:
         made = self._remembered.get(key)
         if made is None:
             given = (
-                [*arguments[:1], self._samples[file_name], *arguments[1:]]
+                [*arguments[:1], self._program.samples[file_name], *arguments[1:]]
                 if generator == "sample"
                 else arguments
             )
             made = generators.generate(
                 generator, given, random=self._random, most_points=limits.SAOL_TABLE_POINTS
             )
+            # Only copies are written to, so that checkpoints can share these points.
+            made = made._replace(points=np.ascontiguousarray(made.points, np.float32).view())
+            made.points.flags.writeable = False
             if (
                 is_repeatable
                 and self._remembered_points + len(made.points) + 100 < _REMEMBERED_POINTS

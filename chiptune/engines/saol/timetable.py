@@ -107,6 +107,17 @@ class Clock:
         return self.cycle + int(min(max(cycles, 0), self.last_allowed_cycle)) + 1
 
 
+_Entry = tuple[float, int, Cue]
+
+
+class Agenda(NamedTuple):
+    """The written cues in order, which all copies of a run share. An entry is the beat, the cue's
+    number and the cue. Those of a stream are in the order of the cycles at which they arrive."""
+
+    present: list[_Entry]
+    streamed: list[tuple[int, _Entry]]
+
+
 class Timetable:
     def __init__(self, cues: Sequence[Cue], control_rate: int, speed: float = 1.0) -> None:
         self.clock = Clock(control_rate, speed)
@@ -115,11 +126,13 @@ class Timetable:
             (cue for cue in cues if cue.kind == "end"), key=lambda cue: cue.beat, default=None
         )
         entries = [(single(cue.beat), n, cue) for n, cue in enumerate(cues) if cue.kind != "end"]
-        self._waiting = sorted(entry for entry in entries if not entry[2].arrived_s)
-        self._in_transit = sorted(
-            ((self._arrival(entry[2]), *entry) for entry in entries if entry[2].arrived_s),
-            reverse=True,
+        self._agenda = Agenda(
+            sorted(entry for entry in entries if not entry[2].arrived_s),
+            sorted((self._arrival(entry[2]), entry) for entry in entries if entry[2].arrived_s),
         )
+        # A heap of the first cue that is present, and those that have arrived or were added.
+        self._waiting = self._agenda.present[:1]
+        self._taken = self._arrived = 0
         self._added = self._written = len(cues)
         self.queued_notes = 0
         self._written_left = len(entries)
@@ -130,7 +143,7 @@ class Timetable:
 
     @property
     def is_empty(self) -> bool:
-        return not self._waiting and not self._in_transit
+        return not self._waiting and self._next_arrival() == math.inf
 
     @property
     def score_is_over(self) -> bool:
@@ -146,14 +159,24 @@ class Timetable:
 
     def next_cycle(self) -> float:
         waits = self.clock.cycle_of(self._waiting[0][0]) if self._waiting else math.inf
-        return min(waits, self._in_transit[-1][0] if self._in_transit else math.inf)
+        return min(waits, self._next_arrival())
+
+    def _next_arrival(self) -> float:
+        streamed = self._agenda.streamed
+        return streamed[self._arrived][0] if self._arrived < len(streamed) else math.inf
 
     def due(self, cycle: int) -> list[Cue]:
-        while self._in_transit and self._in_transit[-1][0] <= cycle:
-            heapq.heappush(self._waiting, self._in_transit.pop()[1:])
+        present, streamed = self._agenda
+        while self._next_arrival() <= cycle:
+            heapq.heappush(self._waiting, streamed[self._arrived][1])
+            self._arrived += 1
         beat, cues = self.clock.beat_at(cycle), []
         while self._waiting and self._waiting[0][0] <= beat:
             _, number, cue = heapq.heappop(self._waiting)
+            if number < self._written and not cue.arrived_s:
+                self._taken += 1
+                if self._taken < len(present):
+                    heapq.heappush(self._waiting, present[self._taken])
             self._written_left -= number < self._written
             self.queued_notes -= number >= self._written
             cues.append(cue)

@@ -16,7 +16,10 @@ def varied_program(program: Program, tempo: float, transpose: float) -> Program:
     if transpose:
         if reason := _why_not_transposed(program, transpose):
             raise OptionError(f"this piece cannot be transposed: {reason}")
-        program = program._replace(cues=[_moved(cue, int(transpose)) for cue in program.cues])
+        program = program._replace(
+            cues=[_moved(cue, int(transpose)) for cue in program.cues],
+            transposed=program.transposed + int(transpose),
+        )
     return program._replace(speed=program.speed * tempo)
 
 

@@ -9,6 +9,7 @@ from functools import partial
 
 from chiptune.engines.base import Block, Engine
 from chiptune.options import Options
+from chiptune.playback.choices import Choices
 from chiptune.playback.track import KEPT_BYTES, Needs, Normalizer, Track
 from chiptune.rendering import Rendering
 
@@ -76,6 +77,7 @@ class Take:
     def __init__(self, rendering: Rendering, previous: "Take | None") -> None:
         self.rendering = rendering
         self._runs: deque[_Run] = deque(maxlen=_MOST_RUNS)
+        self._choices, self._choosing = Choices(), threading.Lock()
         self._normalizer: Normalizer
         if previous and rendering.divisor is None:
             # An edit is heard before its peak is sought, at the level of the version before.
@@ -104,10 +106,16 @@ class Take:
         voices = None if is_whole or rendering.has_stems else tuple(heard)
         run = next((r for r in [*self._runs] if r.voices == voices and r.reaches(frame)), None)
         if run is None:
-            if voices is not None:
-                rendering = rendering.with_options(rendering.options._replace(voices=voices))
+            if not rendering.has_stems:
+                with self._choosing:
+                    mutes = self._choices.choose(frame / rendering.rate, heard)
+                if voices is not None or len(mutes) > 1:
+                    options = rendering.options._replace(voices=voices)
+                    rendering = rendering.with_options(options, mutes)
             self._runs.appendleft(run := _Run(rendering, self._normalizer, frame))
         blocks = run.read(frame, frames)
+        with self._choosing:
+            self._choices.reach((frame + frames) / rendering.rate)
         if is_whole or not rendering.has_stems:
             return blocks
         return [block._replace(mix=block.stems[heard].sum(axis=0)) for block in blocks]
