@@ -69,6 +69,8 @@ class PhraseReader:
                 return model.Command(form, values(arguments), text(name), **at)
             case "output" | "return" | "spatialize" | "extend" | "turnoff", arguments:
                 return model.Command(form, values(arguments), **at)
+            case "sbsynth", note, buses, midi:
+                return model.BankSynth(values(note), texts(buses), values(midi), **at)
             case "table", name, generator, arguments:
                 return model.Table(text(name), text(generator), values(arguments), **at)
             case "tablemap", name, tables:
@@ -112,6 +114,9 @@ class PhraseReader:
         if value > _LARGEST_INTEGER:
             message = f"{quote(self._text(index))} is too large; the most is {_LARGEST_INTEGER}"
             raise TokenFault(self._start + index, "bad-value", message)
+        if not value.is_integer():
+            message = f"expected a whole number, but found {quote(self._text(index))}"
+            raise TokenFault(self._start + index, "syntax", message)
         return int(value)
 
     def _integers(self, indexes: Sequence[int]) -> tuple[int, ...]:

@@ -1,21 +1,24 @@
 """Text to a `model.Orchestra`: nests the phrases into blocks, and goes on after an error."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 from formats import limits
-from formats.diagnostics import Report, quote, refusal
+from formats.diagnostics import Report, own_line, quote, refusal
 from formats.foreign import foreign_text
 from formats.saol import grammar, lexer, model, prose
 from formats.saol.expressions import TokenFault, too_deep
 from formats.saol.grammar import SHAPES, Mismatch
 from formats.saol.phrases import PhraseReader
+from formats.saol.preprocessor.includes import Includes
+from formats.saol.preprocessor.lines import Word, has_directives
 from formats.source import Source
 
 # Past this many, errors are mostly the echoes of earlier ones.
 _MOST_ERRORS = 100
-_NO_BANKS = "sample banks inside orchestras are not supported"
 
 _KIND_SHAPES = {
     "name": grammar.NAME,
@@ -42,10 +45,13 @@ _STATEMENTS = (
     "return",
 )
 
-# As far as a phrase can reach. A `send` holds two more semicolons, and a template four more braces.
+# As far as a phrase can reach. A `send` or an `sbsynth` holds two more semicolons, and a template
+# four more braces.
 _REACH = re.compile(
-    f"{SHAPES['send']}(?:[^;{{}}]*;?){{3}}|{SHAPES['template']}(?:[^;{{}}]*[{{}}]?){{5}}|[^;{{}}]*.?"
+    f"[{SHAPES['send']}{SHAPES['sbsynth']}](?:[^;{{}}]*;?){{3}}"
+    f"|{SHAPES['template']}(?:[^;{{}}]*[{{}}]?){{5}}|[^;{{}}]*.?"
 )
+_UP_TO_SEMICOLON = re.compile(r"\([^;{}]*;")
 _DEFINITION_START = re.compile(
     f"[{''.join(SHAPES[word] for word in grammar.OPCODE_KINDS)}][{grammar.NAMES}]\\("
     f"|{SHAPES['global']}{{|{SHAPES['template']}<"
@@ -53,20 +59,36 @@ _DEFINITION_START = re.compile(
 )
 
 
-def read_orchestra(source: Source, report: Report) -> model.Orchestra:
-    """Raises TuneError only for a file that is no orchestra; other faults go to `report`.
+def read_orchestra(
+    source: Source, report: Report, includes: Includes | None = None
+) -> model.Orchestra:
+    """Raises TuneError only for a file that is no orchestra, or a fault of preprocessing.
 
-    A phrase that cannot be read is left out of the result.
+    Other faults go to `report`, and a phrase that cannot be read is left out of the result.
     """
     if kind := foreign_text(source.lines):
         raise refusal("not-a-tune", f"this is {kind}, not a tune", source.path, 1, 1)
-    tokens = lexer.tokens(
-        "\n".join(prose.without_prose(source.lines, prose.ORCHESTRA_CODE, report))
-    )
+    lines = prose.without_prose(source.lines, prose.ORCHESTRA_CODE, report)
+    if has_directives(lines):
+        from formats.saol.preprocessor.directives import preprocessed
+
+        tokens = _tokens_of(preprocessed(source, lines, report, includes or Includes(source)))
+    else:
+        tokens = lexer.tokens("\n".join(lines))
     if not any(token.text in _DEFINITIONS for token in tokens):
         message = "this is not a SAOL orchestra: it has no 'instr', 'global', opcode or template"
         raise refusal("not-a-tune", message, source.path, 1, 1)
     return _Reader(tokens, report).read()
+
+
+def _tokens_of(words: Sequence[Word]) -> list[lexer.Token]:
+    """A word of C may be several of SAOL, as `>>` is."""
+    parts = cache(lexer.tokens)
+    return [
+        lexer.Token(part.kind, part.text, word.line, word.column + part.column - 1)
+        for word in words
+        for part in parts(word.text)
+    ]
 
 
 def parse(text: str) -> model.Orchestra:
@@ -116,7 +138,9 @@ class _Reader:
 
     def read(self) -> model.Orchestra:
         while self._at < self._count and self._errors < _MOST_ERRORS:
-            if self._blocks and self._shape[self._at] == "}":
+            if self._shape[self._at] == ";":
+                self._skip_semicolons()
+            elif self._blocks and self._shape[self._at] == "}":
                 self._at += 1
                 self._close()
             elif self._blocks and _DEFINITION_START.match(self._shape, self._at):
@@ -129,6 +153,11 @@ class _Reader:
             self._abandon_blocks()
         return tuple(self._definitions)
 
+    def _skip_semicolons(self) -> None:
+        """Macros leave stray ones, which sfront allows."""
+        while self._shape[self._at] == ";":
+            self._at += 1
+
     def _form(self) -> str:
         """What the next phrase must be, by its first word."""
         word = self._tokens[self._at].text
@@ -136,9 +165,16 @@ class _Reader:
             return _DEFINITIONS.get(word, "")
         if word in _STATEMENTS:
             return word
+        if word == "sbsynth" and self._has_inner_semicolon():
+            return word
         if word == "table" and self._shape[self._at + 2 : self._at + 3] == "(":
             return "table"
         return _DECLARATIONS.get(word) or _GLOBAL_ONLY.get(word) or "assign"
+
+    def _has_inner_semicolon(self) -> bool:
+        """`sbsynth` is not reserved. Only the statement has a semicolon between its brackets."""
+        before = _UP_TO_SEMICOLON.match(self._shape, self._at + 1)
+        return before is not None and before[0].count("(") > before[0].count(")")
 
     def _phrase(self, form: str, head: model.If | None = None) -> None:
         start = self._at
@@ -161,7 +197,7 @@ class _Reader:
                 nodes = []
             if self._shape[self._at - 1] == "{":
                 self._open(form, nodes[0] if nodes else head)
-            elif form in _STATEMENTS or form == "assign":
+            elif form in (*_STATEMENTS, "assign", "sbsynth"):
                 self._blocks[-1].body += nodes
             else:
                 self._blocks[-1].declarations += nodes
@@ -190,6 +226,7 @@ class _Reader:
     def _close(self) -> None:
         block = self._blocks.pop()
         node = block.head and block.closed()
+        self._skip_semicolons()
         if block.form == "if" and self._tokens[self._at].text == "else":
             self._phrase("else", node)
         elif node:
@@ -197,7 +234,7 @@ class _Reader:
 
     def _abandon_blocks(self) -> None:
         opening = self._tokens[self._blocks[-1].opening]
-        self._add("syntax", f"the '{{' of line {opening.line} has no '}}'", self._at)
+        self._add("syntax", f"the '{{' of line {own_line(opening.line)} has no '}}'", self._at)
         while self._blocks:
             self._close()
 
@@ -221,9 +258,7 @@ class _Reader:
         index, expected = mismatch.index, mismatch.expected
         first, text = self._tokens[self._at].text, self._tokens[index].text
         if text == "sasbf" and self._shape[index + 1] == "(":
-            return "unsupported", _NO_BANKS, index
-        if first == "sbsynth" and text == ";":
-            return "unsupported", _NO_BANKS, self._at
+            return "unsupported", "'sasbf' is not supported; 'sbsynth' plays sample banks", index
         if first == "inputmod" and text == ";":
             return "unsupported", "the draft's 'inputmod' is not in the standard", self._at
         if self._is_decimal_comma(index):

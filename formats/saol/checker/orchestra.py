@@ -10,7 +10,7 @@ from formats.saol import core, model
 from formats.saol.checker.context import TOO_MANY_NODES, CheckError, Context, Definitions, TooLarge
 from formats.saol.checker.declarations import refuse_built_in
 from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS, running_order
-from formats.saol.checker.statements import Body
+from formats.saol.checker.statements import Body, every_statement
 from formats.saol.checker.templates import instruments_of
 from formats.saol.checker.wiring import Wiring
 from formats.saol.tree import RATE_OF_KIND, Rate, Scope, Statement, Unit, Variable
@@ -57,10 +57,6 @@ class Orchestra:
 
     def _define(self, elements: model.Orchestra) -> None:
         blocks = [element for element in elements if isinstance(element, model.Global)]
-        for block in blocks[1:]:
-            CheckError("redefined", "an orchestra has only one global block", block).tell(
-                self._report
-            )
         self._global = [statement for block in blocks for statement in block.statements]
         instruments, opcodes = self.definitions.instruments, self.definitions.opcodes
         for element in elements:
@@ -115,6 +111,10 @@ class Orchestra:
         routes, self.sends = self._of_type(model.Route), self._of_type(model.Send)
         sequences = self._of_type(model.Sequence)
         definitions.buses = {OUTPUT_BUS, *(bus for send in self.sends for bus, _ in send.buses)}
+        # Found ahead, since they give their buses a width.
+        bodies = (d.body for d in (*definitions.instruments.values(), *definitions.opcodes.values()))
+        statements = (node for body in bodies for node in every_statement(body))
+        definitions.bank_synths = [node for node in statements if isinstance(node, model.BankSynth)]
         if not self._names_are_known(routes, sequences):
             return
         self.order = running_order([*definitions.instruments], sequences, routes, self.sends)
@@ -179,11 +179,11 @@ class Orchestra:
                     width = context.width(node.width, node)
                     body.add(Variable(node.name, RATE_OF_KIND[node.kind], width, "global"), node)
         statements, tables = [], self._of_type(model.Table)
-        lines = {table.name: table.line for table in tables}
+        turns = {table.name: turn for turn, table in enumerate(tables)}
 
         def needs_later_table(table: model.Table) -> bool:
             names = (part.name for part in table.arguments if isinstance(part, model.Name))
-            return any(lines.get(name, 0) > table.line for name in names)
+            return any(turns.get(name, 0) > turns[table.name] for name in names)
 
         for table in sorted(tables, key=needs_later_table):
             with self._reporting():
