@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from chiptune.engines.base import Engine, Note, NoteInFile, Synthesis, code_columns, inapplicable
 from chiptune.engines.form import Form
+from chiptune.engines.saol.checkpoints import Checkpoints
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.log import report_unanswered, written_course
@@ -137,8 +138,9 @@ class SaolEngine(Engine):
         orchestra = program.orchestra
         self.sample_rate, self.channels = orchestra.sample_rate, orchestra.channels
         self.voices = len(orchestra.definitions.instruments)
-        # Empty until it is compiled. The engine's variations share the list.
+        # Empty until it is compiled. The engine's variations share both.
         self._compiled: list[Machine] = []
+        self._checkpoints = Checkpoints()
         self._follow(program)
 
     def _follow(self, program: Program) -> None:
@@ -217,7 +219,7 @@ class SaolEngine(Engine):
         return interruptibly(lambda: with_deep_stack(compile))
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:
-        performance = SaolPerformance(self.program, self._machine, self._native_frames, synthesis)
+        performance = SaolPerformance(self.program, self._machine, self._native_frames, self._checkpoints, synthesis)
         # `settempo` may yet bring the end near, which only a run can tell.
         performance.too_long = None if self.program.sets_tempo else self.too_long
         return performance
