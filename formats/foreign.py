@@ -18,7 +18,7 @@ _ARCHIVES = (
     (rb"BZh[1-9]1AY&SY", "a bzip2 archive"),
 )
 _SIGNATURES = (
-    (_BANK, "a sample bank (give it --with a MIDI song; in an orchestra it is not supported)"),
+    (_BANK, "a sample bank (give it --with a MIDI song or an orchestra)"),
     (rb"(RIFF|RIFX|RF64)....WAVE", "a WAV audio file"),
     (rb"FORM....AIF", "an AIFF audio file"),
     (rb"fLaC", "a FLAC audio file"),

@@ -154,7 +154,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--system-bank",
         action="store_true",
-        help="play MIDI through this system's General MIDI bank",
+        help="play MIDI or sbsynth through this system's General MIDI bank",
     )
     add(
         "--format",

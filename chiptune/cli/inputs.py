@@ -7,7 +7,7 @@ from pathlib import Path
 from chiptune import system_bank
 from chiptune.auditioning import Audition
 from chiptune.cli.arguments import load_options
-from chiptune.convert.pieces import HasBanks
+from chiptune.convert.pieces import HasBanks, HasOrchestra
 from chiptune.engines.base import Engine
 from chiptune.engines.form import section_of
 from chiptune.errors import OptionError
@@ -15,7 +15,7 @@ from chiptune.loading import format_of, load_engine, preset_engine
 from chiptune.options import LoadOptions, Options, RenderOptions
 from chiptune.rendering import Rendering
 from chiptune.synth.arrays import nearest_frame
-from formats.diagnostics import Diagnostic, counted
+from formats.diagnostics import Diagnostic, TuneError, counted
 from formats.source import Source
 
 
@@ -44,7 +44,7 @@ def engine_of(
         from chiptune.engines.ct.engine import audition
 
         return audition(None, *args.audition)
-    sources = [*sources, *map(Source.read, system_banks(sources[0], args))]
+    sources = [*sources, *map(Source.read, system_banks(sources, args))]
     engine = load_engine(sources, load_options(args)._replace(strict=strict and args.strict))
     if args.instrument:
         note: Audition = args.audition
@@ -52,18 +52,22 @@ def engine_of(
     return section_of(engine, args.section) if args.section else engine
 
 
-def system_banks(main: Source, args: argparse.Namespace) -> list[str]:
+def system_banks(sources: Sequence[Source], args: argparse.Namespace) -> list[str]:
     """The path of the system's bank, if it was asked for and this piece can use it."""
-    is_wanted = args.system_bank and _takes_banks(main, args.format)
+    is_wanted = args.system_bank and _takes_banks(sources, args.format)
     return [str(system_bank.find())] if is_wanted else []
 
 
-def _takes_banks(source: Source, format: str | None) -> bool:
-    format = format_of(source, format)
-    if format == "bitstream":
-        # Only its contents tell whether it is a song or an orchestra.
-        return isinstance(load_engine([source], LoadOptions(format)), HasBanks)
-    return format == "midi"
+def _takes_banks(sources: Sequence[Source], format: str | None) -> bool:
+    format = format_of(sources[0], format)
+    if format not in ("bitstream", "saol"):
+        return format == "midi"
+    # Only its contents tell whether it is a song, or an orchestra that plays banks.
+    try:
+        engine = load_engine(sources, LoadOptions(format))
+    except TuneError as error:
+        return any(found.code == "missing-bank" for found in error.diagnostics)
+    return not isinstance(engine, HasOrchestra) or engine.program.banks is not None
 
 
 def warnings_to_show(engine: Engine, args: argparse.Namespace) -> tuple[Diagnostic, ...]:
@@ -80,9 +84,13 @@ def notices(rendering: Rendering, args: argparse.Namespace) -> list[str]:
         found.append("--loops changes nothing, as this tune has no endless part")
     banks = rendering.engine.banks if isinstance(rendering.engine, HasBanks) else ()
     if args.system_bank and not banks:
-        found.append("--system-bank changes nothing, as this tune is not a MIDI song")
+        found.append(
+            "--system-bank changes nothing, as this tune is not a MIDI song and has no sbsynth"
+        )
     if args.dry and not banks:
         found.append("--dry changes nothing, as this tune is not played through a sample bank")
+    elif args.dry and isinstance(rendering.engine, HasOrchestra):
+        found.append("--dry changes nothing, as an orchestra has its own effects")
     if args.end is not None and end_frame is not None:
         if rendering.fade_frames and end_frame <= rendering.fade_frames.start:
             found.append("--fade changes nothing, as --end comes before the tune's own end")

@@ -25,7 +25,7 @@ def studio(args: argparse.Namespace) -> int:
 
     paths = [*args.files, *args.companions]
     if args.system_bank:
-        paths += inputs.system_banks(Source.read(paths[0]), args)
+        paths += inputs.system_banks([*map(Source.read, paths)], args)
     workspace = Workspace(paths, arguments.load_options(args), arguments.render_options(args))
     server = studio_server(workspace, args.port)
     print(server.address, flush=True)

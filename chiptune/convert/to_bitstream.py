@@ -49,8 +49,9 @@ def _stream(engine: Engine) -> model.Stream:
     elif isinstance(engine, HasMidiFiles):
         songs = tuple(model.MidiFile(standard_bytes(file)) for file in engine.midi_files)
         if isinstance(engine, HasOrchestra):
-            return model.Stream(with_deep_stack(lambda: tuple(_piece_chunks(engine, songs))))
-        stream = model.Stream(songs)
+            stream = model.Stream(with_deep_stack(lambda: tuple(_piece_chunks(engine, songs))))
+        else:
+            stream = model.Stream(songs)
     else:
         raise OptionError(
             f"a .mp4 stream holds SAOL or MIDI, not the {engine.format} format;"

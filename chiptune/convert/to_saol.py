@@ -9,6 +9,8 @@ from chiptune.convert import Packed
 from chiptune.convert.pieces import HasMidiFiles, HasOrchestra, HasStream, refuse_derived
 from chiptune.engines.base import Engine
 from chiptune.engines.bitstream.arrivals import dispatched
+from chiptune.engines.saol import banks
+from chiptune.engines.saol.files import bank_beside
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.worker import with_deep_stack
 from chiptune.errors import OptionError
@@ -72,18 +74,37 @@ def _packed(engine: HasOrchestra, path: Path) -> Packed:
     else:
         _refuse_stray_song(path)
     files |= {path.with_name(names[name]): _wav(table) for name, table in samples.items()}
+    files |= _banks(engine, path)
     if retuned := sum(map(_is_retuned, samples.values())):
         report.append(f"the base frequency of {counted(retuned, 'sample')} moves to a MIDI key")
     return Packed(files, report)
 
 
+def _banks(engine: HasOrchestra, path: Path) -> dict[Path, bytes]:
+    """Under the names by which the orchestra finds them."""
+    files = {}
+    for number, bank in enumerate(engine.program.banks.banks if engine.program.banks else ()):
+        data, suffix = bank.data, bank.source.suffix
+        if suffix not in banks.SUFFIXES:
+            suffix = ".dls" if data[8:12] == b"DLS " else ".sf2"
+        own = path.with_name(banks.stem_of(path.stem, number) + suffix)
+        if (stray := bank_beside(path, number)) and stray.suffix.lower() != suffix:
+            raise _stray(stray, path)
+        files[stray or own] = data
+    return files
+
+
 def _refuse_stray_song(path: Path) -> None:
     for stray in map(path.with_suffix, (".mid", ".MID")):
         if stray.is_file():
-            raise OptionError(
-                f"{quote(stray.name)} is no part of this piece, but would be played with"
-                f" {quote(path.name)}; move it, or choose another name"
-            )
+            raise _stray(stray, path)
+
+
+def _stray(stray: Path, path: Path) -> OptionError:
+    return OptionError(
+        f"{quote(stray.name)} is no part of this piece, but would be played with"
+        f" {quote(path.name)}; move it, or choose another name"
+    )
 
 
 def _score_and_song(engine: HasOrchestra) -> tuple[list[model.ScoreLine], bytes, list[str]]:

@@ -131,7 +131,7 @@ class SaolAnalysis(GlossedAnalysis):
                 return ChainMap(piece.variables, piece.tables, names.STANDARD_NAMES, piece.opcodes)
             case "statement" | "value":
                 own = self._locals(place.part), names.STANDARD_NAMES, piece.opcodes
-                return ChainMap(*own, names.PRINTF if place.role == "statement" else {})
+                return ChainMap(*own, names.OPEN_STATEMENTS if place.role == "statement" else {})
             case "import":
                 return ChainMap(piece.variables, piece.tables)
             case "instrument":

@@ -23,7 +23,8 @@ def _keywords(table: Mapping[str, tuple[str, str]]) -> Glosses:
 
 KEYWORDS = _keywords(texts.KEYWORD_HELP)
 DIRECTIVE = Gloss("keyword", texts.DIRECTIVE_HELP)
-PRINTF = _keywords({"printf": texts.PRINTF_HELP})
+# An orchestra may give these names a meaning of its own.
+OPEN_STATEMENTS = _keywords({"printf": texts.PRINTF_HELP, "sbsynth": texts.SBSYNTH_HELP})
 MIDI_TAGS = _keywords({"preset": texts.PRESET_HELP, "channel": texts.CHANNEL_HELP})
 SCORE_COMMANDS = _keywords(texts.SCORE_HELP)
 DESTROY = _keywords(texts.DESTROY_HELP)

@@ -95,7 +95,10 @@ class Outline:
         self._has_brackets |= text == "("
         self._brackets = max(0, self._brackets + (text in ("(", "[")) - (text in (")", "]")))
         self._braces += (text == "{") - (text == "}")
-        if text == ";" and self._keyword == "send" and self._brackets and self._semicolons < 2:
+        if text == "sbsynth" and self._length == 1 and not self._keyword:
+            self._keyword = text
+        has_lists = self._keyword in ("send", "sbsynth")
+        if text == ";" and has_lists and self._brackets and self._semicolons < 2:
             self._semicolons += 1
         elif text in (";", "}") or (text == "{" and self._has_body):
             self._start_phrase("")
@@ -131,6 +134,8 @@ class Outline:
                 return "bus"
             if keyword == "send" and self._semicolons != 1:
                 return "bus" if self._semicolons else "instrument"
+            if keyword == "sbsynth" and self._semicolons == 1:
+                return "bus"
             if keyword in ("route", "sequence"):
                 return "instrument"
         return "value"

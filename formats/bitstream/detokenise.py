@@ -33,7 +33,11 @@ class Detokeniser:
         found = [token for chunk in chunks for token in chunk.tokens]
         for token in found:
             self._offsets.line_at(token.offset)
-        return with_sample_arguments(parse("\n".join(map(self._text, found))), self._as_string)
+        texts = [*map(self._text, found)]
+        for index in tokens.heads_of_lists(texts):
+            if found[index].code == tokens.SBSYNTH:
+                texts[index] = "sbsynth"
+        return with_sample_arguments(parse("\n".join(texts)), self._as_string)
 
     def _text(self, token: model.Token) -> str:
         if token.code == tokens.SYMBOL:

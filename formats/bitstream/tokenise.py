@@ -42,7 +42,13 @@ class Tokeniser:
 
     def orchestra(self, orchestra: saol.Orchestra) -> model.Orchestra:
         words = lexer.tokens(orchestra_text(_standard(orchestra)))
-        found = [self._token(word) for word in words]
+        heads = tokens.heads_of_lists(word.text for word in words)
+        found = [
+            model.Token(tokens.SBSYNTH)
+            if word.text == "sbsynth" and n in heads
+            else self._token(word)
+            for n, word in enumerate(words)
+        ]
         for index, word in enumerate(words):
             if word.text == "buzz" and words[index + 1].text == ",":
                 found[index] = model.Token(tokens.GENERATORS["buzz"])

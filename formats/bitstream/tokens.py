@@ -1,5 +1,7 @@
 """The token table of the final standard: the byte that stands for each word and mark of SAOL."""
 
+from collections.abc import Iterable
+
 SYMBOL, NUMBER, INTEGER, STRING, SMALL_INTEGER, END = 0xF0, 0xF1, 0xF2, 0xF3, 0xF4, 0xFF
 OPERAND_BITS = {SYMBOL: 16, INTEGER: 32, SMALL_INTEGER: 8}
 
@@ -33,3 +35,17 @@ TEXTS = {code: text for first, row in _ROWS.items() for code, text in enumerate(
 # `buzz` has two tokens. Here it has the opcode's, and in `GENERATORS` the generator's.
 CODES = {text: code for code, text in TEXTS.items()}
 GENERATORS = {TEXTS[code]: code for code in range(CODES["sample"], CODES["destroy"])}
+# The draft's statement has the token that the final standard gave to `sasbf`.
+SBSYNTH = CODES["sasbf"]
+
+
+def heads_of_lists(texts: Iterable[str]) -> set[int]:
+    """The indexes of the words with a ';' between their brackets, as `send` and `sbsynth` have."""
+    heads, depth, head = set(), 0, -1
+    for index, text in enumerate(texts):
+        if text == "(" and not depth:
+            head = index - 1
+        elif text == ";" and depth:
+            heads.add(head)
+        depth = max(0, depth + (text == "(") - (text == ")"))
+    return heads

@@ -202,7 +202,7 @@ KEYWORD_HELP = {
         "Adds sound to the orchestra's output, placed around the listener.",
     ),
     "return": ("return(value, ...);", "Leaves an opcode with these values."),
-    "sasbf": ("sasbf(key, velocity, ...)", "A note from a sample bank. ctplay does not play it."),
+    "sasbf": ("sasbf(key, velocity, ...)", "Not supported; sbsynth plays sample banks."),
 }
 SCORE_HELP = {
     "control": (
@@ -215,6 +215,10 @@ SCORE_HELP = {
 }
 DESTROY_HELP = {"destroy": ("time table name destroy", "Removes a global table.")}
 DIRECTIVE_HELP = "A line for the C preprocessor, as in sfront."
+SBSYNTH_HELP = (
+    "sbsynth(bank, key, velocity; stereo_bus, reverb_bus, chorus_bus; midi_bank, channel, preset);",
+    "Plays a note from a sample bank. The last two buses and the last three values are optional.",
+)
 PRINTF_HELP = ('printf("format", value, ...);', "Prints text while the piece plays, as in sfront.")
 PRESET_HELP = ("preset number ...", "The MIDI programs that choose this instrument.")
 CHANNEL_HELP = (

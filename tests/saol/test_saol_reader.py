@@ -176,7 +176,6 @@ def test_nesting_has_a_limit(before, inside, after, end):
         ("if (x) y = 1; else { y = 2; }", "syntax", 8, "braces"),
         ("if (x) {} else if (y) {} else {}", "syntax", 16, "braces"),
         ("/* why */ x = 1;", "syntax", 1, "starts with //"),
-        ("sbsynth(1, 2; a; 3);", "unsupported", 1, "sample banks"),
         ("x = sasbf(1, 2);", "unsupported", 5, "sample banks"),
     ],
     ids=lambda value: str(value)[:20],

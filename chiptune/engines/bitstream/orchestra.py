@@ -6,6 +6,7 @@ from typing import Self
 
 from chiptune.engines.base import Block, Note, Performance, Synthesis
 from chiptune.engines.bitstream.arrivals import end_beat
+from chiptune.engines.saol import banks
 from chiptune.engines.saol.engine import SaolEngine
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.log import report_unanswered
@@ -23,9 +24,9 @@ from formats.source import Source
 
 
 def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "OrchestraStream":
-    if sources[1:]:
-        message = "a stream with an orchestra is whole, and takes no companion"
-        raise refusal("not-a-tune", message, sources[1].path)
+    if other := next((source for source in sources[1:] if not banks.claims(source)), None):
+        message = "a stream with an orchestra is whole, and takes no companion but sample banks"
+        raise refusal("not-a-tune", message, other.path)
     path = sources[0].path
     offsets, report = OffsetMap(path), Report(path)
     with offsets.errors_in_bytes():
@@ -37,14 +38,20 @@ def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "Orchestr
         orchestra.check_score(document.score, report)
         samples = _wavetables(detokeniser.samples, orchestra.sample_rate, report)
         cues = _cues(stream, score, orchestra.control_rate, report)
+        # As the draft numbers them, a bank of the player's comes before the stream's own.
+        given = [(source, 0) for source in sources[1:]]
+        for bank in stream.of_type(model.Bank):
+            if orchestra.definitions.bank_synths:
+                given.append((Source(bank.data, path), bank.offset))
+            else:
+                message = "this bank is not heard: the orchestra has no 'sbsynth' statement"
+                report.add("unused", message, offset=bank.offset)
+        played = banks.banks_for(orchestra, given, report)
         report.raise_errors()
         if not cues:
             report.add("no-notes", "the stream has an orchestra, but no score or MIDI", offset=0)
         report_unanswered(orchestra, cues, report, offset=0)
-        for bank in stream.of_type(model.Bank):
-            message = "this bank is not heard: sample banks inside orchestras are not supported"
-            report.add("unused", message, offset=bank.offset)
-        program = Program(orchestra, cues, samples, (), [report])
+        program = Program(orchestra, cues, samples, (), [report], played)
         engine = OrchestraStream(program, document, sources, [report])
     engine.stream, engine.offsets = stream, offsets
     engine.diagnostics = offsets.in_bytes(engine.diagnostics)

@@ -17,7 +17,16 @@ _FLUSH_DENORMALS = 0x8040
 def functions(module: Module) -> str:
     """`run(world)`, and the small functions that it applies to each note."""
     cycle_s = literal(1 / module.orchestra.control_rate)
-    return _release(cycle_s) + _passes() + _retire(cycle_s) + _cycles(module) + _run(module)
+    texts = [_release(cycle_s), _passes(), _retire(cycle_s, module), _cycles(module), _run(module)]
+    if _plays_banks(module):
+        from chiptune.engines.saol import bank_code
+
+        texts.append(bank_code.functions(module))
+    return "".join(texts)
+
+
+def _plays_banks(module: Module) -> bool:
+    return bool(module.orchestra.definitions.bank_synths)
 
 
 def _of_note(name: str) -> Function:
@@ -54,7 +63,7 @@ def _passes() -> str:
     return "".join(texts)
 
 
-def _retire(cycle_s: str) -> str:
+def _retire(cycle_s: str, module: Module) -> str:
     """At a cycle's end: a released note dies, unless it has extended itself by a cycle or more."""
     f = _of_note("retire")
     with f.when(f.value(f"fcmp one float {f.get('note.released')}, 0.0")):
@@ -63,6 +72,10 @@ def _retire(cycle_s: str) -> str:
         with f.when(is_extended), f.unless(is_off):
             f.set("note.released", "0.0")
             f.leave()
+        if _plays_banks(module):
+            from chiptune.engines.saol.bank_code import ring_on
+
+            ring_on(f)
         f.set("note.is_dead", 1)
         f.set("world.dead_notes", f.value(f"add i64 {f.get('world.dead_notes')}, 1"))
         f.set("world.last_death_cycle", f.get("world.cycle"))
@@ -103,7 +116,10 @@ def _cycles(module: Module) -> str:
             into_buses,
             f"[{module.orchestra.cycle_frames * module.bus_channels} x float]",
         )
-        for step in ("release", "control_pass", "audio_pass", "retire"):
+        steps = ["release", "control_pass", "audio_pass", "retire"]
+        if _plays_banks(module):
+            steps.insert(steps.index("audio_pass"), "bank_cycle")
+        for step in steps:
             with _each_note(f) as note:
                 f.do(f"call void @{step}(ptr %world, ptr {note}, ptr {frames})")
                 if step.endswith("pass"):

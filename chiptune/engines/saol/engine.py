@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from chiptune.engines.base import Engine, Note, NoteInFile, Synthesis, code_columns, inapplicable
 from chiptune.engines.form import Form
+from chiptune.engines.saol.banks import banks_for
 from chiptune.engines.saol.checkpoints import Checkpoints
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
@@ -82,6 +83,9 @@ def _loaded(sources: Sequence[Source]) -> Engine:
         (max(s.rate for s in inputs), sum(s.samples.shape[1] for s in inputs)) if inputs else None
     )
     orchestra = orchestra or Orchestra(elements, reports[files.orchestra], layout)
+    if orchestra.definitions.bank_synths:
+        files.find_banks()
+    banks = banks_for(orchestra, [(source, 0) for source in files.banks], reports[files.orchestra])
 
     cues: list[Cue] = []
     songs = {source: read_file(source.data, reports[source]) for source in files.songs}
@@ -97,7 +101,7 @@ def _loaded(sources: Sequence[Source]) -> Engine:
             "no-notes", "the orchestra has no score; give a .sasl or .mid file with --with", 1
         )
     report_unanswered(orchestra, cues, reports[files.orchestra], line=1)
-    program = Program(orchestra, cues, samples, inputs, [*reports.values()])
+    program = Program(orchestra, cues, samples, inputs, [*reports.values()], banks)
     document = model.Document(elements, tuple(line for score in scores.values() for line in score))
     engine = SaolEngine(program, document, files.with_included(), [*reports.values()])
     engine.texts = [files.orchestra, *files.scores]
@@ -137,6 +141,7 @@ class SaolEngine(Engine):
         self.inapplicable_options = inapplicable(self.format, "compat", "smooth")
         orchestra = program.orchestra
         self.sample_rate, self.channels = orchestra.sample_rate, orchestra.channels
+        self.banks = program.banks.banks if program.banks else ()
         self.voices = len(orchestra.definitions.instruments)
         # Empty until it is compiled. The engine's variations share both.
         self._compiled: list[Machine] = []
@@ -219,7 +224,9 @@ class SaolEngine(Engine):
         return interruptibly(lambda: with_deep_stack(compile))
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:
-        performance = SaolPerformance(self.program, self._machine, self._native_frames, self._checkpoints, synthesis)
+        performance = SaolPerformance(
+            self.program, self._machine, self._native_frames, self._checkpoints, synthesis
+        )
         # `settempo` may yet bring the end near, which only a run can tell.
         performance.too_long = None if self.program.sets_tempo else self.too_long
         return performance

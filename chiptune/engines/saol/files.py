@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from chiptune.engines.saol import banks
 from chiptune.engines.saol.generators import Wavetable
 from formats import aiff, midi, saol, wav
 from formats.diagnostics import Fault, counted, quote, refusal
@@ -35,7 +36,8 @@ class Files:
     def __init__(self, sources: Sequence[Source]) -> None:
         self.sounds = [source for source in sources if is_sound(source)]
         self.songs = [source for source in sources if midi.claims(source)]
-        texts = [source for source in sources if source not in (*self.sounds, *self.songs)]
+        self.banks = [source for source in sources[1:] if banks.claims(source)]
+        texts = [s for s in sources if s not in (*self.sounds, *self.songs, *self.banks)]
         is_first_a_score = sources[0].suffix == ".sasl"
         self.scores = [
             s for s in texts if (s is not sources[0] or is_first_a_score) and saol.is_score(s)
@@ -68,6 +70,15 @@ class Files:
         self.all = [*dict.fromkeys([*sources, self.orchestra, *self.scores, *self.songs])]
         # The sounds that no table names feed input_bus.
         self.inputs = [*self.sounds]
+
+    def find_banks(self) -> None:
+        """Those beside the orchestra, if none was given."""
+        if self.banks or self.orchestra.path in (None, STDIN_NAME):
+            return
+        path = Path(self.orchestra.path or "")
+        while found := bank_beside(path, len(self.banks)):
+            self.banks.append(Source.read(found))
+        self.all += self.banks
 
     def with_included(self) -> list[Source]:
         return [*dict.fromkeys([*self.all, *self.includes.used])]
@@ -130,6 +141,14 @@ class Files:
         if not is_sound(source):
             raise Fault("bad-sample", f"{quote(name)} is neither a WAV nor an AIFF file")
         return source
+
+
+def bank_beside(orchestra: Path, number: int) -> Path | None:
+    stem = banks.stem_of(orchestra.stem, number)
+    suffixes = (spelled for suffix in banks.SUFFIXES for spelled in (suffix, suffix.upper()))
+    paths = (orchestra.with_name(stem + suffix) for suffix in suffixes)
+    # Unlike Path.is_file, it takes a name that is too long as that of no file.
+    return next((path for path in paths if os.path.isfile(path)), None)  # noqa: PTH113
 
 
 def _normal(path: str | Path) -> Path:

@@ -7,7 +7,7 @@ from chiptune.engines.saol.memory import NoteHead, World
 from chiptune.native import ir
 
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
-_TYPES = {
+TYPES = {
     ctypes.c_void_p: "ptr",
     ctypes.c_int32: "i32",
     ctypes.c_int64: "i64",
@@ -17,7 +17,7 @@ _TYPES = {
 }
 # "note.time" is that field of %note, and "world.cycle" that of %world.
 _FIELDS = {
-    f"{base}.{name}": (f"%{base}", getattr(structure, name).offset, _TYPES.get(kind, ""))
+    f"{base}.{name}": (f"%{base}", getattr(structure, name).offset, TYPES.get(kind, ""))
     for base, structure in (("note", NoteHead), ("world", World))
     for name, kind, *_ in structure._fields_
 }

@@ -105,6 +105,10 @@ class _Lowering(Calls):
                 # It asks for one last cycle, which a released note is already having.
                 with f.when(f.value(f"fcmp oeq float {f.get('note.released')}, 0.0")):
                     f.set("note.is_turned_off", 1)
+            case "sbsynth":
+                from chiptune.engines.saol import bank_code
+
+                bank_code.lower(self, statement, key, [*map(self.scalar, arguments)])
             case "printf":
                 self._printf(statement)
             case _:

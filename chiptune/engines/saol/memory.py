@@ -54,6 +54,7 @@ class NoteHead(Record):
         ("control_pass", c_void_p),
         ("audio_pass", c_void_p),
         ("midi", c_void_p),
+        ("first_bank_note", c_void_p),
         ("number", c_int64),
         ("first_cycle", c_int64),
         ("end_beat", c_float),
@@ -112,7 +113,8 @@ Service = ctypes.CFUNCTYPE(c_void_p, c_int32, c_int64, ctypes.POINTER(c_double))
 class Site(NamedTuple):
     """A place where compiled code may fail, or calls on Python.
 
-    `kind` is "fault", "limit", "table", "global table", "allocate", "instr", "send" or "printf".
+    `kind` is "fault", "limit", "table", "global table", "allocate", "instr", "send", "printf",
+    "sbsynth" or "steer".
     """
 
     kind: str
@@ -122,6 +124,7 @@ class Site(NamedTuple):
     name: str = ""
     file_name: str = ""
     arguments: int = 0
+    buses: tuple[str, ...] = ()
 
 
 class Slot:

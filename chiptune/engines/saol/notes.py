@@ -2,6 +2,7 @@
 
 import ctypes
 from bisect import bisect_right
+from typing import TYPE_CHECKING
 
 from chiptune.engines.saol.machine import Code
 from chiptune.engines.saol.memory import NoteHead, World, address_of
@@ -10,6 +11,9 @@ from chiptune.engines.saol.tables import Budget, Table
 from formats import limits
 from formats.diagnostics import Fault
 
+if TYPE_CHECKING:
+    from chiptune.engines.saol.bank_notes import BankNote
+
 
 class LiveNote:
     def __init__(self, code: Code, rank: int, channel: Channel, label: str) -> None:
@@ -17,6 +21,7 @@ class LiveNote:
         self.head = NoteHead.over(bytearray(code.size), code.pointers)
         self.address = address_of(self.head)
         self.tables: dict[int, Table] = {}  # by address
+        self.bank_notes: tuple[BankNote, ...] = ()
         # An effect, or `startup`: it does not keep a score with no end going.
         self.is_permanent = False
         self.log_index: int | None = None
@@ -77,6 +82,7 @@ class LiveNotes:
                 del self.in_order[index], self.by_number[note.head.number]
                 self._link(index - 1)
                 self._budget.refund(note.code.size)
+                self._budget.refund(sum(len(played.head.memory) for played in note.bank_notes))
                 for table in note.tables.values():
                     table.free()
                 note.tables.clear()

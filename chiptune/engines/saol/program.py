@@ -1,13 +1,16 @@
 """All that a scheduler is given: a checked orchestra, its events and its sounds."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.timetable import Cue
 from formats.diagnostics import Report
 from formats.saol.checker.orchestra import Orchestra
 from formats.wav import Recording
+
+if TYPE_CHECKING:
+    from chiptune.engines.midi.sampler.live import LiveBanks
 
 
 class Program(NamedTuple):
@@ -18,6 +21,7 @@ class Program(NamedTuple):
     samples: Mapping[str, Wavetable]
     inputs: Sequence[Recording]
     reports: Sequence[Report]
+    banks: "LiveBanks | None" = None
     # A factor on the score's clock, on top of whatever tempo the piece sets.
     speed: float = 1.0
     # By how many semitones its MIDI keys have been moved.

@@ -66,6 +66,11 @@ class Scheduler:
         world.hidden_speed = program.speed if program.sets_tempo else 1.0
         self.notes = LiveNotes(world, self.budget)
         self._midi = Midi(orchestra, program.cues, self)
+        self._bank_notes = None
+        if program.banks:
+            from chiptune.engines.saol.bank_notes import BankNotes
+
+            self._bank_notes = BankNotes(program, machine, self.notes, self._midi, self.budget)
         self._error: BaseException | None = None
         self._printout: Printout | None = None
         self._run_token = object()
@@ -202,6 +207,9 @@ class Scheduler:
                 self._set_tempo(self.world.cycle, cue.tempo)
             elif isinstance(line, Event):
                 self._midi.take(line, cue.channel or 0)
+                if self._bank_notes:
+                    number = (cue.channel or 0) + line.channel
+                    self._bank_notes.take(line, self._midi.channel(number))
             elif line.kind == "note":
                 beats, *values = map(float, line.values)
                 channel = None if cue.channel is None else self._midi.channel(cue.channel)
@@ -346,6 +354,11 @@ class Scheduler:
             return None
         if site.kind == "printf":
             self._print(site.name, values)
+            return None
+        if self._bank_notes and site.kind == "sbsynth":
+            return self._bank_notes.strike(site, note, values)
+        if self._bank_notes and site.kind == "steer":
+            self._bank_notes.steer(note, int(values[0]))
             return None
         if site.kind == "instr":
             self._spawn(site, note, values)

@@ -35,7 +35,7 @@ _POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
 class Kernel(NamedTuple):
     """`play(records, count, stride, taps, buses, first_frame, frames, rate)` adds to `buses`.
 
-    It plays `count` records that lie `stride` apart. Each bus has room for `frames` and a tick more.
+    It plays `count` records that lie `stride` apart. A bus has room for `frames` and one tick.
     With no buses, they play unheard up to `first_frame`. See `effects` for the other two.
     """
 

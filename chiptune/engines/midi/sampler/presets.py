@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from formats import limits
-from formats.diagnostics import Report, TuneError, quote, refusal
+from formats.diagnostics import Report, quote, refusal
 from formats.midi.keys import Patch
 from formats.soundbank.model import DRUM_BANK, Bank, Zone
 
@@ -25,7 +25,7 @@ class Budget:
     def __init__(self, path: str | None) -> None:
         self._path, self._steps_left = path, limits.BANK_STEPS
 
-    def past(self, limit: str) -> TuneError:
+    def past(self, limit: str) -> Exception:
         message = f"through this bank, the song is past the limit of {limit}"
         return refusal("limit", message, self._path, offset=0)
 

@@ -38,3 +38,5 @@ RECORD = (*FLAT_NAMES, *POINTS, *TIMING, *STATE)
 SOUND_FIELDS = RECORD.index(TIMING[0])
 # A row of a channel's controls: what they add from this frame on. The last row's frame is infinite.
 CONTROL_ROW = ("frame", *LIVE)
+# A `live` voice's record is followed by its row of controls, and the row that ends the table.
+VOICE_DOUBLES = len(RECORD) + 2 * len(CONTROL_ROW)
