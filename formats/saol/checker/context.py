@@ -63,6 +63,7 @@ class Definitions:
     sample_files: dict[str, model.Node] = field(default_factory=dict)
     writes_controllers: bool = False
     prints: bool = False
+    bank_synths: list[model.BankSynth] = field(default_factory=list)
     nodes: int = 0
     depth: int = 0
 

@@ -184,12 +184,12 @@ class Expressions(ABC):
             return own
         if opcode := core.OPCODES.get(name) or own:
             return opcode
-        if name == PRINTF and name not in self.scope.variables:
-            message = "'printf' is a statement of its own, and starts with a format in quotes"
-            raise CheckError("bad-call", message, node)
         if name == "fof":
             message = "the draft does not say what 'fof' computes, and the final standard has none"
             raise CheckError("unsupported", message, node)
+        if name == PRINTF and name not in self.scope.variables:
+            message = "'printf' is a statement of its own, and starts with a format in quotes"
+            raise CheckError("bad-call", message, node)
         names = [*core.OPCODES, *self.definitions.opcodes]
         hint = self.definitions.report.guess(name, "opcode", names)
         raise CheckError("unknown-name", f"no opcode is named {quote(name)}{hint}", node)
