@@ -64,6 +64,7 @@ class Definitions:
     writes_controllers: bool = False
     prints: bool = False
     bank_synths: list[model.BankSynth] = field(default_factory=list)
+    writes_controllers: bool = False
     nodes: int = 0
     depth: int = 0
 
