@@ -14,7 +14,7 @@ from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_voice
 from chiptune.synth.arrays import Audio, nearest_frame, peak
 from formats import limits
-from formats.diagnostics import TuneError, refusal
+from formats.diagnostics import refusal
 
 # Large enough to hide Python's cost for each block, and small enough for the CPU's cache.
 BLOCK_FRAMES = 2**16
@@ -63,6 +63,8 @@ class Rendering:
         self._synthesis = Synthesis(
             self.rate, options.seed, options.compat, options.smooth, options.dry
         )
+        if engine.too_long and options.end is not None and options.end < limits.TUNE_SECONDS:
+            self._synthesis = self._synthesis._replace(end_s=options.end)
         synthesis = self._synthesis._replace(mutes=mutes or (Choice(0.0, tuple(self.voices)),))
         self._performance = self._without_reverb = engine.perform(synthesis)
         # The engine's loop, but that a reverb makes it settle later.
@@ -95,10 +97,6 @@ class Rendering:
             if self.loops is None:
                 assert loop and self.passes
                 full = self._frame(loop.end_of_pass_s(self.passes)) + fade_length
-            elif self.engine.too_long and options.end is not None:
-                full = self._frame(options.end)
-                if options.end >= limits.TUNE_SECONDS:
-                    raise TuneError([self.engine.too_long])
             elif fade_length:
                 # A fade that ended with a reverb's tail would leave the music itself unfaded.
                 full = self._without_reverb.frames(self.loops)

@@ -208,6 +208,12 @@ class Report:
         place = self.path_of(line), line and own_line(line), column, offset, end_column
         self._found[Diagnostic(severity, code, message, *place, tuple(fixes))] = None
 
+    def blank(self) -> "Report":
+        """A new one about the same files."""
+        other = Report(self.path)
+        other._paths = self._paths
+        return other
+
     def extend(self, other: "Report") -> None:
         self.failed |= other.failed
         self._found |= other._found

@@ -81,6 +81,8 @@ class Synthesis(NamedTuple):
     # How a player came to its voices. A performance with no stems need then not go back to the
     # start, as if the others had never sounded.
     mutes: Mutes = ()
+    # Where a tune that is `too_long` is taken to end.
+    end_s: float | None = None
 
 
 class Loop(NamedTuple):

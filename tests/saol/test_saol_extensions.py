@@ -67,8 +67,8 @@ def test_a_stream_drops_printf_and_sounds_the_same(tmp_path, capsys):
         tune.export(tmp_path / "a.mp4")
     stream = chiptune.load(tmp_path / "a.mp4")
     assert np.array_equal(stream.render(), tune.render())
-    assert stream.dumps().count("global") == 1
-    assert 'printf("%f", arand(1));' in tune.dumps()
+    assert chiptune.dumps(stream).count("global") == 1
+    assert 'printf("%f", arand(1));' in chiptune.dumps(tune)
     assert not capsys.readouterr().out
 
 

@@ -106,11 +106,11 @@ def test_an_input_sound_has_no_tempo_and_no_ring_out(tmp_path):
 
 
 def test_a_varied_piece_keeps_within_the_limits_and_is_not_packed(tmp_path):
-    engine = chiptune.loads(LEVEL, "0 a 1 50\n9000 end\n")._engine
+    tune = chiptune.loads(LEVEL, "0 a 1 50\n9000 end\n")
     with pytest.raises(chiptune.TuneError, match="24 hours"):
-        engine.varied(1 / 16, 0)
+        tune.render(tempo=1 / 16)
     with pytest.raises(OptionError, match="another tempo"):
-        pack(engine.varied(2, 0), ".saol", tmp_path / "fast.saol")
+        pack(tune._engine.varied(2, 0), ".saol", tmp_path / "fast.saol")
 
 
 @pytest.mark.parametrize("rate", [RATE, 11025])

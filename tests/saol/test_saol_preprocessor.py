@@ -75,7 +75,9 @@ def test_orchestra_and_score_share_a_header(tmp_path):
     instr a(p) { asig x; SET(x, half(p));; if (p) { x = x; }; else { x = 0; }; output(x); };"""
     header = "#pragma once\n#define SET(v, e) v = e;\nopcode half(xsig x) { return(x / 2); }"
     score = '#include "s.hs"\nNOTE(0, -LOUD)\n0.2 end'
-    path = piece(tmp_path, orchestra, score, h=header, s="#define LOUD 0.5\n#define NOTE(t, v) t a 1 v")
+    path = piece(
+        tmp_path, orchestra, score, h=header, s="#define LOUD 0.5\n#define NOTE(t, v) t a 1 v"
+    )
     assert chiptune.load(path, strict=True).render()[0] == -0.25
 
 
@@ -104,7 +106,9 @@ def test_notes_and_faults_of_an_included_score_have_its_lines(tmp_path):
     assert (error.path, error.line, error.column) == (str(tmp_path / "h.hs"), 2, 6)
 
 
-@pytest.mark.parametrize("name", ['"../out.hs"', '"{0}/out.hs"', "<{0}/out.hs>", '"link.hs"', '"."'])
+@pytest.mark.parametrize(
+    "name", ['"../out.hs"', '"{0}/out.hs"', "<{0}/out.hs>", '"link.hs"', '"."']
+)
 def test_nothing_outside_the_folder_is_included(tmp_path, name):
     (folder := tmp_path / "piece").mkdir()
     if "link" in name:
@@ -155,7 +159,9 @@ def test_expansion_has_limits(tmp_path, monkeypatch, text):
     assert "[limit]" in str(refusal_of(piece(tmp_path, f"{text}\n{PLAIN}", h="")))
 
 
-@pytest.mark.parametrize("condition", ["1 << 99999999999", "1u << -1", "1 / 0", "1.5", "", "(", '"a"'])
+@pytest.mark.parametrize(
+    "condition", ["1 << 99999999999", "1u << -1", "1 / 0", "1.5", "", "(", '"a"']
+)
 def test_a_bad_condition_is_an_error(condition):
     with pytest.raises(chiptune.TuneError, match="condition"):
         expanded(f"#if {condition}\n#endif")
@@ -218,7 +224,7 @@ def test_tidy_keeps_the_directives(tmp_path):
 def test_what_is_written_needs_no_header(tmp_path):
     tune = chiptune.load(piece(tmp_path, UNTIDY, h=HEADER))
     (out := tmp_path / "out").mkdir()
-    assert np.array_equal(chiptune.loads(tune.dumps(), SCORE).render(), tune.render())
+    assert np.array_equal(chiptune.loads(chiptune.dumps(tune), SCORE).render(), tune.render())
     for name in ("b.saol", "b.mp4"):
         tune.export(out / name)
         assert np.array_equal(chiptune.load(out / name).render(), tune.render())

@@ -17,7 +17,7 @@ from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.running import Batch, Run
 from chiptune.engines.sequential import recut
 from chiptune.errors import import_extra
-from chiptune.synth.arrays import Audio
+from chiptune.synth.arrays import Audio, nearest_frame
 from formats.diagnostics import Diagnostic, TuneError
 
 # A run made to find the length is kept, if it is this small, so that it need not be made again.
@@ -61,7 +61,7 @@ class SaolPerformance(Performance):
         self._kept: _Kept | None = None
         self._join_cycle: int | None = None
         self._lead_frames = 0
-        self._printout = Printout()
+        self._printout, self._end_s = Printout(), synthesis.end_s
         if self._rate != self._orchestra.sample_rate:
             _soxr("changing an orchestra's sample rate")
             self._lead_frames = _RESAMPLER_LEAD_S * self._orchestra.sample_rate
@@ -168,6 +168,8 @@ class SaolPerformance(Performance):
         return log.closed(frames / orchestra.sample_rate) if log else []
 
     def frames(self, loops: int) -> int:
+        if self._end_s is not None and self._join_cycle is None:
+            return nearest_frame(self._end_s, self._rate)
         if not self._native_frames.keys() & {None, self._seed}:
             if self.too_long and self._join_cycle is None:
                 raise TuneError([self.too_long])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from formats import limits
-from formats.diagnostics import Report, quote
+from formats.diagnostics import quote
 from formats.saol import model
 from formats.saol.checker.context import CheckError, Context, Definitions, TooLarge
 from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS
@@ -28,7 +28,7 @@ def wire(
     report = definitions.report
     widths: dict[str, int] = {}
     while True:
-        definitions.report = trial = Report(report.path)
+        definitions.report = trial = report.blank()
         is_last = True
         try:
             wiring = Wiring(
