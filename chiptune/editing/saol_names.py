@@ -43,7 +43,8 @@ _STANDARD_BUSES = {name: Gloss("option", text) for name, text in texts.BUS_HELP.
 
 def is_score_of(source: Source, sources: Sequence[Source]) -> bool:
     """A main file is the orchestra however little of it is written, unless it is named a score."""
-    return source.suffix == ".sasl" if source is sources[0] else is_score(source)
+    is_code = source is sources[0] or source.suffix in (".h", ".hs")
+    return source.suffix == ".sasl" if is_code else is_score(source)
 
 
 def score_tokens(text: str, line: int) -> list[Token]:

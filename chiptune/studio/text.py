@@ -1,6 +1,7 @@
 """The routes that hand the page's questions about its text to the editing layer."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from functools import lru_cache
 
 from starlette.routing import Route
@@ -82,6 +83,10 @@ class _Questions:
         }
 
     def _shown(self, finding: Diagnostic) -> object:
+        if finding.path and finding.line and not self._name_of(finding.path):
+            # A file that was first included after the studio opened has no tab.
+            message = f"{Path(finding.path).name}:{finding.line}: {finding.message}"
+            finding = replace(finding, message=message, line=None)
         return {
             "file": self._name_of(finding.path),
             "line": finding.line,

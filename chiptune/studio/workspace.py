@@ -30,6 +30,8 @@ class _Piece(NamedTuple):
     paths: dict[str, str]
     text_files: dict[str, TextFile]
     load_options: LoadOptions
+    # The paths of the files that are in the piece only while a text includes them.
+    included: frozenset[str | None] = frozenset()
 
 
 class Workspace:
@@ -80,7 +82,10 @@ class Workspace:
             text = texts[name] if name in texts else piece.text_files[name].read().text
             return Source.of_text(text, path)
 
-        return [source(name, path) for name, path in piece.paths.items()]
+        every = [source(name, path) for name, path in piece.paths.items()]
+        own = [each for each in every if each.path not in piece.included]
+        included = included_beside(own, every) if piece.included else ()
+        return [each for each in every if each in own or each in included]
 
     def load(self, texts: Mapping[str, str]) -> Engine:
         """A SAOL text may name samples. The engine takes only sounds below its own folder."""
@@ -110,7 +115,9 @@ def _opened(paths: Sequence[str], options: LoadOptions) -> _Piece:
     format = format_of(sources[0], options.format)
     if format == "saol":
         sources += _implied(sources, new_texts)
-        sources += included_beside(sources)
+        included = included_beside(sources)
+        piece = piece._replace(included=frozenset(source.path for source in included))
+        sources += included
     elif format in ("sass", "handymusic"):
         with suppress(TuneError):
             sources += tracks_beside(sources)

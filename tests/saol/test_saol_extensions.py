@@ -45,6 +45,17 @@ def test_printf_prints_only_what_is_heard_and_only_once(capsys):
     assert printed(capsys, 'printf("%g", p);', score, start=0.5) == ["2", "3"]
 
 
+def test_printf_goes_on_from_a_checkpoint(capsys, monkeypatch):
+    monkeypatch.setattr(Run, "_save", save_always)
+    tune = chiptune.loads(HEAD + 'instr a(p) { printf("%g", p); }', "0 a 1 1\n8 a 1 2\n9 end")
+    tune.render()
+    with chiptune.Mixer(8000, output="pull") as mixer:
+        mixer.play(tune, start=7)
+        mixer.read(8000 * 3)
+        mixer.events()
+    assert capsys.readouterr().out == "2\n"
+
+
 def test_printf_stops_at_its_limit(capsys, monkeypatch):
     monkeypatch.setattr(limits, "SAOL_PRINTED_CHARACTERS", 160)
     *lines, last = printed(capsys, r'asig n; n = n + 1; printf("%g\n", n);')

@@ -55,8 +55,9 @@ def refusal_of(path):
         '#define S(x) #x\n#define V(f, ...) p(f, __VA_ARGS__)\nS(a  "b") V(1, 2, 3) "S(1)"',
         "#define G F\n#define F(x) [x]\nG(1) G\n(2)\n#undef F\nG(3)",
         "#define L a \\\n  b /* c\n d */ e // f\nL __LINE__",
-        "#if 0\n#if 1/0\n#else\nno\n#endif\n#elif defined(X) || (1 << 4) > 0x0f\nyes\n#else\nno\n#endif",
-        "  #  ifndef X\n#define X\n#endif\n#ifdef X\nX yes\n#endif\n#if -7 / 2 == -3 && !Y\nyes\n#endif",
+        "#if 0\n#if 1/0\n#else\nno\n#endif\n#elif defined(X) || 1 << 4 > 0xf\nyes\n#endif",
+        "  #  ifndef X\n#define X\n#endif\n#ifdef X\nX yes\n#else\nno\n#endif",
+        "#if -7 / 2 == -3 && !Y\nyes\n#endif",
     ],
 )
 def test_expands_as_gcc_does(text):
@@ -84,15 +85,31 @@ def test_orchestra_and_score_share_a_header(tmp_path):
 @pytest.mark.parametrize(
     ("orchestra", "header", "place"),
     [
-        ('#include "h.hs"\n\ninstr a() { output(ONE + oops); }', "#define ONE 1.000", ("a.saol", 3, 26)),
-        ('#include "h.hs"\ninstr a() { output(F(1,\n  oops)); }', "#define F(x, y) x+y", ("a.saol", 3, 3)),
-        ('#include "h.hs"\ninstr a() { output(1 + BAD); }', "#define BAD 2 * oops", ("a.saol", 2, 24)),
+        (
+            '#include "h.hs"\n\ninstr a() { output(ONE + oops); }',
+            "#define ONE 1.000",
+            ("a.saol", 3, 26),
+        ),
+        (
+            '#include "h.hs"\ninstr a() { output(F(1,\n  oops)); }',
+            "#define F(x, y) x+y",
+            ("a.saol", 3, 3),
+        ),
+        (
+            '#include "h.hs"\ninstr a() { output(1 + BAD); }',
+            "#define BAD 2 * oops",
+            ("a.saol", 2, 24),
+        ),
         ('\n\n\n#include "h.hs"', "\ninstr a() { output(oops); }", ("h.hs", 2, 20)),
         ('#include "h.hs"\n' + PLAIN, "\n #error no rate", ("h.hs", 2, 2)),
         ('#include "h.hs"\n' + PLAIN, "\n\n#ifdef X", ("h.hs", 3, 1)),
-        ('#include "h.hs"\ninstr a() { output(f(7)); }', "opcode f(xsig i) {\nivar v[2];\nreturn(v[i]); }", ("h.hs", 3, 1)),
+        (
+            '#include "h.hs"\ninstr a() { output(f(7)); }',
+            "opcode f(xsig i) {\nivar v[2];\nreturn(v[i]); }",
+            ("h.hs", 3, 1),
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_fault_has_its_true_place(tmp_path, orchestra, header, place):
     error = refusal_of(piece(tmp_path, orchestra, h=header))
     assert (error.path, error.line, error.column) == (str(tmp_path / place[0]), *place[1:])
@@ -245,6 +262,7 @@ def test_the_studio_has_a_tab_for_the_header(tmp_path):
     assert [*workspace.text_files] == ["a.saol", "a.sasl", "h.hs"]
     engine = workspace.load({"h.hs": HEADER + "instr b() { output(0); }"})
     assert engine.voice_names == ["b", "a"]
+    assert workspace.load({"a.saol": PLAIN}).voice_names == ["a"]
 
 
 def test_a_header_that_is_gone_does_not_stop_the_watching(tmp_path):

@@ -102,10 +102,10 @@ class Includes:
         )
 
 
-def included_beside(sources: Sequence[Source]) -> list[Source]:
+def included_beside(sources: Sequence[Source], unsaved: Sequence[Source] = ()) -> list[Source]:
     """The files that the texts of a piece could include, and that are not among them."""
     orchestra = next((source for source in sources if source.suffix == ".saol"), sources[0])
-    named = Includes(orchestra, sources).named_by(sources)
+    named = Includes(orchestra, [*sources, *unsaved]).named_by(sources)
     return [source for source in named if source not in sources]
 
 
