@@ -10,7 +10,7 @@ from chiptune.editing import saol_names as names
 from chiptune.editing.answers import Completion, Symbol
 from chiptune.editing.glossed import Gloss, GlossedAnalysis, GlossedWord, completions_of
 from chiptune.editing.saol_outline import PART_WORDS, Outline, Part, Place
-from formats.saol import lexer
+from formats.saol import core, lexer
 from formats.saol.grammar import OPCODE_KINDS, SETTINGS, TAGS, VARIABLE_KINDS
 from formats.saol.lexer import Token
 from formats.source import plain
@@ -93,6 +93,10 @@ class SaolAnalysis(GlossedAnalysis):
         if token.kind != "name":
             return None
         name, part = token.text, place.part
+        if part and name in names.KEYWORDS and name in core.OPEN_NAMES:
+            return self._names_at(place).get(name) or self._locals(part).get(
+                name, names.KEYWORDS[name]
+            )
         if name in names.KEYWORDS or part is None:
             return names.KEYWORDS.get(name)
         if place.role == "title":

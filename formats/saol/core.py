@@ -119,7 +119,7 @@ OPCODES: dict[str, Signature] = _read_prototypes()
 DRAFT_OPCODES = frozenset({"compress", "pcompress"})
 FINAL_NAMES = frozenset(
     {"compressor", "ftsetsr", "fx_speedc", "gettempo", "grain", "settempo", "speedt"}
-    | {"channel", "itime", "preset"}
+    | {"channel", "interp", "itime", "preset"}
 )
 OPEN_NAMES = DRAFT_OPCODES | FINAL_NAMES
 

@@ -9,6 +9,7 @@ from formats.diagnostics import Fault, Report, quote
 from formats.saol import core, model
 from formats.saol.checker.context import DRAFT_TEMPO, Definitions
 from formats.saol.checker.declarations import imports_standard_name
+from formats.saol.checker.expressions import place_of
 from formats.saol.checker.orchestra import Orchestra
 from formats.saol.checker.statements import with_delay
 from formats.saol.checker.templates import instruments_of, lists_by_instrument
@@ -147,7 +148,17 @@ class _Rewriter:
                 if name == "pcompress" and len(arguments) == 2:
                     arguments += (model.Number(0),)
                 return replace(node, name=self._opcode(name), arguments=arguments)
+            case model.Call() if True in definitions.bare_calls.get(place_of(node), ()):
+                return self._at_init_rate(node)
         return node
+
+    def _at_init_rate(self, call: model.Call) -> model.Call:
+        """In the final standard, a dummy argument sets the rate of `gettune` and `gettempo`."""
+        definitions = self._checked.definitions
+        if call.name in definitions.opcodes or False in definitions.bare_calls[place_of(call)]:
+            message = f"{quote(call.name)} has no argument, so the final standard makes it k-rate"
+            raise Fault("unsupported", f"{message}; give it one where it must be i-rate")
+        return replace(call, arguments=(model.Number(0),))
 
     def _is_draft_opcode(self, name: str) -> bool:
         return name in core.DRAFT_OPCODES and name not in self._checked.definitions.opcodes

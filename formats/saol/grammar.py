@@ -17,8 +17,8 @@ from formats.saol.lexer import PRECEDENCE, RESERVED_WORDS
 
 NAME, INTEGER, NUMBER, STRING, STRAY, END = "a", "1", "9", "s", "#", "$"
 # These have a meaning in one place, and are plain names everywhere else.
-_SOFT_WORDS = ("preset", "channel", "control", "tempo", "end", "sbsynth")
-_LONG_TOKENS = (*sorted(RESERVED_WORDS), *_SOFT_WORDS, "<=", ">=", "==", "!=", "&&", "||")
+_SOFT_WORDS = ("preset", "channel", "control", "tempo", "end", "sbsynth", "interp")
+_LONG_TOKENS = sorted({*RESERVED_WORDS, *_SOFT_WORDS, "<=", ">=", "==", "!=", "&&", "||"})
 SHAPES = {mark: mark for mark in "()[]{}<>,;:?=!+-*/"} | {
     text: chr(0xC0 + number) for number, text in enumerate(_LONG_TOKENS)
 }

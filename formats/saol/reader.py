@@ -169,6 +169,12 @@ class _Reader:
             return word
         if word == "table" and self._shape[self._at + 2 : self._at + 3] == "(":
             return "table"
+        # The draft does not reserve `interp`, so outside the global block it may be a variable.
+        is_setting = (
+            self._blocks[-1].form == "global" or self._shape[self._at + 1] == grammar.INTEGER
+        )
+        if word == "interp" and not is_setting:
+            return "assign"
         return _DECLARATIONS.get(word) or _GLOBAL_ONLY.get(word) or "assign"
 
     def _has_inner_semicolon(self) -> bool:
@@ -206,7 +212,7 @@ class _Reader:
         if not self._blocks:
             return ""
         block, word = self._blocks[-1], self._tokens[start].text
-        if word in _GLOBAL_ONLY:
+        if form in _GLOBAL_ONLY.values():
             return "" if block.form == "global" else f"'{word}' belongs in the global block"
         if block.form == "global" and form not in ("variables", "table"):
             return f"{'a tablemap' if form == 'tablemap' else 'a statement'} cannot be global"

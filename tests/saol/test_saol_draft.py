@@ -63,6 +63,14 @@ TWINS = {
         ("instr a() { output(tempo / 99); } instr b(tempo) { output(tempo); }", ""),
         ("instr a() { output(gettempo() / 99); } instr b(tempo) { output(tempo); }", ""),
     ),
+    "gettune at i-rate": tuple(
+        (
+            f"instr a() {{ ivar n; n = gettune({dummy}); settune(220);"
+            f" output(delay(n / 999, 1 / gettune({dummy})) + gettune() / 999); }}",
+            "",
+        )
+        for dummy in ("", "0")
+    ),
     "lists of a template": (
         ("template <a, b, c>() map {x, y} with {<1, 2, 3>, <4, 5, 6>} { output(x / y); }", ""),
         ("template <a, b, c>() map {x, y} with {<1, 4>, <2, 5>, <3, 6>} { output(x / y); }", ""),
@@ -141,6 +149,24 @@ def test_names_that_only_the_final_standard_has_can_be_declared(tmp_path):
         with pytest.raises(chiptune.ChiptuneError, match="final standard reserves 'channel'"):
             tune.export(tmp_path / file_name)
     assert not [*tmp_path.iterdir()]
+
+
+def test_an_own_opcode_with_no_arguments_may_be_i_rate_but_has_no_final_form(tmp_path):
+    text = "opcode f() { return(0.5); } instr a() { ivar n; n = f(); output(n); }"
+    assert play(text)[0] == 0.5
+    with pytest.raises(chiptune.ChiptuneError, match="'f' has no argument"):
+        chiptune.loads(text, SCORE).export(tmp_path / "a.mp4")
+
+
+def test_tidying_changes_only_the_layout(tmp_path):
+    text = orchestra(
+        "\n".join([SHAPERS, "instr b() channel 1 {\ninstr a(1);\n}"]), "outchannels 3;"
+    )
+    (path := tmp_path / "a.saol").write_text(text)
+    path.with_suffix(".sasl").write_text(SCORE)
+    assert ctplay("--tidy", path).returncode == 0
+    assert path.read_text().split() == text.split()
+    assert "\n  instr a(1);\n" in path.read_text()
 
 
 def test_a_channel_plays_all_its_instruments_until_a_program_change(tmp_path):

@@ -60,6 +60,9 @@ class Definitions:
     # The core opcodes in use, and the orchestra's own, which may have the same names.
     called: set[str] = field(default_factory=set)
     own_called: set[str] = field(default_factory=set)
+    # For each polymorphic call with no arguments, whether it is i-rate where the final standard
+    # has k-rate. One in a template may be both.
+    bare_calls: dict[tuple[str, int, int], set[bool]] = field(default_factory=dict)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
     writes_controllers: bool = False
     bank_synths: list[model.BankSynth] = field(default_factory=list)

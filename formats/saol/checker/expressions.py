@@ -15,6 +15,10 @@ from formats.saol.tree import RATE_OF_KIND, Expression, Rate, Scope, Variable
 _DEEPEST = 3 * limits.SAOL_NESTING
 
 
+def place_of(call: model.Call) -> tuple[str, int, int]:
+    return call.name, call.line, call.column
+
+
 def _unless_bracketed(found: Expression, written: model.Expression) -> Expression:
     """In brackets a variable is only a value, which the opcode cannot change."""
     if isinstance(written, model.Name) and written.is_bracketed and not tree.is_table(found):
@@ -169,6 +173,9 @@ class Expressions(ABC):
             else:
                 found = self._core_call(node, subscript)
                 self.definitions.called.add(name)
+        if opcode.kind == "opcode" and not node.arguments and not subscript:
+            is_slowed = found.rate < min(self.scope.rate, Rate.CONTROL)
+            self.definitions.bare_calls.setdefault(place_of(node), set()).add(is_slowed)
         if found.rate < self.guard and opcode.kind != "opcode":
             message = f"{quote(name)} is {found.rate}, slower than the {self.guard} guard round it"
             raise CheckError("rate-mismatch", message, node)
@@ -222,7 +229,8 @@ class Expressions(ABC):
         fixed += (RATE_OF_KIND[formal] for formal in formals if formal not in ("xsig", "table"))
         # With nothing to fix its rate, a call is k-rate. One on tables alone may be i-rate too,
         # as in the draft, so it is k-rate only in a statement that is known to be that fast.
-        room = min(self.statement_rate, self._ceiling) if any(given) else self.scope.rate
+        # One with no arguments is i-rate only where nothing faster may stand, also as in the draft.
+        room = min(self.statement_rate if any(given) else self.scope.rate, self._ceiling)
         surroundings = min(max(self.guard, self.enclosing), self._ceiling)
         return max(surroundings, *fixed or [min(room, Rate.CONTROL)])
 

@@ -133,7 +133,8 @@ class Body(Declarations):
             raise CheckError("bad-call", f"{name} cannot be assigned to", node)
         self.enclosing = target.rate if self._is_opcode else Rate.INIT
         self.statement_rate = target.rate
-        value = self.signal(node.value)
+        with self._up_to(Rate.INIT if target.rate == Rate.INIT else None):
+            value = self.signal(node.value)
         if value.rate > target.rate:
             message = f"{name} is {target.rate}, so it cannot take this {value.rate} value"
             raise CheckError("rate-mismatch", message, node)
