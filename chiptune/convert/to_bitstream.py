@@ -36,6 +36,8 @@ def pack(engine: Engine, path: Path) -> Packed:
         raise OptionError(f"this cannot be written as .mp4: {cause}") from None
     is_whole = not isinstance(engine, HasBanks) or not any(b.bank_offset for b in engine.banks)
     report = [] if is_whole else [_OFFSET_BANK]
+    if isinstance(engine, HasOrchestra) and engine.program.orchestra.definitions.prints:
+        report.append("the printf statements are left out, as a stream has no form for them")
     if isinstance(engine, HasOrchestra):
         report += draft_leftovers(engine.program.orchestra)
     return Packed({path: data}, report)

@@ -65,6 +65,7 @@ class Definitions:
     bare_calls: dict[tuple[str, int, int], set[bool]] = field(default_factory=dict)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
     writes_controllers: bool = False
+    prints: bool = False
     bank_synths: list[model.BankSynth] = field(default_factory=list)
     nodes: int = 0
     depth: int = 0
