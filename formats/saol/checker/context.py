@@ -64,9 +64,9 @@ class Definitions:
     # has k-rate. One in a template may be both.
     bare_calls: dict[tuple[str, int, int], set[bool]] = field(default_factory=dict)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
+    bank_synths: list[model.BankSynth] = field(default_factory=list)
     writes_controllers: bool = False
     prints: bool = False
-    bank_synths: list[model.BankSynth] = field(default_factory=list)
     nodes: int = 0
     depth: int = 0
 
