@@ -100,12 +100,9 @@ class SaolAnalysis(GlossedAnalysis):
         if token.kind != "name":
             return None
         name, part = token.text, place.part
-        if part and name in names.KEYWORDS and name in core.OPEN_NAMES:
-            return self._names_at(place).get(name) or self._locals(part).get(
-                name, names.KEYWORDS[name]
-            )
-        if name in names.KEYWORDS or part is None:
-            return names.KEYWORDS.get(name)
+        keyword = names.KEYWORDS.get(name)
+        if part is None or (keyword and name not in core.OPEN_NAMES):
+            return keyword
         if place.role == "title":
             is_opcode = part.keyword.text in OPCODE_KINDS
             return (self._names.opcodes if is_opcode else self._names.instruments).get(name)
@@ -113,7 +110,7 @@ class SaolAnalysis(GlossedAnalysis):
             return names.MIDI_TAGS.get(name)
         found = self._names_at(place).get(name)
         # A template's map may stand for a generator or an instrument too.
-        return found or self._locals(part).get(name)
+        return found or self._locals(part).get(name) or keyword or names.DRAFT_NAMES.get(name)
 
     @cached_property
     def _scopes(self) -> dict[Token, names.Glosses]:

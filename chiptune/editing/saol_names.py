@@ -8,6 +8,7 @@ from chiptune.editing.glossed import Gloss, comment_above, readable_lines
 from chiptune.editing.saol_outline import Outline, Part
 from formats.saol import core, is_score, lexer
 from formats.saol import help as texts
+from formats.saol.checker.context import DRAFT_TEMPO, IMPORTABLE_NAMES
 from formats.saol.grammar import OPCODE_KINDS
 from formats.saol.lexer import Token
 from formats.saol.preprocessor.lines import directive_of, has_directives, joined_lines
@@ -37,6 +38,10 @@ GENERATORS = {
 STANDARD_NAMES = {
     name: Gloss("option", text, texts.standard_name_form(name))
     for name, text in texts.STANDARD_NAME_HELP.items()
+}
+# Explained where the draft's forms have them, but not offered there.
+DRAFT_NAMES = {name: STANDARD_NAMES[name] for name in IMPORTABLE_NAMES} | {
+    DRAFT_TEMPO: Gloss("option", texts.DRAFT_TEMPO_HELP, f"ksig {DRAFT_TEMPO}")
 }
 _STANDARD_BUSES = {name: Gloss("option", text) for name, text in texts.BUS_HELP.items()}
 
@@ -98,6 +103,8 @@ def local_glosses(part: Part, source: Source) -> Glosses:
             span_of(token, source),
         )
         for name, (token, word) in part.locals.items()
+        # To import one of these is not to define it.
+        if name not in IMPORTABLE_NAMES
     }
 
 

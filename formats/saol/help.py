@@ -250,6 +250,7 @@ STANDARD_NAME_HELP = {
     "minBack": "How far behind the sound it starts to fade.",
     "maxBack": "How far behind the sound it can be heard.",
 }
+DRAFT_TEMPO_HELP = "The tempo in beats a minute. The final standard has gettempo() instead."
 BUS_HELP = {
     "input_bus": "The orchestra's input.",
     "output_bus": "The orchestra's output. An effect that is sent it has the last word.",

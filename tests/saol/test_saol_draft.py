@@ -139,6 +139,21 @@ def test_an_orchestra_s_own_opcode_wins(name):
     assert (found.line, found.column) == (1, 9)
 
 
+@pytest.mark.parametrize(
+    ("word", "said"),
+    [
+        ("interp", "read between points"),
+        ("channel", "any others that name it"),
+        ("params", "scene"),
+        ("compress", "Shapes x"),
+        ("tempo", "beats a minute"),
+    ],
+)
+def test_an_editor_explains_a_form(word, said):
+    text = "global { interp 1; } instr a() channel 1 { imports ksig params[128]; compress(tempo); }"
+    assert said in Draft(text, language="saol").analysis.hover(1, text.index(word) + 1).text
+
+
 def test_names_that_only_the_final_standard_has_can_be_declared(tmp_path):
     names = sorted(FINAL_NAMES)
     sets = "".join(f"{name} = {number};" for number, name in enumerate(names))
