@@ -5,11 +5,15 @@ import numbers
 import os
 import re
 from collections.abc import Iterable
-from typing import NamedTuple, TypedDict, cast
+from typing import TYPE_CHECKING, NamedTuple, TypedDict, cast
 
 from chiptune.errors import OptionError
+from chiptune.scene import GivenScene, Scene
 from formats import limits
 from formats.diagnostics import counted
+
+if TYPE_CHECKING:
+    from chiptune.tune import Tune
 
 
 class InapplicableOptionError(OptionError):
@@ -38,6 +42,8 @@ class OptionsButFade(TypedDict, total=False):
     tempo: float
     transpose: float
     reverb: str | os.PathLike[str] | None
+    scene: GivenScene | None
+    input: "Tune | str | os.PathLike[str] | None"
 
 
 class RenderOptions(OptionsButFade, total=False):
@@ -63,6 +69,8 @@ class Options(NamedTuple):
     tempo: float = 1.0
     transpose: float = 0.0
     reverb: str | None = None
+    scene: Scene | None = None
+    input: "Tune | str | None" = None
 
     @classmethod
     def checked(cls, given: RenderOptions) -> "Options":
@@ -99,6 +107,8 @@ class Options(NamedTuple):
             checked_tempo(given.get("tempo", 1)),
             within("transpose", given.get("transpose", 0), -limits.TRANSPOSE, limits.TRANSPOSE),
             None if reverb is None else os.fsdecode(reverb),
+            Scene(given.get("scene")) or None,
+            _checked_input(given.get("input")),
         )
         if options.end is not None and options.end < options.start:
             raise OptionError(f"end ({options.end:g} s) is before start ({options.start:g} s)")
@@ -134,6 +144,17 @@ def checked_effects(effects: object) -> tuple[tuple[str, float | None], ...]:
             case _:
                 raise OptionError(f"an effect is a name and a time in seconds, not {effect!r}")
     return tuple(checked)
+
+
+def _checked_input(given: object) -> "Tune | str | None":
+    from chiptune.tune import Tune
+
+    if isinstance(given, Tune | None):
+        return given
+    if not isinstance(given, str | os.PathLike) or given == "":
+        found = repr(given) if given.__class__ is str else type(given).__name__
+        raise OptionError(f"input must be a Tune, or the path of a sound or a tune, not {found}")
+    return os.fsdecode(given)
 
 
 def checked_loops(loops: object) -> float | None:

@@ -10,8 +10,10 @@ import numpy as np
 
 from chiptune.engines.base import Block, Engine, Synthesis, passes_asked
 from chiptune.engines.form import varied
+from chiptune.engines.hosting import Hostable
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_voice
+from chiptune.scene import Steering
 from chiptune.synth.arrays import Audio, nearest_frame, peak
 from formats import limits
 from formats.diagnostics import refusal
@@ -37,6 +39,24 @@ def refuse_inapplicable(engine: Engine, options: Options) -> None:
     for name, tune in engine.inapplicable_options.items():
         if getattr(options, name) != Options._field_defaults[name]:
             raise InapplicableOptionError(name, tune)
+    for name in ("scene", "input"):
+        if getattr(options, name) is not None:
+            refuse_unless_orchestra(engine, name)
+
+
+def refuse_unless_orchestra(engine: Engine, option: str) -> None:
+    if not isinstance(engine, Hostable):
+        tune = f"this tune in the {engine.format} format: only a SAOL orchestra takes one"
+        raise InapplicableOptionError(option, tune)
+
+
+def engine_as_heard(engine: Engine, options: Options) -> Engine:
+    """With the scene, input, tempo and pitch of the options."""
+    if isinstance(engine, Hostable) and (options.scene or options.input):
+        from chiptune.input_sounds import opened
+
+        engine = engine.hosted(options.scene, opened(options.input) if options.input else None)
+    return varied(engine, options.tempo, options.transpose)
 
 
 class Rendering:
@@ -48,10 +68,12 @@ class Rendering:
     def __init__(
         self, engine: Engine, options: Options, peaks: Peaks, as_heard: Engine | None = None
     ) -> None:
-        """`as_heard` is the engine at the tempo and pitch of the options, if it is at hand."""
+        """`as_heard` is what `engine_as_heard` gives, if that is at hand."""
         refuse_inapplicable(engine, options)
-        self.as_written, self.options, self._peaks = engine, options, peaks
-        self.engine = engine = as_heard or varied(engine, options.tempo, options.transpose)
+        self.as_written, self.options = engine, options
+        # Scenes and inputs are without number, and a file may change, so the tune keeps no peak.
+        self._peaks = {} if options.scene or options.input else peaks
+        self.engine = engine = as_heard or engine_as_heard(engine, options)
         self.rate = options.sample_rate or engine.sample_rate
         self.channels = engine.channels
         self.voices = range(engine.voices) if options.voices is None else options.voices
@@ -125,6 +147,14 @@ class Rendering:
         tail.end_frame = end_frame if self.end_frame is None else min(end_frame, self.end_frame)
         return tail
 
+    def steered(self, steering: Steering) -> "Rendering":
+        """For a player whose scene can be set. That may move an end which no option has fixed."""
+        other = copy(self)
+        other._performance = self._performance.steered(steering)
+        if self._performance is self._without_reverb and not self.fade_frames:
+            other.end_frame = None if self.options.end is None else self._frame(self.options.end)
+        return other
+
     @property
     def frames(self) -> int:
         if self.end_frame is None:
@@ -195,10 +225,13 @@ class Rendering:
                 pass
         return self._peaks[key]
 
-    def blocks(self) -> Iterator[Audio]:
+    def blocks(
+        self, start_frame: int | None = None, block_frames: int = BLOCK_FRAMES
+    ) -> Iterator[Audio]:
         """Finished blocks in bounded memory. An unknown peak costs a pass over the tune first."""
         divisor = self.divisor or max(1.0, self.peak())
-        yield from self._finished(self.raw_blocks(self.start_frame), divisor)
+        first = self.start_frame if start_frame is None else start_frame
+        yield from self._finished(self.raw_blocks(first, block_frames), first, divisor)
 
     def array(self) -> Audio:
         """All the wanted frames, synthesised once."""
@@ -214,7 +247,7 @@ class Rendering:
         for block in self._raw_blocks_finding_peak(ignore_progress):
             out[filled : filled + len(block)] = block
             filled += len(block)
-        for _ in self._finished(_slices(out), self.divisor or 1.0):
+        for _ in self._finished(_slices(out), self.start_frame, self.divisor or 1.0):
             pass
         return out
 
@@ -252,8 +285,7 @@ class Rendering:
                 return
         yield from self.raw_blocks(self.start_frame)
 
-    def _finished(self, raw_blocks: Iterator[Audio], divisor: float) -> Iterator[Audio]:
-        start_frame = self.start_frame
+    def _finished(self, raw_blocks: Iterator[Audio], start_frame: int, divisor: float) -> Iterator[Audio]:
         for block in raw_blocks:
             yield self.finish(block, start_frame, divisor)
             start_frame += len(block)

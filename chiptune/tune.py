@@ -140,6 +140,8 @@ class Tune:
         tempo        a factor on the speed (1). Pitch stays, and the times above count as heard
         transpose    semitones, whole or not (0). Length stays, and drums keep their sound
         reverb       "room", "hall", "cave", or the path of an impulse response (None)
+        scene        for an orchestra: its standard names' values, as in {"params": [0.3, 1]} (None)
+        input        for an orchestra's input_bus: a Tune, or the path of a sound or a tune (None)
 
         Raises a ChiptuneError for an option that is out of range, or has no meaning for the format.
 

@@ -41,6 +41,7 @@ examples:
   ctplay lynx.sass -o song.mus --address 0xB000
   ctplay song.saol --with song.sasl        play an orchestra; its score may be .mid
   ctplay song.saol --with song.sasl -o song.mp4
+  ctplay echo.saol --input tune.ct --scene params=0.3,1
   ctplay song.mp4                          play a Structured Audio bitstream
   ctplay song.mp4 -o copy.saol             write it as text, with its score beside it
   ctplay game.ct --section boss --tempo 1.2 --transpose -3 --reverb hall
@@ -50,8 +51,9 @@ examples:
   ctplay --instrument FLUTE --note C5      hear one note of a library instrument
 """
 
+_HOST = ("scene", "input")
 # The flags that change the facts of a whole tune, which --info shows.
-_WHOLE = ("rate", "seed", "smooth", "dry", "compat", "tempo", "transpose", "reverb")
+_WHOLE = ("rate", "seed", "smooth", "dry", "compat", "tempo", "transpose", "reverb", *_HOST)
 _PIECE = ("section", "preset")
 _SOUND = (*_WHOLE, *_PIECE, "loops", "fade", "start", "end", "voices", "no_normalize")
 _NOTE = ("instrument", "note", "length_ms")
@@ -123,6 +125,15 @@ def _effect(text: str) -> tuple[str, float | None]:
     return (name, _seconds(time)) if at else (text, None)
 
 
+def _scene_value(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    try:
+        return name.strip(), [*map(float, values.split(","))]
+    except ValueError:
+        form = "a name and its numbers, as in params=0.3,1"
+        raise argparse.ArgumentTypeError(f"give {form}, not {text!r}") from None
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ctplay",
@@ -174,6 +185,16 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         metavar="NAME[@TIME]",
         help="hear an effect alone, or fire it over the music at that time",
+    )
+
+    add = parser.add_argument_group("SAOL").add_argument
+    add("--input", metavar="FILE", help="a sound file or a tune, for the orchestra to work on")
+    add(
+        "--scene",
+        type=_scene_value,
+        action="append",
+        metavar="NAME=V,V",
+        help="set params, position, listenerPosition or another of the scene's names",
     )
 
     add = parser.add_argument_group("sound").add_argument
@@ -368,6 +389,8 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "simpleaudio cannot change tunes while playing, so --watch needs miniaudio"
     if args.studio and (len(args.files) > 1 or "-" in (*args.files, *args.companions)):
         return "--studio opens one file, by its name; give the others of its piece with --with"
+    if args.input == "-" and (args.watch or args.studio or args.files[1:] or "-" in args.files):
+        return "standard input can be read only once, so give --input a file"
     if args.port is not None and not 0 <= args.port <= 65535:
         return "--port must be from 0 to 65535"
     if args.check and args.diff and not args.fix:
@@ -391,6 +414,7 @@ def load_options(args: argparse.Namespace) -> LoadOptions:
 def render_options(args: argparse.Namespace) -> RenderOptions:
     """Only what was given, so that playing and exporting keep their own defaults."""
     flags = vars(args) | {"sample_rate": args.rate, "normalize": not args.no_normalize}
+    flags["scene"] = args.scene and dict(args.scene)
     if args.preset:
         # The seed has chosen the take, which then sounds as its saved text does.
         flags["seed"] = None

@@ -10,6 +10,7 @@ from chiptune.cli.arguments import load_options
 from chiptune.convert.pieces import HasBanks
 from chiptune.engines.base import Engine
 from chiptune.engines.form import section_of
+from chiptune.engines.hosting import Hostable
 from chiptune.errors import OptionError
 from chiptune.loading import format_of, load_engine, preset_engine
 from chiptune.options import LoadOptions, Options, RenderOptions
@@ -83,6 +84,8 @@ def notices(rendering: Rendering, args: argparse.Namespace) -> list[str]:
         found.append("--system-bank changes nothing, as this tune is not a MIDI song")
     if args.dry and not banks:
         found.append("--dry changes nothing, as this tune is not played through a sample bank")
+    if isinstance(rendering.engine, Hostable) and rendering.engine.lacks_input:
+        found.append("this orchestra has no score and no input; give it one with --with or --input")
     if args.end is not None and end_frame is not None:
         if rendering.fade_frames and end_frame <= rendering.fade_frames.start:
             found.append("--fade changes nothing, as --end comes before the tune's own end")

@@ -17,6 +17,7 @@ from chiptune.cli.watching import Watcher
 from chiptune.clock import clock
 from chiptune.editing.places import same_place_s
 from chiptune.engines.base import Engine
+from chiptune.engines.hosting import input_paths
 from chiptune.errors import PlaybackError
 from chiptune.playback.devices import backend_named
 from chiptune.playback.player import MonitoredPlayer
@@ -52,12 +53,14 @@ class Session:
     ) -> None:
         self._path, self._args, self._screen, self._printed = path, args, screen, printed
         self._title = inputs.title_of(path, args) + place
-        self._watcher = Watcher([path, *args.companions]) if args.watch and path else None
+        self._watcher = None
+        if args.watch and path:
+            self._watcher = Watcher([*filter(None, [path, *args.companions, args.input])])
         self._options = for_playing(render_options(args))
         engine = inputs.engine_of(inputs.read_sources(path, args), args)
-        self._watch_files_of(engine)
         self._names: tuple[Engine, str, tuple[str, ...]] | None = None
         self.rendering = inputs.rendering_of(engine, self._options)
+        self._watch_files_of(self.rendering.engine)
         # What played before the last save, in case that turns out to fail as it runs.
         self._previous: Rendering | None = None
         self._messages: deque[str] = deque(maxlen=8)
@@ -91,7 +94,8 @@ class Session:
     def _watch_files_of(self, engine: Engine) -> None:
         """A piece may have found files of its own, beside those that were named."""
         if self._watcher:
-            self._watcher.follow([source.path for source in engine.sources if source.path])
+            own = [source.path for source in engine.sources if source.path]
+            self._watcher.follow([*own, *input_paths(engine)])
 
     def _start(self, volume: float) -> MonitoredPlayer:
         device, backend = self._args.device, self._args.backend
@@ -230,7 +234,7 @@ class Session:
         except Exception as error:
             self._tell_of_bad_save(error)
             return
-        self._watch_files_of(engine)
+        self._watch_files_of(new.engine)
         self._previous, self.rendering = old, new
         frame = _same_place(old, new, round(self.player.position * old.rate))
         has_ended = self.player.wait(0) or (new.end_frame is not None and frame >= new.end_frame)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chiptune.scene import Steering
 from chiptune.synth.arrays import Audio
 from formats import limits
 from formats.diagnostics import Diagnostic, refusal
@@ -159,6 +160,10 @@ class Performance(ABC):
         It has the same frame numbers, is played with `loops=1`, and is exact from `frame` on.
         """
         return None
+
+    def steered(self, steering: Steering) -> "Performance":
+        """The same, but following a player's scene. Its blocks stop where the sound then ends."""
+        return self
 
 
 # Adds a voice's frames to an array that starts at the given frame. The arrays come in order.

@@ -17,6 +17,7 @@ from chiptune.convert import (
     pack,
     transcription_of,
 )
+from chiptune.engines.hosting import input_paths
 from chiptune.engines.transcription import Transcription
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_address
@@ -67,6 +68,10 @@ def export(
     `inform` is told what is no loss, but worth knowing: the size and place of a compiled file.
     """
     file_type, engine, options = type_of(path), rendering.engine, rendering.options
+    if path != STDOUT and Path(path).is_file():
+        for name in input_paths(engine):
+            if Path(name).exists() and Path(name).samefile(path):
+                raise OptionError(f"{quote(Path(path).name)} is an input, so it is not overwritten")
     given = [
         name
         for name, default in Options._field_defaults.items()

@@ -23,7 +23,8 @@ from chiptune.playback.output import Output, wait_for
 from chiptune.playback.track import Track
 from chiptune.playback.tracks import Tracks
 from chiptune.playback.transport import Transport
-from chiptune.rendering import Rendering
+from chiptune.rendering import Rendering, refuse_unless_orchestra
+from chiptune.scene import GivenScene, Scene
 from chiptune.tune import Tune
 
 
@@ -90,6 +91,22 @@ class Player:
     def tempo(self, tempo: float) -> None:
         with self._control("change the tempo while playing") as transport:
             transport.set_tempo(checked_tempo(tempo))
+
+    @property
+    def scene(self) -> Scene:
+        """What the orchestra that is playing is told of its scene, as a mapping that never changes.
+
+        Setting it replaces the whole: `player.scene |= {"position": (1, 0, 0)}` keeps the rest.
+        """
+        return self._transport.steering.scene
+
+    @scene.setter
+    def scene(self, scene: GivenScene | None) -> None:
+        checked = Scene(scene)
+        with self._control("change the scene while playing") as transport:
+            if checked:
+                refuse_unless_orchestra(transport.track.engine, "scene")
+            transport.steering.set(checked)
 
     def pause(self) -> None:
         """Fade out in 10 ms, and keep the place."""

@@ -7,8 +7,11 @@ from collections import deque
 from chiptune.engines.base import Block
 from chiptune.playback.cues import Cue
 from chiptune.playback.track import BLOCK_FRAMES, Prepared, Track
+from chiptune.rendering import Rendering
+from chiptune.scene import Scene, Steering
 
 _AHEAD_S = 2.0
+_STEERED_AHEAD_S, _STEERED_BLOCK_S = 0.1, 0.01
 
 
 class Reader:
@@ -51,6 +54,11 @@ class Reader:
     @property
     def has_ended(self) -> bool:
         return self._is_filled and not self._blocks
+
+    @property
+    def is_stale(self) -> bool:
+        """For a tail: the sound that it was to go on from has changed since it was made."""
+        return False
 
     def take(self, most_frames: int) -> tuple[Block, slice]:
         """A block, and which of its frames come next. There must be one."""
@@ -109,12 +117,12 @@ class Reader:
     def _render(self, prepared: Prepared, is_tail: bool) -> None:
         with self._changed:
             frame = self._keep_in_range(prepared)
-        rendering = prepared.rendering.ringing_out(frame) if is_tail else prepared.rendering
+        rendering = self._rendering(prepared, frame, is_tail)
         if rendering is None:
             self.is_impossible = True
             return
-        most_blocks = max(2, _AHEAD_S * rendering.rate / BLOCK_FRAMES)
-        for block in self.track.blocks(rendering, prepared.normalizer, frame):
+        block_frames = self._block_frames(rendering.rate)
+        for block in self.track.blocks(rendering, prepared.normalizer, frame, block_frames):
             first, frame = frame, frame + len(block.mix)
             cues = () if is_tail else prepared.cues.between(first, frame)
             with self._changed:
@@ -124,7 +132,82 @@ class Reader:
                 self._is_filled = frame == rendering.end_frame
                 self._changed.notify_all()
                 self._changed.wait_for(
-                    lambda: self._is_closed or self._is_filled or len(self._blocks) < most_blocks
+                    lambda: self._is_closed or self._is_filled or self._has_room(rendering.rate)
                 )
                 if self._is_closed:
                     return
+
+    def _rendering(self, prepared: Prepared, frame: int, is_tail: bool) -> Rendering | None:
+        return prepared.rendering.ringing_out(frame) if is_tail else prepared.rendering
+
+    def _block_frames(self, rate: int) -> int:
+        return BLOCK_FRAMES
+
+    def _has_room(self, rate: int) -> bool:
+        return len(self._blocks) < max(2, _AHEAD_S * rate / BLOCK_FRAMES)
+
+
+class SteeredReader(Reader):
+    """For a track that follows its player's scene, and so is rendered only just ahead.
+
+    With `is_pulled`, nothing is rendered until the bus asks for it and waits. So a change of scene
+    finds the orchestra at the same place every time.
+    """
+
+    def __init__(
+        self,
+        track: Track,
+        frame: int | None,
+        changed: threading.Condition,
+        steering: Steering,
+        *,
+        is_pulled: bool,
+        is_tail: bool = False,
+    ) -> None:
+        self._steering, self._is_pulled = steering, is_pulled
+        self._is_asked = False
+        self._skipping_to = 0
+        # For a tail: the scene that it was made with.
+        self._tail_scene: Scene | None = None
+        super().__init__(track, frame, changed, is_tail=is_tail)
+
+    @property
+    def frames_ready(self) -> float:
+        ready = super().frames_ready
+        if self._is_pulled and not (ready or self._is_asked):
+            self._is_asked = True
+            self._changed.notify_all()
+        return ready
+
+    @property
+    def is_stale(self) -> bool:
+        return self._tail_scene is not None and self._tail_scene is not self._steering.scene
+
+    def take(self, most_frames: int) -> tuple[Block, slice]:
+        self._is_asked = False
+        return super().take(most_frames)
+
+    def skip_to(self, frame: int) -> None:
+        super().skip_to(frame)
+        # It is catching up with another reader, and may render up to where that one is.
+        self._skipping_to = frame
+
+    def _rendering(self, prepared: Prepared, frame: int, is_tail: bool) -> Rendering | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._is_closed or self._has_room(1))
+            if self._is_closed:
+                return None
+        if not is_tail:
+            return prepared.rendering.steered(self._steering)
+        steering = self._steering.frozen()
+        self._tail_scene = steering.scene
+        return prepared.rendering.steered(steering).ringing_out(frame)
+
+    def _block_frames(self, rate: int) -> int:
+        return math.ceil(_STEERED_BLOCK_S * rate)
+
+    def _has_room(self, rate: int) -> bool:
+        if self._is_pulled:
+            return self._is_asked and not self._blocks
+        behind_s = min(max(0, self._skipping_to - self.next_frame) / rate, _AHEAD_S)
+        return len(self._blocks) * _STEERED_BLOCK_S < behind_s + _STEERED_AHEAD_S

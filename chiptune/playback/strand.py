@@ -8,13 +8,15 @@ from chiptune.engines.base import Block
 from chiptune.playback.ramps import Gain, Ramp
 from chiptune.playback.reader import Reader
 from chiptune.playback.track import Variant
+from chiptune.scene import Steering
 from chiptune.synth.arrays import Audio
 
 
 class Strand:
     """Its ramps run on its transport's clock. `voice_levels` has those of the voices ever muted."""
 
-    def __init__(self, reader: Reader, variant: Variant, voice_levels: dict[int, Ramp]) -> None:
+    def __init__(self, reader: Reader, variant: Variant, voice_levels: dict[int, Ramp], steering: Steering) -> None:
+        self.steering = steering
         self.reader, self.variant, self.voice_levels = reader, variant, voice_levels
         # The first splices seeks and variants, and the second is for the fades asked for.
         self.gain, self.fade = Ramp(1.0), Ramp(1.0)
@@ -50,7 +52,7 @@ class Strand:
         """Returns a strand that holds the last frame, to be faded out: a drop would click."""
         frozen = None
         if self._last_frame is not None and not self.is_stalled:
-            frozen = Strand(self.reader, self.variant, self.voice_levels)
+            frozen = Strand(self.reader, self.variant, self.voice_levels, self.steering)
             frozen.gain, frozen._last_frame, frozen.is_frozen = self.gain, self._last_frame, True
             frozen.fade = self.fade
         self.is_stalled, self.gain = True, Ramp(0.0)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chiptune.engines.base import Block, Engine
+from chiptune.engines.hosting import Hostable
 from chiptune.options import Options
 from chiptune.playback.cues import Cue, Cues
 from chiptune.rendering import Rendering
@@ -92,6 +93,8 @@ class Track:
         self, engine: Engine, options: Options, make: Callable[[], Rendering], needs: Needs
     ) -> None:
         self.engine, self.options = engine, options
+        # A player's scene can change its sound, so it is rendered only just ahead, and never kept.
+        self.is_steerable = isinstance(engine, Hostable) and engine.reads_scene
         self.prepared: Prepared | None = None
         # Told once it is prepared, or has failed.
         self.on_settled: Callable[[], object] = lambda: None
@@ -141,7 +144,8 @@ class Track:
         else:
             normalizer = Normalizer(rendering, may_hurry=self._needs.may_hurry)
         prepared = Prepared(rendering, normalizer, Cues(rendering))
-        if not (self._needs.keeps_effects and prepared.is_short and normalizer.is_final):
+        keeps = self._needs.keeps_effects and not self.is_steerable
+        if not (keeps and prepared.is_short and normalizer.is_final):
             return prepared
         stems_bytes = 4 * rendering.frames * rendering.channels * self.engine.voices
         if not rendering.frames or stems_bytes > KEPT_BYTES / 8:

@@ -4,11 +4,10 @@ import threading
 from collections import OrderedDict
 from functools import partial
 
-from chiptune.engines.form import varied
 from chiptune.errors import OptionError
 from chiptune.options import Options, RenderOptions
 from chiptune.playback.track import KEPT_BYTES, Needs, Track
-from chiptune.rendering import Rendering, refuse_inapplicable
+from chiptune.rendering import Rendering, engine_as_heard, refuse_inapplicable
 from chiptune.tune import Tune
 
 _KEPT_TRACKS = 512
@@ -45,7 +44,7 @@ class Tracks:
                 self._kept.move_to_end(key)
                 return self._kept[key][0]
         refuse_inapplicable(engine, options)
-        as_heard = varied(engine, options.tempo, options.transpose)
+        as_heard = engine_as_heard(engine, options)
         make = partial(Rendering, engine, options, tune._peaks, as_heard)
         track = Track(engine, options, make, self._needs)
         track.on_settled = partial(self._settle, key)

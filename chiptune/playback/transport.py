@@ -15,9 +15,10 @@ from typing import NamedTuple
 from chiptune.playback.cues import Boundary, Cue
 from chiptune.playback.history import History, Span
 from chiptune.playback.ramps import RAMP_S, Gain, Ramp
-from chiptune.playback.reader import Reader
+from chiptune.playback.reader import Reader, SteeredReader
 from chiptune.playback.strand import Strand
 from chiptune.playback.track import Track, Variant
+from chiptune.scene import Steering
 from chiptune.synth.arrays import Audio, nearest_frame
 
 # Each change of tempo is a crossfade, and they must not run into each other.
@@ -106,6 +107,10 @@ class Transport:
         return frozenset(range(self.track.engine.voices)).difference(self._voices(self.track))
 
     @property
+    def steering(self) -> Steering:
+        return self._main.steering
+
+    @property
     def has_sound(self) -> bool:
         return bool(self._main.frames_ready)
 
@@ -138,7 +143,10 @@ class Transport:
         if track.prepared and (end_frame := track.prepared.rendering.end_frame) is not None:
             time_s = min(time_s, end_frame / self._setting.rate)
         frame = nearest_frame(time_s * track.options.tempo / self.tempo, self._setting.rate)
-        strand, old = self._strand(track, frame), self._main
+        old, steering = self._main, None
+        if old.reader.track.engine is track.engine:
+            steering = old.steering.from_time(time_s * track.options.tempo)
+        strand = self._strand(track, frame, steering)
         strand.fade = old.fade
         if old.reader.track.engine is track.engine:
             strand.voice_levels = old.voice_levels
@@ -276,9 +284,19 @@ class Transport:
         heard = self._voices(track)
         return {voice: Ramp(0.0) for voice in range(track.engine.voices) if voice not in heard}
 
-    def _strand(self, track: Track, frame: int | None) -> Strand:
+    def _strand(self, track: Track, frame: int | None, steering: Steering | None = None) -> Strand:
         variant, levels = self._variant(track), self._voice_levels(track)
-        return Strand(Reader(track.varied(variant), frame, self._setting.changed), variant, levels)
+        steering = steering or Steering(track.options.scene)
+        reader = self._reader(track.varied(variant), frame, steering)
+        return Strand(reader, variant, levels, steering)
+
+    def _reader(
+        self, track: Track, frame: int | None, steering: Steering, *, is_tail: bool = False
+    ) -> Reader:
+        changed, is_pulled = self._setting.changed, self._setting.is_pulled
+        if not track.is_steerable:
+            return Reader(track, frame, changed, is_tail=is_tail)
+        return SteeredReader(track, frame, changed, steering, is_pulled=is_pulled, is_tail=is_tail)
 
     def _set_main(self, strand: Strand) -> None:
         self._main, self._maker = strand, next(_makers)
@@ -302,7 +320,7 @@ class Transport:
             if self.tempo != main.tempo and clock < self._tempo_frame:
                 return self._tempo_frame - clock
             frame = round(main.reader.next_frame * main.tempo / self.tempo)
-            self._replacement = self._strand(self.track, frame)
+            self._replacement = self._strand(self.track, frame, main.steering)
         new = self._replacement
         frame = round(main.reader.next_frame * main.tempo / new.tempo)
         if new.frames_ready:
@@ -368,7 +386,7 @@ class Transport:
             queued.frame = cues.boundary(queued.at, frame + lead)
             rings_by_itself = cues.end_frame is not None and queued.frame >= cues.end_frame
             if not (rings_by_itself or queued.fade_frames):
-                queued.tail = Reader(main.reader.track, queued.frame, setting.changed, is_tail=True)
+                queued.tail = self._reader(main.reader.track, queued.frame, main.steering, is_tail=True)
         if queued.frame > frame and not main.reader.has_ended:
             return queued.frame - frame
         if setting.is_pulled and queued.tail and not queued.tail.frames_ready:
@@ -387,7 +405,7 @@ class Transport:
         if queued.fade_frames:
             old.fade.move(0, clock, queued.fade_frames)
             new.fade_in(clock, queued.fade_frames)
-        elif tail and tail.frames_ready and not (tail.is_impossible or tail.error):
+        elif tail and tail.frames_ready and not (tail.is_impossible or tail.error or tail.is_stale):
             old.reader.close()
             old.reader = tail
         elif tail:

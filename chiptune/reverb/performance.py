@@ -9,6 +9,7 @@ from chiptune.engines.base import Block, Performance
 from chiptune.engines.sequential import recut
 from chiptune.reverb.convolution import Convolver
 from chiptune.reverb.responses import Response
+from chiptune.scene import Steering
 
 
 class Reverberated(Performance):
@@ -27,6 +28,9 @@ class Reverberated(Performance):
             return None
         whole = _WithRingOut(self._dry, loops, frame, ringing)
         return Reverberated(whole, self.response, self._channels)
+
+    def steered(self, steering: Steering) -> Performance:
+        return Reverberated(self._dry.steered(steering), self.response, self._channels)
 
     def blocks(
         self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, by_voice: bool
