@@ -34,9 +34,9 @@ SCRIPT = (
     "Two 100/{{/using Hiss/loop -1/e.4 10/endloop/end/}}/"
     "Late/{{/c.8 5/return/}}/"
 ).replace("/", "\n")
-ORCHESTRA = """global { srate 8000; krate 100; }
+ORCHESTRA = """global { srate 8000; krate 100; send(tone; 69, 0; input_bus); }
 instr tone(key, velocity) preset 0 { table wave(harm, 64, 1);
-      output(0.6 * oscil(wave, cpsmidi(key))); }
+      output(velocity ? (0.6 - params[1]) * oscil(wave, cpsmidi(key)) : input[0]); }
 instr hiss(key, velocity) preset 1 { output(arand(0.6)); }
 """
 SCORE = "0 tone 0.1 69 100\n0   hiss 0.1 60 100\n0.1 tone 0.1 72 100\n0.2 end\n"
@@ -51,15 +51,16 @@ class Piece(NamedTuple):
 
 
 BOTH, COMPILED, CHIP_MIDI = ".mp4 .saol", ".mus .sfx", ("MIDI with no bank",)
+SAOL = ("SAOL",)
 PIECES = {
     "ct": Piece("a.ct", "ct", (".ct",)),
     "sass": Piece("a.sass", "sass", ("SASS", "standard SASS"), companion="more.sass"),
     "lynx": Piece("lynx.sass", "handymusic", ("SASS", "HandyMusic"), COMPILED, "more.sass"),
     "midi": Piece("song.mid", "midi", CHIP_MIDI, ".mp4", BANK),
     "bank": Piece(f"song.mid --with {BANK}", "midi", (), ".mp4"),
-    "saol": Piece("a.saol --with score.sasl", "saol", (), BOTH, "more.sasl"),
-    "saol+midi": Piece("a.saol --with song.mid", "saol", (), BOTH, "more.sasl"),
-    "mp4 saol": Piece("saol.mp4", "bitstream", (), BOTH),
+    "saol": Piece("a.saol --with score.sasl", "saol", SAOL, BOTH, "more.sasl"),
+    "saol+midi": Piece("a.saol --with song.mid", "saol", SAOL, BOTH, "more.sasl"),
+    "mp4 saol": Piece("saol.mp4", "bitstream", SAOL, BOTH),
     "mp4 midi": Piece("midi.mp4", "bitstream", CHIP_MIDI, ".mp4", BANK),
     "mp4 bank": Piece("bank.mp4", "bitstream", (), ".mp4"),
 }
@@ -148,6 +149,8 @@ FLAGS = {
         "--transpose -3", f"{HEARD} {conversions_with('--transpose')}", "play --info"
     ),
     "reverb": Flag("--reverb room", HEARD, "play --info"),
+    "scene": Flag("--scene params=0,0.5", HEARD, "play --info"),
+    "input": Flag("--input a.sass", HEARD, "play --info"),
     "section": Flag("--section Late", f"{HEARD} {NOTES} .mus", "play --info"),
     "tick_rate": Flag("--tick-rate 120", f"{HEARD} {NOTES} {COMPILED}", "play --info --check"),
     "gfloat": Flag(
@@ -192,6 +195,8 @@ def may_change_nothing(piece, flag, job):
         return job != ".sass"  # the other types are HandyMusic's alone
     if flag == "transpose":
         return job == "--info"  # only the peak can move
+    if flag in ("scene", "input"):
+        return job == "--info" and piece == "saol+midi"  # its peak is clipped either way
     if flag == "dry":
         return "bank" not in piece or job == "--info"
     if flag == "gfloat":

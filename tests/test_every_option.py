@@ -312,6 +312,8 @@ KEYWORDS = {
     "tempo": ("tempo", 2, lambda t, a, b: len(b) * 0.45 < len(a) < len(b)),
     "transpose": ("transpose", -3, lambda t, a, b: a.shape == b.shape and (a != b).any()),
     "reverb": ("reverb", "room", lambda t, a, b: len(a) > len(b) and a[len(b) :].any()),
+    "scene": ("scene", {"params": [0, 0.5]}, lambda t, a, b: rms(a) < rms(b)),
+    "input": ("input", "a.sass", lambda t, a, b: (a[: len(b)] != b[: len(a)]).any()),
 }
 
 
