@@ -108,7 +108,13 @@ SEVERITIES: dict[str, Severity] = {
     "bad-call": "error",
     "bad-declaration": "error",
     "bad-routing": "error",
+    "missing-bank": "error",
     "bad-sample": "error",
     "run-time": "error",
     "idle-control": "warning",
+    "bad-include": "error",
+    "no-library": "warning",
+    "own-error": "error",
+    "own-warning": "note",
+    "unanswered-midi": "note",
 }

@@ -179,6 +179,10 @@ class Performance(ABC):
         """The same, but following a player's scene. Its blocks stop where the sound then ends."""
         return self
 
+    def printed_lines(self, frames: range) -> list[tuple[int, str]]:
+        """What the tune printed while `blocks` made these frames, each line with its frame."""
+        return []
+
 
 # Adds a voice's frames to an array that starts at the given frame. The arrays come in order.
 VoiceWriter = Callable[[Audio, int], None]
@@ -226,6 +230,8 @@ class Engine(ABC):
     sources: tuple[Source, ...]
     document: object
     diagnostics: tuple[Diagnostic, ...]
+    # If its written end is past the limit of length: the error for playing it with no `end`.
+    too_long: Diagnostic | None = None
 
     @property
     def path(self) -> str | None:

@@ -22,7 +22,11 @@ class Channel:
         for control in (controls.VOLUME, controls.PAN, controls.EXPRESSION, controls.BEND):
             self.values[control] = controls.DEFAULTS[control]
         self.address = address_of(self.values)
-        self.is_pedalled = False
+
+    @property
+    def is_pedalled(self) -> bool:
+        """An instrument may press or lift the pedal too, by writing to MIDIctrl."""
+        return bool(self.values[controls.SUSTAIN])
 
 
 class Players(Protocol[_Note]):
@@ -49,7 +53,10 @@ class Midi(Generic[_Note]):
         self._presets, self._players = presets(orchestra), players
         instruments = orchestra.definitions.instruments.values()
         # By the draft's `channel` tag, until the first program change.
-        self._tagged = {i.channel: i.name for i in instruments if i.channel is not None}
+        self._tagged: dict[int, list[str]] = {}
+        for instrument in instruments:
+            if instrument.channel is not None:
+                self._tagged.setdefault(instrument.channel, []).append(instrument.name)
         self._channels: dict[int, Channel] = {}
         self._down: dict[int, dict[int, list[_Note]]] = {}
         self._held: dict[int, list[_Note]] = {}
@@ -70,6 +77,11 @@ class Midi(Generic[_Note]):
         """The notes that only a pedal holds."""
         return [note for notes in self._held.values() for note in notes]
 
+    def _instruments(self, channel: Channel) -> Sequence[str]:
+        if channel.number in self._tagged:
+            return self._tagged[channel.number]
+        return [self._presets[channel.preset]] if channel.preset in self._presets else []
+
     def take(self, event: Event, first_channel: int) -> None:
         channel = self.channel(first_channel + event.channel)
         down, held = (
@@ -78,7 +90,7 @@ class Midi(Generic[_Note]):
         )
         match event.type:
             case "note_on":
-                if name := self._tagged.get(channel.number) or self._presets.get(channel.preset):
+                for name in self._instruments(channel):
                     note = self._players.press(name, channel, event.number, event.value)
                     down.setdefault(event.number, []).append(note)
             case "note_off":
@@ -97,13 +109,19 @@ class Midi(Generic[_Note]):
                 self._players.touch(channel, event.number, event.value)
             case "control_change":
                 channel.values[event.number] = event.value
-                if event.number == controls.SUSTAIN:
-                    channel.is_pedalled = bool(event.value)
-                elif event.number in (controls.ALL_SOUND_OFF, controls.ALL_NOTES_OFF):
+                if event.number in (controls.ALL_SOUND_OFF, controls.ALL_NOTES_OFF):
                     for note in [*held, *(note for notes in down.values() for note in notes)]:
                         self._players.lift(note)
                     self._players.cut(channel)
                     down.clear()
                     held.clear()
+        self._follow_pedal(channel)
+
+    def follow_pedals(self) -> None:
+        for number in self._held:
+            self._follow_pedal(self._channels[number])
+
+    def _follow_pedal(self, channel: Channel) -> None:
+        held = self._held[channel.number]
         while held and not channel.is_pedalled:
             self._players.lift(held.pop())

@@ -12,11 +12,13 @@ from chiptune.engines.base import Block, Note, Performance, Synthesis
 from chiptune.engines.saol.checkpoints import Audible, Checkpoints
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Machine
+from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.running import Batch, Run
 from chiptune.engines.sequential import recut
 from chiptune.errors import import_extra
 from chiptune.synth.arrays import Audio
+from formats.diagnostics import Diagnostic, TuneError
 
 # A run made to find the length is kept, if it is this small, so that it need not be made again.
 _MOST_KEPT_SAMPLES = 2**23
@@ -42,6 +44,7 @@ class SaolPerformance(Performance):
 
     has_stems = False
     is_limited = True
+    too_long: Diagnostic | None = None
 
     def __init__(
         self,
@@ -58,12 +61,13 @@ class SaolPerformance(Performance):
         self._kept: _Kept | None = None
         self._join_cycle: int | None = None
         self._lead_frames = 0
+        self._printout = Printout()
         if self._rate != self._orchestra.sample_rate:
             _soxr("changing an orchestra's sample rate")
             self._lead_frames = _RESAMPLER_LEAD_S * self._orchestra.sample_rate
 
     def _run(self, voices: Sequence[int], wanted_frame: float, log: NoteLog | None = None) -> Run:
-        return Run(
+        run = Run(
             self._program,
             self._machine(),
             self._input(),
@@ -74,6 +78,15 @@ class SaolPerformance(Performance):
             log=log,
             join_cycle=self._join_cycle,
         )
+        if self._join_cycle is None:
+            run.print_to(self._printout)
+        return run
+
+    def printed_lines(self, frames: range) -> list[tuple[int, str]]:
+        rate, control_rate = self._rate, self._orchestra.control_rate
+        first, stop = (-(-frame * control_rate // rate) for frame in (frames.start, frames.stop))
+        lines = self._printout.lines(range(first, stop))
+        return [(cycle * rate // control_rate, line) for cycle, line in lines]
 
     def _course_of(self, voices: Sequence[int]) -> Audible:
         """With no effects the past leaves no trace, and with no `mutes` there was no other."""
@@ -137,7 +150,7 @@ class SaolPerformance(Performance):
 
     def survey(self, *, with_notes: bool = False) -> list[Note]:
         """Run the orchestra, to find its length and, if asked, its notes."""
-        log, orchestra = NoteLog(self._program) if with_notes else None, self._orchestra
+        log, orchestra = NoteLog(self._orchestra) if with_notes else None, self._orchestra
         # A ring-out is as long as what is heard of it, and nothing long before it is wanted.
         voices = self._mutes[-1].voices if self._mutes and self._join_cycle else self._all_voices
         wanted = (self._join_cycle or math.inf) * orchestra.cycle_frames - self._lead_frames
@@ -156,6 +169,8 @@ class SaolPerformance(Performance):
 
     def frames(self, loops: int) -> int:
         if not self._native_frames.keys() & {None, self._seed}:
+            if self.too_long and self._join_cycle is None:
+                raise TuneError([self.too_long])
             self.survey()
         native = self._native_frames.get(None, self._native_frames.get(self._seed, 0))
         return math.floor(native * self._rate / self._orchestra.sample_rate + 0.5)

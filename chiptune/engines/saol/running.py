@@ -11,6 +11,7 @@ import numpy as np
 from chiptune.engines.saol.checkpoints import Audible, Checkpoints, Course
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Code, Machine
+from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.scheduler import Scheduler
 from chiptune.engines.saol.timetable import Agenda, Cue
@@ -92,6 +93,9 @@ class Run:
         self._scheduler.join_cycle = math.inf if join_cycle is None else join_cycle
         self.first_cycle: int = self._scheduler.world.cycle
         self._buses = np.zeros(shape, np.float32)
+
+    def print_to(self, printout: Printout) -> None:
+        self._scheduler.print_to(printout)
 
     def batches(self) -> Iterator[Batch]:
         scheduler = self._scheduler

@@ -1,6 +1,7 @@
 """Checks the body of an instrument or an opcode."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from formats import limits
 from formats.diagnostics import counted, quote
@@ -13,7 +14,16 @@ from formats.saol.checker.context import (
     TooLarge,
 )
 from formats.saol.checker.declarations import Declarations
+from formats.saol.printing import PRINTF, is_printf, template
 from formats.saol.tree import Rate, Scope, Statement, Variable
+
+
+def with_delay(node: model.Command, instrument: model.Instrument) -> model.Command:
+    """The draft's `instr` statement has no delay, so its count of arguments tells it apart."""
+    if len(node.arguments) != 1 + len(instrument.pfields):
+        return node
+    at_once = model.Number(0, line=node.line, column=node.column)
+    return replace(node, arguments=(at_once, *node.arguments))
 
 
 class Body(Declarations):
@@ -88,6 +98,8 @@ class Body(Declarations):
 
     def _statement(self, node: model.Statement) -> Statement:
         match node:
+            case model.Assign(value=model.Call() as call) if self._is_sfronts_printf(node):
+                return self._printf(call)
             case model.Assign(target=None):
                 self.enclosing = self.scope.rate if self._is_opcode else Rate.INIT
                 value = self.signal(node.value)
@@ -96,8 +108,23 @@ class Body(Declarations):
                 return self._assignment(node, self.load(name))
             case model.If() | model.While():
                 return self._guarded(node)
+            case model.BankSynth():
+                return self._bank_synth(node)
         assert isinstance(node, model.Command)
         return self._command(node)
+
+    def _is_sfronts_printf(self, node: model.Assign) -> bool:
+        is_own = PRINTF in self.definitions.opcodes or PRINTF in self.scope.variables
+        return is_printf(node) and not is_own
+
+    def _printf(self, call: model.Call) -> Statement:
+        self.definitions.prints = True
+        format, *arguments = call.arguments
+        assert isinstance(format, model.String)
+        numbers = (given for given in arguments if not isinstance(given, model.String))
+        values = tuple([self.scalar(given, "an argument of 'printf'") for given in numbers])
+        rate = max([self.guard, *(value.rate for value in values)])
+        return Statement(PRINTF, rate, call.line, values, name=template(format.text, arguments))
 
     def _assignment(self, node: model.Assign, target: tree.Load) -> Statement:
         variable, name = target.variable, quote(target.variable.name)
@@ -114,7 +141,7 @@ class Body(Declarations):
         if value.width not in (1, target.width):
             message = f"{name} has a width of {target.width}, but this value has {value.width}"
             raise CheckError("width-mismatch", message, node)
-        variable.is_written = True
+        self.note_writing(variable)
         return Statement("=", target.rate, node.line, (value,), target)
 
     def _guarded(self, node: model.If | model.While) -> Statement:
@@ -143,6 +170,8 @@ class Body(Declarations):
 
     def _command(self, node: model.Command) -> Statement:
         keyword = node.keyword
+        if keyword == "instr" and node.name in self.definitions.instruments:
+            node = with_delay(node, self.definitions.instruments[node.name])
         if keyword == "turnoff":
             self.context.turnoffs.append(node)
             return Statement(keyword, Rate.CONTROL, node.line)
@@ -180,6 +209,22 @@ class Body(Declarations):
         )
         return Statement(keyword, Rate.AUDIO, node.line, tuple(values), name=node.name)
 
+    def _bank_synth(self, node: model.BankSynth) -> Statement:
+        for is_wrong, rule in (
+            (len(node.note) != 3, "starts with three values: a sample bank, a key and a velocity"),
+            (len(node.buses) > 3, "has at most three buses: for its sound, reverb and chorus"),
+            (len(node.midi) > 3, "ends with at most three values: a MIDI bank, channel and preset"),
+        ):
+            if is_wrong:
+                raise CheckError("bad-call", f"'sbsynth' {rule}", node)
+        values = [self.scalar(a, "an argument of 'sbsynth'") for a in node.note + node.midi]
+        for bus, width in zip(node.buses, (2, 1, 1), strict=False):
+            if bus not in self.definitions.buses:
+                raise CheckError("bad-routing", f"no 'send' defines a bus named {quote(bus)}", node)
+            output = model.Command("sbsynth", name=bus, line=node.line, column=node.column)
+            self.context.bus_outputs.append((output, width))
+        return Statement("sbsynth", Rate.AUDIO, node.line, tuple(values), buses=node.buses)
+
     def _spawn_arguments(self, node: model.Command) -> int:
         instruments = self.definitions.instruments
         if node.name not in instruments:
@@ -214,11 +259,17 @@ class Body(Declarations):
 
 
 def _assigned(block: Sequence[model.Statement]) -> Iterator[str]:
+    for node in every_statement(block):
+        if isinstance(node, model.Assign) and node.target:
+            yield node.target.name
+
+
+def every_statement(block: Sequence[model.Statement]) -> Iterator[model.Statement]:
+    """With those of the blocks inside it, in no set order."""
     waiting = [*block]
     while waiting:
-        match node := waiting.pop():
-            case model.Assign(target=model.Name(name=name)):
-                yield name
+        yield (node := waiting.pop())
+        match node:
             case model.If():
                 waiting += node.then + node.otherwise
             case model.While():

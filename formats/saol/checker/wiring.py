@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from formats import limits
-from formats.diagnostics import quote
+from formats.diagnostics import Report, quote
 from formats.saol import model
 from formats.saol.checker.context import CheckError, Context, Definitions, TooLarge
 from formats.saol.checker.ordering import INPUT_BUS, OUTPUT_BUS
@@ -13,6 +13,44 @@ from formats.saol.tree import Rate, Scope, Tap, Unit
 
 # What is heard: the output bus, unless an effect takes that. No orchestra can spell this name.
 FINAL_BUS = "final output"
+
+
+def wire(
+    definitions: Definitions,
+    routes: Sequence[model.Route],
+    sends: Sequence[model.Send],
+    *,
+    input_width: int,
+    output_width: int,
+) -> "Wiring":
+    """In the draft `outbus` can set a bus's width, which is known only once its instrument has
+    been checked. All is then checked again, as if the `send` gave that width."""
+    report = definitions.report
+    widths: dict[str, int] = {}
+    while True:
+        definitions.report = trial = Report(report.path)
+        is_last = True
+        try:
+            wiring = Wiring(
+                definitions,
+                routes,
+                [with_widths(send, widths) for send in sends],
+                input_width=input_width,
+                output_width=output_width,
+            )
+            is_last = not wiring.outbus_widths
+        finally:
+            definitions.report = report
+            if is_last:
+                report.extend(trial)
+        widths |= wiring.outbus_widths
+        if is_last:
+            wiring.outbus_widths = widths
+            return wiring
+
+
+def with_widths(send: model.Send, widths: dict[str, int]) -> model.Send:
+    return replace(send, buses=tuple((bus, widths.get(bus, width)) for bus, width in send.buses))
 
 
 class Wiring:
@@ -39,7 +77,11 @@ class Wiring:
             OUTPUT_BUS: output_width,
             INPUT_BUS: max(1, input_width),
         }
+        self._stereo_buses = {node.buses[0] for node in definitions.bank_synths}
         self._declare_widths(Context(definitions, max(1, input_width), output_width))
+        self._declared = set(self.widths)
+        # The buses that only an `outbus` makes wider than one channel.
+        self.outbus_widths: dict[str, int] = {}
         self._checked: dict[tuple[str, tuple[int, ...]], tuple[Unit, Context]] = {}
         self._measuring: list[str] = []
         # For each instrument, the buses that it writes to.
@@ -77,7 +119,8 @@ class Wiring:
                     f"effects follow each other past the limit of {limits.NESTING}", routes[0]
                 )
             self._measuring.append(bus)
-            self.widths[bus] = max((self._route_width(route) for route in routes), default=1)
+            least = 2 if bus in self._stereo_buses else 1
+            self.widths[bus] = max([least, *map(self._route_width, routes)])
             self._measuring.pop()
         return self.widths[bus]
 
@@ -138,10 +181,11 @@ class Wiring:
                     "bad-routing", f"this instrument cannot write to {quote(node.name)}", node
                 )
             elif width not in (1, bus_width := self._bus_width(node.name)):
-                message = (
-                    f"this outputs {width} channels to a bus of {bus_width}; "
-                    f"a 'send' can give a width, as in {node.name}[{width}]"
-                )
+                if bus_width == 1 and node.name not in self._declared:
+                    self.outbus_widths.setdefault(node.name, self._within_limit(width, node))
+                message = f"this outputs {width} channels to a bus of {bus_width}"
+                if node.name == OUTPUT_BUS:
+                    message += f"; write 'outchannels {width};' in the global block"
                 self._fault("width-mismatch", message, node)
         for node in context.turnoffs if is_master else ():
             self._fault("bad-routing", "the effect on output_bus cannot turn itself off", node)
