@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from chiptune.engines.base import Block, Choice, Engine, Mutes, Synthesis, passes_asked
-from chiptune.engines.form import varied
+from chiptune.engines.form import form_of, varied
 from chiptune.engines.hosting import Hostable
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, Options, checked_voice
@@ -163,7 +163,8 @@ class Rendering:
         """For a player whose scene can be set. That may move an end which no option has fixed."""
         other = copy(self)
         other._performance = self._performance.steered(steering)
-        if self._performance is self._without_reverb and not self.fade_frames:
+        is_fixed = self.fade_frames or self.options.reverb is not None
+        if not is_fixed and (self.options.input or form_of(self.engine).end_s is None):
             other.end_frame = None if self.options.end is None else self._frame(self.options.end)
         return other
 
@@ -186,7 +187,7 @@ class Rendering:
         return self._performance.blocks(self.loops, cuts, voices, by_voice=True)
 
     def printed_lines(self, frames: range) -> list[tuple[int, str]]:
-        return self._without_reverb.printed_lines(frames)
+        return self._performance.printed_lines(frames)
 
     def finish(self, block: Audio, start_frame: int, divisor: float | Audio) -> Audio:
         """Apply the level and the fade to raw frames, in place."""
@@ -300,7 +301,9 @@ class Rendering:
                 return
         yield from self.raw_blocks(self.start_frame)
 
-    def _finished(self, raw_blocks: Iterator[Audio], start_frame: int, divisor: float) -> Iterator[Audio]:
+    def _finished(
+        self, raw_blocks: Iterator[Audio], start_frame: int, divisor: float
+    ) -> Iterator[Audio]:
         for block in raw_blocks:
             yield self.finish(block, start_frame, divisor)
             start_frame += len(block)

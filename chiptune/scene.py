@@ -1,10 +1,15 @@
 """What a host tells an orchestra of its scene (5.11 of the standard), at first and as it plays."""
 
+import math
 import numbers
 import threading
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from copy import copy
+from itertools import islice
 from operator import itemgetter
+from typing import Any, cast
 
 from chiptune.errors import OptionError
 from formats.diagnostics import counted, did_you_mean, quote
@@ -20,7 +25,8 @@ DEFAULTS: dict[str, Values] = {
     **dict.fromkeys(("minFront", "minBack"), (1.0,)),
     **dict.fromkeys(("maxFront", "maxBack"), (10.0,)),
 }
-_LARGEST_FLOAT32 = 3.4e38
+# An orchestra's numbers are single floats.
+_LARGEST = 3.4e38
 _MOST_CHANGES_KEPT = 8192
 
 
@@ -64,15 +70,14 @@ def _checked(name: object, value: object) -> Values:
         hint = did_you_mean(str(name), DEFAULTS) or f"; the names are {', '.join(DEFAULTS)}"
         raise OptionError(f"a scene has no name {quote(str(name))}{hint}")
     width = len(DEFAULTS[name])
-    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
-    try:
-        # One too many is enough to refuse, and an iterator may have no end.
-        given = [v for v, _ in zip(value, range(width + 1), strict=False)] if is_list else [value]  # type: ignore[call-overload]
-    except TypeError:
-        given = [value]
+    given: list[Any] = [value]
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set):
+        # An array of no dimensions only seems iterable, and an iterator may have no end.
+        with suppress(TypeError):
+            given = [*islice(value, width + 1)]
     for number in given:
-        if not isinstance(number, numbers.Real) or not abs(number) <= _LARGEST_FLOAT32:
-            what = f"finite numbers within ±{_LARGEST_FLOAT32:g}"
+        if not isinstance(number, numbers.Real) or not abs(cast(float, number)) < _LARGEST:
+            what = f"finite numbers, of a size below {_LARGEST:g}"
             raise OptionError(f"the scene's {name} takes {what}, not {number!r}")
     if len(given) > width or (len(given) < width and name != "params"):
         wanted = "up to " * (name == "params") + counted(width, "number")
@@ -91,8 +96,10 @@ class Steering:
     def __init__(self, first: Scene | None) -> None:
         self._first = first or Scene()
         self._changes: list[tuple[float, Scene]] = []
-        self._reached_s = 0.0
+        self._reached_s, self.first_change_s = 0.0, math.inf
         self._lock = threading.Lock()
+        # Shared with its frozen copies, whose past is the same.
+        self.token = object()
 
     @property
     def scene(self) -> Scene:
@@ -108,6 +115,7 @@ class Steering:
             if self._changes and self._changes[-1][0] == self._reached_s:
                 self._changes[-1] = self._reached_s, scene
                 return
+            self.first_change_s = min(self.first_change_s, self._reached_s)
             self._changes.append((self._reached_s, scene))
             if len(self._changes) > _MOST_CHANGES_KEPT:
                 del self._changes[: _MOST_CHANGES_KEPT // 2]
@@ -131,7 +139,7 @@ class Steering:
 
     def frozen(self) -> "Steering":
         """A copy, for a run that goes ahead of what is heard."""
-        other = Steering(self._first)
         with self._lock:
+            other = copy(self)
             other._changes = [*self._changes]
         return other

@@ -61,8 +61,8 @@ class Cues:
     def _frame(self, time_s: float) -> int:
         return nearest_frame(time_s, self._rate)
 
-    def between(self, first: int, stop: int) -> list[Cue]:
-        """In order."""
+    def between(self, first: int, stop: int, heard: Rendering | None = None) -> list[Cue]:
+        """In order. `heard` made those frames, if a steered copy of the rendering did."""
         cues = [*self._loops(first, stop), *self._markers(first, stop)]
         if self._has_beats:
             cues += (Cue(frame, "beat") for frame, _ in self._beat_frames(first, stop))
@@ -71,7 +71,7 @@ class Cues:
             span_s = (first - 0.5) / self._rate, (stop - 0.5) / self._rate
             notes = self._printer.printed_notes(self._rendering.loops, *span_s)
             cues += (Cue(max(first, self._frame(n.start)), "print", _printed(n)) for n in notes)
-        lines = self._rendering.printed_lines(range(first, stop))
+        lines = (heard or self._rendering).printed_lines(range(first, stop))
         cues += (Cue(frame, "print", line) for frame, line in lines)
         return sorted(cues, key=itemgetter(0))
 

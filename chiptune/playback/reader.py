@@ -123,13 +123,18 @@ class Reader:
             return
         block_frames = self._block_frames(rendering.rate)
         for block in self.track.blocks(rendering, prepared.normalizer, frame, block_frames):
+            end_frame = rendering.end_frame if is_tail else self._end_frame(prepared, rendering)
+            if end_frame is not None and end_frame - frame < len(block.mix):
+                if end_frame <= frame:
+                    return
+                block = block.cut(slice(end_frame - frame))
             first, frame = frame, frame + len(block.mix)
-            cues = () if is_tail else prepared.cues.between(first, frame)
+            cues = () if is_tail else prepared.cues.between(first, frame, rendering)
             with self._changed:
                 self._blocks.append(block)
                 self.cues += cues
                 # Said with the last block, so that the end is found at the same frame every time.
-                self._is_filled = frame == rendering.end_frame
+                self._is_filled = frame == end_frame
                 self._changed.notify_all()
                 self._changed.wait_for(
                     lambda: self._is_closed or self._is_filled or self._has_room(rendering.rate)
@@ -139,6 +144,9 @@ class Reader:
 
     def _rendering(self, prepared: Prepared, frame: int, is_tail: bool) -> Rendering | None:
         return prepared.rendering.ringing_out(frame) if is_tail else prepared.rendering
+
+    def _end_frame(self, prepared: Prepared, rendering: Rendering) -> int | None:
+        return prepared.rendering.end_frame
 
     def _block_frames(self, rate: int) -> int:
         return BLOCK_FRAMES
@@ -202,6 +210,9 @@ class SteeredReader(Reader):
         steering = self._steering.frozen()
         self._tail_scene = steering.scene
         return prepared.rendering.steered(steering).ringing_out(frame)
+
+    def _end_frame(self, prepared: Prepared, rendering: Rendering) -> int | None:
+        return (rendering if self._steering.has_changed else prepared.rendering).end_frame
 
     def _block_frames(self, rate: int) -> int:
         return math.ceil(_STEERED_BLOCK_S * rate)

@@ -29,6 +29,9 @@ class Reverberated(Performance):
         whole = _WithRingOut(self._dry, loops, frame, ringing)
         return Reverberated(whole, self.response, self._channels)
 
+    def printed_lines(self, frames: range) -> list[tuple[int, str]]:
+        return self._dry.printed_lines(frames)
+
     def steered(self, steering: Steering) -> Performance:
         return Reverberated(self._dry.steered(steering), self.response, self._channels)
 

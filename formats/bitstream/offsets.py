@@ -27,7 +27,8 @@ class OffsetMap:
         return in_file_order(dict.fromkeys(map(self._moved, diagnostics)))
 
     def _moved(self, found: Diagnostic) -> Diagnostic:
-        if found.offset is not None:
+        # An orchestra's input is another file, with places of its own.
+        if found.offset is not None or found.path not in (self._path, None):
             return found
         message = re.sub(
             r"\bline (\d+)", lambda line: f"byte {self._offset(int(line[1]))}", found.message

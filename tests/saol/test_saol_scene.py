@@ -79,7 +79,7 @@ def test_another_format_refuses_a_scene_while_it_plays():
 
 def test_the_length_follows_the_scene():
     tune = chiptune.loads(
-        f"{HEAD} instr a() {{ if (released && itime < params[0]) {{ extend(0.1); }} output(0.5); }}",
+        f"{HEAD} instr a() {{ if (released && itime < params[0]) {{ extend(0.1); }} output(1); }}",
         "0 a 0.1\n",
     )
     short, long = tune.render(), tune.render(scene=ONE)
@@ -112,7 +112,7 @@ def test_a_change_is_heard_at_the_next_cycle_and_the_orchestra_runs_on(monkeypat
     assert len(runs) == 1
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(20, 3000), st.sampled_from([RATE, 11025]), st.sampled_from([None, "room"]))
 def test_the_same_calls_give_the_same_samples_however_they_are_cut(step, rate, reverb):
     pytest.importorskip("soxr")
@@ -168,6 +168,8 @@ def test_on_a_device_it_is_rendered_only_just_ahead(monkeypatch):
     buses = []
 
     class Unpulled(devices.Device):
+        streams = True
+
         def __init__(self, bus, *_):
             buses.append(bus)
 

@@ -6,18 +6,20 @@ from typing import Self
 
 from chiptune.engines.base import Block, Note, Performance, Synthesis
 from chiptune.engines.bitstream.arrivals import end_beat
+from chiptune.engines.hosting import InputSound
 from chiptune.engines.saol.engine import SaolEngine
 from chiptune.engines.saol.generators import Wavetable
+from chiptune.engines.saol.inputs import checked_orchestra
 from chiptune.engines.saol.log import report_unanswered
-from chiptune.engines.saol.performance import SaolPerformance
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.timetable import Cue, cues_of_song
+from chiptune.scene import Scene, Steering
 from formats.bitstream import midi, model
 from formats.bitstream.detokenise import Detokeniser
 from formats.bitstream.offsets import OffsetMap
 from formats.bitstream.samples import points_of
 from formats.diagnostics import Fault, Report, refusal
-from formats.saol.checker.orchestra import Orchestra
+from formats.saol.checker.ordering import INPUT_BUS
 from formats.saol.model import Document, ScoreLine
 from formats.source import Source
 
@@ -32,13 +34,13 @@ def load_orchestra(stream: model.Stream, sources: Sequence[Source]) -> "Orchestr
         detokeniser = Detokeniser(stream, offsets, report)
         elements, score = detokeniser.orchestra(), detokeniser.score()
         report.raise_errors()
-        orchestra = Orchestra(elements, report)
+        orchestra = checked_orchestra(elements, report, ())
         document = Document(elements, tuple(line for line, _ in score))
         orchestra.check_score(document.score, report)
         samples = _wavetables(detokeniser.samples, orchestra.sample_rate, report)
         cues = _cues(stream, score, orchestra.control_rate, report)
         report.raise_errors()
-        if not cues:
+        if not cues and INPUT_BUS not in orchestra.definitions.buses:
             report.add("no-notes", "the stream has an orchestra, but no score or MIDI", offset=0)
         report_unanswered(orchestra, cues, report, offset=0)
         for bank in stream.of_type(model.Bank):
@@ -95,7 +97,7 @@ class OrchestraStream(SaolEngine):
     stream: model.Stream
     offsets: OffsetMap
 
-    def perform(self, synthesis: Synthesis) -> Performance:  # type: ignore[override]
+    def perform(self, synthesis: Synthesis) -> Performance:
         with self.offsets.errors_in_bytes():
             return _StreamPerformance(super().perform(synthesis), self.offsets)
 
@@ -103,20 +105,26 @@ class OrchestraStream(SaolEngine):
         with self.offsets.errors_in_bytes():
             return super().varied(tempo, transpose)
 
+    def hosted(self, scene: Scene | None, sound: InputSound | None) -> Self:
+        with self.offsets.errors_in_bytes():
+            return super().hosted(scene, sound)
+
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         with self.offsets.errors_in_bytes():
             return (replace(note, line=None) for note in super().notes(loops, start_s, end_s))
 
 
 class _StreamPerformance(Performance):
-    def __init__(self, performance: SaolPerformance, offsets: OffsetMap) -> None:
+    def __init__(self, performance: Performance, offsets: OffsetMap) -> None:
         self._performance, self._offsets = performance, offsets
         self.has_stems, self.is_limited = performance.has_stems, performance.is_limited
-        self.survey = performance.survey
 
     def ring_out(self, loops: int | None, frame: int) -> Performance | None:
         tail = self._performance.ring_out(loops, frame)
         return tail and _StreamPerformance(tail, self._offsets)
+
+    def steered(self, steering: Steering) -> Performance:
+        return _StreamPerformance(self._performance.steered(steering), self._offsets)
 
     def frames(self, loops: int) -> int:
         with self._offsets.errors_in_bytes():

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from chiptune.engines.saol.ir import Function
 from chiptune.engines.saol.memory import MIDI_BEND, Site, Slot, Storage
 from chiptune.native.ir import BYTES, literal
+from chiptune.scene import DEFAULTS
 from formats import limits
 from formats.diagnostics import quote
 from formats.saol.checker.orchestra import Orchestra
@@ -17,14 +18,6 @@ _NOTE_NAMES = ("time", "dur", "channel", "preset", "released", "MIDItouch")
 _CALL_STEPS, _SERVICE_STEPS = 40, 20_000
 # These are written as calls, but the processor does them itself.
 _INSTRUCTIONS = tuple(f"llvm.{name}." for name in ("expect", "fabs", "floor", "ceil", "trunc"))
-# With no scene, these keep the values that MPEG-4 gives a sound node by default.
-_SCENE = {
-    **dict.fromkeys(("position", "listenerPosition"), (0.0, 0.0, 0.0)),
-    **dict.fromkeys(("direction", "listenerDirection"), (0.0, 0.0, 1.0)),
-    **dict.fromkeys(("minFront", "minBack"), (1.0,)),
-    **dict.fromkeys(("maxFront", "maxBack"), (10.0,)),
-    "cpuload": (0.0,),
-}
 
 
 class Module:
@@ -122,8 +115,8 @@ class Addressing:
             return f.field(f"note.{name}")
         if name in ("MIDIctrl", "MIDIbend"):
             return f.offset(f.get("note.midi"), MIDI_BEND if name == "MIDIbend" else 0, "float")
-        if name == "params":
-            return f.field("world.params")
+        if name in DEFAULTS:
+            return f.field(f"world.{name}")
         if name == "itime":
             cycles = f.value(f"sub i64 {f.get('world.cycle')}, {f.get('note.first_cycle')}")
             elapsed, period = (
@@ -134,7 +127,8 @@ class Addressing:
             return place
         if name == "input":
             return self._input or self.module.constant((0.0,) * len(self.unit.input_groups))
-        return self.module.constant(self.unit.input_groups if name == "inGroup" else _SCENE[name])
+        # What is left is `cpuload`, which is 0 so that a render can be repeated.
+        return self.module.constant(self.unit.input_groups if name == "inGroup" else (0.0,))
 
     def take_input(self) -> None:
         """At a frame's start, before the instrument can write to a bus that it also reads."""

@@ -7,11 +7,26 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
-from chiptune.engines.base import Engine, Note, NoteInFile, Synthesis, code_columns, inapplicable
+from chiptune.engines.base import (
+    Engine,
+    Note,
+    NoteInFile,
+    Performance,
+    Synthesis,
+    code_columns,
+    inapplicable,
+)
 from chiptune.engines.form import Form
+from chiptune.engines.hosting import InputSound
 from chiptune.engines.saol.checkpoints import Checkpoints
 from chiptune.engines.saol.files import Files, read_sound
 from chiptune.engines.saol.generators import Wavetable
+from chiptune.engines.saol.inputs import (
+    OverLoopingInput,
+    RecordedSound,
+    checked_orchestra,
+    layout_of,
+)
 from chiptune.engines.saol.log import report_unanswered, written_course
 from chiptune.engines.saol.machine import Machine
 from chiptune.engines.saol.performance import SaolPerformance
@@ -23,11 +38,13 @@ from chiptune.engines.saol.worker import interruptibly, with_deep_stack
 from chiptune.engines.transcription import Timbre, Transcription, transcribe
 from chiptune.errors import OptionError
 from chiptune.options import LoadOptions
+from chiptune.scene import DEFAULTS, Scene
 from formats import limits
 from formats.diagnostics import Diagnostic, Fault, Report, TuneError, own_line
 from formats.midi.reader import MidiFile, read_file
 from formats.saol import model
 from formats.saol.checker.orchestra import Orchestra
+from formats.saol.checker.ordering import INPUT_BUS
 from formats.saol.reader import read_orchestra
 from formats.saol.score_reader import read_score
 from formats.source import Source
@@ -63,7 +80,7 @@ def _loaded(sources: Sequence[Source]) -> Engine:
     raise_errors()
     # Which sounds are inputs, and so the default rate, depends on which the tables name.
     samples: dict[str, Wavetable] = {}
-    orchestra = Orchestra(elements, reports[files.orchestra]) if not files.sounds else None
+    orchestra = None if files.sounds else checked_orchestra(elements, reports[files.orchestra], ())
     named = [(files.orchestra, *found) for found in _sample_names(elements)]
     named += (
         (source, str(line.values[1]), line)
@@ -77,11 +94,8 @@ def _loaded(sources: Sequence[Source]) -> Engine:
             samples[name] = samples.get(name) or files.sample(name, names)
         except Fault as fault:
             reports[source].add(fault.code, fault.message, node.line, node.column)
-    inputs = [read_sound(source) for source in files.inputs]
-    layout = (
-        (max(s.rate for s in inputs), sum(s.samples.shape[1] for s in inputs)) if inputs else None
-    )
-    orchestra = orchestra or Orchestra(elements, reports[files.orchestra], layout)
+    inputs = [RecordedSound(read_sound(s), [s.path] if s.path else []) for s in files.inputs]
+    orchestra = orchestra or checked_orchestra(elements, reports[files.orchestra], inputs)
 
     cues: list[Cue] = []
     songs = {source: read_file(source.data, reports[source]) for source in files.songs}
@@ -92,7 +106,7 @@ def _loaded(sources: Sequence[Source]) -> Engine:
             orchestra.check_score(scores[source], reports[source])
             cues += (Cue(line.beat, line, file=number) for line in scores[source])
     raise_errors()
-    if not cues and not inputs:
+    if not (cues or inputs or INPUT_BUS in orchestra.definitions.buses):
         reports[files.orchestra].add(
             "no-notes", "the orchestra has no score; give a .sasl or .mid file with --with", 1
         )
@@ -135,12 +149,17 @@ class SaolEngine(Engine):
         self.document, self.sources = document, tuple(sources)
         self.diagnostics = tuple(found for report in reports for found in report.diagnostics)
         self.inapplicable_options = inapplicable(self.format, "compat", "smooth")
+        if not program.takes_input:
+            reason = "this orchestra, which sends input_bus to no instrument"
+            self.inapplicable_options["input"] = reason
         orchestra = program.orchestra
         self.sample_rate, self.channels = orchestra.sample_rate, orchestra.channels
         self.voices = len(orchestra.definitions.instruments)
         # Empty until it is compiled. The engine's variations share both.
         self._compiled: list[Machine] = []
         self._checkpoints = Checkpoints()
+        # The orchestra and its code for each rate and number of channels that an input has had.
+        self._for_inputs: dict[tuple[int, int], tuple[Orchestra, list[Machine]]] = {}
         self._follow(program)
 
     def _follow(self, program: Program) -> None:
@@ -170,11 +189,43 @@ class SaolEngine(Engine):
         return [replace(self.too_long, severity="note", code="far-end")]
 
     def varied(self, tempo: float, transpose: float) -> Self:
+        return self._with(varied_program(self.program, tempo, transpose))
+
+    def _with(self, program: Program) -> Self:
         # Not `copy`, which would pickle the orchestra.
         other = object.__new__(type(self))
         vars(other).update(vars(self), is_as_written=False)
         vars(other).pop("_notes", None)
-        other._follow(varied_program(self.program, tempo, transpose))
+        other._follow(program)
+        return other
+
+    @property
+    def reads_scene(self) -> bool:
+        return not self.program.orchestra.definitions.standard_names.isdisjoint(DEFAULTS)
+
+    @property
+    def lacks_input(self) -> bool:
+        return self.program.takes_input and not (self.program.cues or self.program.inputs)
+
+    @property
+    def input_paths(self) -> list[str]:
+        return [path for sound in self.program.inputs for path in sound.paths]
+
+    def hosted(self, scene: Scene | None, sound: InputSound | None) -> Self:
+        program = self.program._replace(scene=scene or Scene())
+        if sound is None:
+            return self._with(program)
+        if (layout := layout_of([sound])) not in self._for_inputs:
+            elements, report = self.document.orchestra, program.reports[0]
+            orchestra = with_deep_stack(lambda: Orchestra(elements, report.blank(), layout))
+            self._for_inputs.setdefault(layout, (orchestra, []))
+        orchestra, compiled = self._for_inputs[layout]
+        other = self._with(program._replace(orchestra=orchestra, inputs=[sound]))
+        other.sample_rate, other._compiled = orchestra.sample_rate, compiled
+        other._checkpoints = Checkpoints()
+        if not any(cue.kind == "end" for cue in program.cues):
+            # An effect need never repeat itself, even if its input does.
+            other.loop = sound.loop and sound.loop._replace(exact=False)
         return other
 
     def steps(self) -> Sequence[tuple[float, float]]:
@@ -188,13 +239,17 @@ class SaolEngine(Engine):
         return steps
 
     def form(self) -> Form:
+        program = self.program
+        has_own = any(cue.kind in ("note", "midi", "end") for cue in program.cues)
+        if program.inputs and not has_own and (form := program.inputs[0].form()):
+            return form
         frames = self._native_frames.get(None)
         tempos = [(0.0, beat_s / self.program.speed) for _, beat_s in Form().tempos]
         return Form(None if frames is None else frames / self.sample_rate, tempos)
 
     def __getstate__(self) -> bytes:
         """Pickled here, because the caller's stack may be too shallow for the trees."""
-        state = {**vars(self), "_compiled": []}
+        state = {**vars(self), "_compiled": [], "_for_inputs": {}}
         return with_deep_stack(lambda: pickle.dumps(state, pickle.HIGHEST_PROTOCOL))
 
     def __setstate__(self, state: bytes) -> None:
@@ -218,8 +273,15 @@ class SaolEngine(Engine):
         compile = partial(Machine, program.orchestra, sorted(played))
         return interruptibly(lambda: with_deep_stack(compile))
 
-    def perform(self, synthesis: Synthesis) -> SaolPerformance:
-        performance = SaolPerformance(self.program, self._machine, self._native_frames, self._checkpoints, synthesis)
+    def perform(self, synthesis: Synthesis) -> Performance:
+        if self.loop:
+            return OverLoopingInput(partial(self._performance, synthesis))
+        return self._performance(synthesis)
+
+    def _performance(self, synthesis: Synthesis, input_loops: int | None = 1) -> SaolPerformance:
+        program = self.program._replace(input_loops=input_loops)
+        lengths = self._native_frames if input_loops == 1 else {}
+        performance = SaolPerformance(program, self._machine, lengths, self._checkpoints, synthesis)
         # `settempo` may yet bring the end near, which only a run can tell.
         performance.too_long = None if self.program.sets_tempo else self.too_long
         return performance
@@ -228,7 +290,7 @@ class SaolEngine(Engine):
     def _notes(self) -> list[Note]:
         if self._is_foreseeable or self.too_long:
             return self._written_notes
-        return self.perform(Synthesis(self.sample_rate)).survey(with_notes=True)
+        return self._performance(Synthesis(self.sample_rate)).survey(with_notes=True)
 
     def notes(self, loops: int | None, start_s: float, end_s: float) -> Iterator[Note]:
         first, stop = (

@@ -11,9 +11,14 @@ from chiptune.engines.hosting import InputSound
 from chiptune.errors import import_extra
 from chiptune.scene import Steering
 from chiptune.synth.arrays import Audio
+from formats.diagnostics import Report, TuneError
+from formats.saol import model
+from formats.saol.checker.orchestra import DEFAULT_SAMPLE_RATE, Orchestra
+from formats.saol.checker.ordering import INPUT_BUS
 from formats.wav import Recording
 
 BLOCK_FRAMES = 8192
+_LIKELY_CHANNELS = 0, 2, 4, 6
 
 
 class RecordedSound(InputSound):
@@ -31,9 +36,31 @@ class RecordedSound(InputSound):
         return (self._samples[start : start + BLOCK_FRAMES] for start in starts)
 
 
-def layout_of(sounds: Sequence[InputSound]) -> tuple[int, int] | None:
-    """The rate and the channels that an orchestra takes from them, unless it states its own."""
-    return (max(s.rate for s in sounds), sum(s.channels for s in sounds)) if sounds else None
+def checked_orchestra(
+    elements: model.Orchestra, report: Report, sounds: Sequence[InputSound]
+) -> Orchestra:
+    """Unless it states its own, it has the rate and the channels of its input.
+
+    An effect may suit only an input of several channels, and be given that later.
+    """
+    if sounds:
+        return Orchestra(elements, report, layout_of(sounds))
+    blocks = (element for element in elements if isinstance(element, model.Global))
+    sends = (node for block in blocks for node in block.statements if isinstance(node, model.Send))
+    if any(INPUT_BUS in dict(send.buses) for send in sends):
+        for channels in _LIKELY_CHANNELS:
+            try:
+                Orchestra(elements, report.blank(), (DEFAULT_SAMPLE_RATE, channels))
+            except TuneError as error:
+                if any(found.code == "limit" for found in error.diagnostics):
+                    break
+            else:
+                return Orchestra(elements, report, (DEFAULT_SAMPLE_RATE, channels))
+    return Orchestra(elements, report)
+
+
+def layout_of(sounds: Sequence[InputSound]) -> tuple[int, int]:
+    return max(sound.rate for sound in sounds), sum(sound.channels for sound in sounds)
 
 
 class InputBus:
@@ -101,6 +128,7 @@ class OverLoopingInput(Performance):
 
     def __init__(self, with_loops: Callable[[int | None], Performance]) -> None:
         self._with_loops = cache(with_loops)
+        self._last: Performance | None = None
 
     def frames(self, loops: int) -> int:
         return self._with_loops(loops).frames(1)
@@ -108,7 +136,11 @@ class OverLoopingInput(Performance):
     def blocks(
         self, loops: int | None, cuts: Iterator[range], voices: Sequence[int], *, by_voice: bool
     ) -> Iterator[Block]:
-        return self._with_loops(loops).blocks(1, cuts, voices, by_voice=by_voice)
+        self._last = self._with_loops(loops)
+        return self._last.blocks(1, cuts, voices, by_voice=by_voice)
+
+    def printed_lines(self, frames: range) -> list[tuple[int, str]]:
+        return self._last.printed_lines(frames) if self._last else []
 
     def steered(self, steering: Steering) -> Performance:
         return OverLoopingInput(lambda loops: self._with_loops(loops).steered(steering))

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from ctypes import c_double, c_float, c_int32, c_int64, c_uint64, c_void_p
 from typing import Any, ClassVar, NamedTuple, Self
 
+from chiptune.scene import DEFAULTS
+
 MIDI_BEND = 128  # after the controllers, in a channel's array
 
 
@@ -102,7 +104,7 @@ class World(Record):
         ("is_interrupted", c_int32),
         ("is_printing", c_int32),
         ("empty_table", Table),
-        ("params", c_float * 128),
+        *((name, c_float * len(values)) for name, values in DEFAULTS.items()),
     )
 
 

@@ -15,9 +15,10 @@ from chiptune.engines.saol.machine import Machine
 from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.running import Batch, Run
+from chiptune.engines.saol.scenery import Follower, recut_until_over
 from chiptune.engines.sequential import recut
 from chiptune.errors import import_extra
-from chiptune.synth.arrays import Audio
+from chiptune.scene import Steering
 from formats.diagnostics import Diagnostic, TuneError
 
 # A run made to find the length is kept, if it is this small, so that it need not be made again.
@@ -60,23 +61,30 @@ class SaolPerformance(Performance):
         self._checkpoints, self._mutes = checkpoints, synthesis.mutes
         self._kept: _Kept | None = None
         self._join_cycle: int | None = None
+        self._steering: Steering | None = None
         self._lead_frames = 0
         self._printout = Printout()
         if self._rate != self._orchestra.sample_rate:
             _soxr("changing an orchestra's sample rate")
             self._lead_frames = _RESAMPLER_LEAD_S * self._orchestra.sample_rate
 
-    def _run(self, voices: Sequence[int], wanted_frame: float, log: NoteLog | None = None) -> Run:
+    def _run(
+        self,
+        voices: Sequence[int],
+        wanted_frame: float,
+        log: NoteLog | None = None,
+        follower: Follower | None = None,
+    ) -> Run:
         run = Run(
             self._program,
             self._machine(),
-            self._input(),
             seed=self._seed,
             audible=self._course_of(voices),
             checkpoints=self._checkpoints,
             wanted_cycle=wanted_frame / self._orchestra.cycle_frames,
             log=log,
             join_cycle=self._join_cycle,
+            follower=follower,
         )
         if self._join_cycle is None:
             run.print_to(self._printout)
@@ -113,22 +121,13 @@ class SaolPerformance(Performance):
         tail._join_cycle = math.ceil((frame - 0.5) / cycle_frames)
         return tail
 
-    def _input(self) -> Audio:
-        """The channels of all the input sounds, side by side, at the orchestra's rate."""
-        rate = self._orchestra.sample_rate
-        sounds = [
-            sound.samples
-            if sound.rate == rate
-            else _soxr("an input at another rate").resample(sound.samples, sound.rate, rate)
-            for sound in self._program.inputs
-        ]
-        frames = max(map(len, sounds), default=0)
-        return np.hstack(
-            [
-                np.zeros((frames, 0), np.float32),
-                *(np.pad(s, ((0, frames - len(s)), (0, 0))) for s in sounds),
-            ]
-        )
+    def steered(self, steering: Steering) -> "SaolPerformance":
+        other = copy(self)
+        other._steering, other._kept, other._printout = steering, None, Printout()
+        return other
+
+    def _follower(self, live_s: float) -> Follower | None:
+        return Follower(self._steering, self._program, live_s) if self._steering else None
 
     def _audible(self, voices: Sequence[int]) -> frozenset[int]:
         """The chosen instruments, the effects after them, and what feeds a chosen effect."""
@@ -154,7 +153,12 @@ class SaolPerformance(Performance):
         # A ring-out is as long as what is heard of it, and nothing long before it is wanted.
         voices = self._mutes[-1].voices if self._mutes and self._join_cycle else self._all_voices
         wanted = (self._join_cycle or math.inf) * orchestra.cycle_frames - self._lead_frames
-        run, kept = self._run(voices, wanted, log), []
+        # The length is that with the first scene, but a ring-out goes on from what was heard.
+        follower = None if self._join_cycle is None else self._follower(math.inf)
+        run, kept = (
+            self._run(voices, wanted, log, follower),
+            [],
+        )
         first = frames = run.first_cycle * orchestra.cycle_frames
         for batch in run.batches():
             frames += len(batch.sound)
@@ -164,7 +168,8 @@ class SaolPerformance(Performance):
                 kept.append(batch)
         self._native_frames[self._seed] = frames
         is_whole = (frames - first) * orchestra.channels <= _MOST_KEPT_SAMPLES
-        self._kept = _Kept(tuple(voices), first, kept) if is_whole else None
+        is_valid = is_whole and bool(follower or not self._steering)
+        self._kept = _Kept(tuple(voices), first, kept) if is_valid else None
         return log.closed(frames / orchestra.sample_rate) if log else []
 
     def frames(self, loops: int) -> int:
@@ -187,7 +192,8 @@ class SaolPerformance(Performance):
         if kept and kept.voices == tuple(voices) and kept.first_frame <= wanted:
             first, batches = kept.first_frame, kept.batches
         else:
-            run = self._run(voices, wanted)
+            live_s = cut.start / self._rate if self._join_cycle is None else math.inf
+            run = self._run(voices, wanted, follower=self._follower(live_s))
             first, batches = run.first_cycle * orchestra.cycle_frames, run.batches()
         meters = len(self._all_voices) if by_voice else 0
         pieces = (
@@ -196,7 +202,8 @@ class SaolPerformance(Performance):
         )
         empty = Block.of_mix(np.zeros((0, orchestra.channels), np.float32))
         empty = empty._replace(levels=np.zeros(meters, np.float32))
-        return recut(pieces, chain([cut], cuts), empty)
+        is_open = self._steering and self._join_cycle is None
+        return (recut_until_over if is_open else recut)(pieces, chain([cut], cuts), empty)
 
     def _placed(self, first_frame: int, batches: Iterable[Batch]) -> Iterator[tuple[int, Batch]]:
         """Each at the rate asked for, with its first frame."""

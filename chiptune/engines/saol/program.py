@@ -1,13 +1,15 @@
 """All that a scheduler is given: a checked orchestra, its events and its sounds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
+from chiptune.engines.hosting import InputSound
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.timetable import Cue
+from chiptune.scene import Scene
 from formats.diagnostics import Report
 from formats.saol.checker.orchestra import Orchestra
-from formats.wav import Recording
+from formats.saol.checker.ordering import INPUT_BUS
 
 
 class Program(NamedTuple):
@@ -16,17 +18,24 @@ class Program(NamedTuple):
     orchestra: Orchestra
     cues: Sequence[Cue]
     samples: Mapping[str, Wavetable]
-    inputs: Sequence[Recording]
+    inputs: Sequence[InputSound]
     reports: Sequence[Report]
     # A factor on the score's clock, on top of whatever tempo the piece sets.
     speed: float = 1.0
     # By how many semitones its MIDI keys have been moved.
     transposed: int = 0
+    scene: Scene = Scene()
+    # How often the endless part of an input plays; None is for ever.
+    input_loops: int | None = 1
 
     @property
-    def variation(self) -> tuple[float, int]:
+    def variation(self) -> Hashable:
         """What tells it from the other programs of the same piece."""
-        return self.speed, self.transposed
+        return self.speed, self.transposed, self.scene, self.input_loops
+
+    @property
+    def takes_input(self) -> bool:
+        return INPUT_BUS in self.orchestra.definitions.buses
 
     @property
     def paths(self) -> list[str | None]:

@@ -4,15 +4,17 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chiptune.engines.saol.checkpoints import Audible, Checkpoints, Course
+from chiptune.engines.saol.inputs import InputBus
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Code, Machine
 from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.scenery import Follower
 from chiptune.engines.saol.scheduler import Scheduler
 from chiptune.engines.saol.timetable import Agenda, Cue
 from chiptune.engines.saol.worker import interruptibly
@@ -56,7 +58,6 @@ class Run:
         self,
         program: Program,
         machine: Machine,
-        input_sound: Audio,
         *,
         seed: int,
         audible: Audible,
@@ -64,14 +65,15 @@ class Run:
         wanted_cycle: float = 0,
         log: NoteLog | None = None,
         join_cycle: int | None = None,
+        follower: Follower | None = None,
     ) -> None:
         """It starts at `first_cycle`, which is `wanted_cycle` or earlier.
 
         From `join_cycle` on no note starts, and the run ends once all have rung out.
         """
-        self._join_cycle = join_cycle
-        self._program, self._module, self._input = program, machine.module, input_sound
-        self._orchestra = program.orchestra
+        self._join_cycle, self._follower = join_cycle, follower
+        self._program, self._module, self._orchestra = program, machine.module, program.orchestra
+        self._input = InputBus(program.inputs, self._orchestra.sample_rate, program.input_loops)
         self._cycles = max(1, _BATCH_FRAMES // self._orchestra.cycle_frames)
         shape = self._cycles * self._orchestra.cycle_frames, self._module.bus_channels
         self._audible, self._checkpoints = audible, checkpoints
@@ -81,7 +83,7 @@ class Run:
         self._work_s = self._saving_s = 0.0
         if join_cycle is not None:
             wanted_cycle = min(wanted_cycle, join_cycle - 1)
-        state = None if log else checkpoints.latest(self._course, wanted_cycle)
+        state = None if log else self._latest(wanted_cycle)
         if state is None:
             try:
                 state = _State(Scheduler(program, machine, seed, log))
@@ -93,6 +95,18 @@ class Run:
         self._scheduler.join_cycle = math.inf if join_cycle is None else join_cycle
         self.first_cycle: int = self._scheduler.world.cycle
         self._buses = np.zeros(shape, np.float32)
+
+    def _latest(self, cycle: float) -> Any:
+        """The state at the last checkpoint up to there, or None."""
+        if follower := self._follower:
+            if state := self._checkpoints.latest(self._turned_course(follower), cycle):
+                follower.resume(state.scheduler.world.cycle)
+                return state
+            cycle = min(cycle, follower.first_turn_cycle)
+        return self._checkpoints.latest(self._course, cycle)
+
+    def _turned_course(self, follower: Follower) -> Course:
+        return self._course._replace(settings=(self._course.settings, follower.token))
 
     def print_to(self, printout: Printout) -> None:
         self._scheduler.print_to(printout)
@@ -106,21 +120,31 @@ class Run:
             while scheduler.world.cycle < scheduler.timetable.stop_cycle():
                 self._save()
                 yield self._batch()
-        else:
-            yield from self._until_silent()
+            return
+        # Where the notes stop is found a batch at a time, and a steered run's batches are shorter.
+        # So until its scene changes, it leaves the end to its player, who knows the length.
+        while self._follower and not self._follower.has_turned and self._join_cycle is None:
+            if self._input.frames == math.inf:
+                self._save()
+            yield self._batch()
+        yield from self._until_silent()
 
     def _follow_mutes(self) -> None:
-        cycle = self._scheduler.world.cycle
+        cycle = self._scheduler.world.cycle // self._cycles * self._cycles
         self._scheduler.hear(next(heard for first, heard in self._audible[::-1] if first <= cycle))
 
     def _save(self) -> None:
         """Leaves a checkpoint, if one is due."""
-        cycle = self._scheduler.world.cycle
-        if not (self._saves and cycle) or self._checkpoints.has(self._course, cycle):
+        cycle, course = self._scheduler.world.cycle, self._course
+        if cycle % self._cycles:
+            return
+        if self._follower and self._follower.has_turned:
+            course = self._turned_course(self._follower)
+        if not (self._saves and cycle) or self._checkpoints.has(course, cycle):
             self._work_s = 0.0
         elif self._work_s >= max(_CHECKPOINT_S, _WORK_PER_SAVING * self._saving_s):
             started = time.thread_time()
-            self._checkpoints.save(self._course, cycle, self._state, _FIXED, self._work_s)
+            self._checkpoints.save(course, cycle, self._state, _FIXED, self._work_s)
             self._work_s, self._saving_s = 0.0, time.thread_time() - started
 
     def _interrupt(self) -> None:
@@ -135,15 +159,16 @@ class Run:
         first_cycle = scheduler.world.cycle
         if first_cycle > scheduler.timetable.clock.last_allowed_cycle:
             raise refusal("limit", TOO_LONG, self._program.paths[0], 1, 1)
-        self._buses.fill(0)
+        cycles = self._cycles - first_cycle % self._cycles
+        if self._follower:
+            cycles = self._follower.next_cycles(scheduler.world, cycles)
+        self._buses[: cycles * orchestra.cycle_frames] = 0
         scheduler.levels.fill(0)
-        given = self._input[first_cycle * orchestra.cycle_frames :][
-            : len(self._buses), : orchestra.input_channels
-        ]
-        self._channels(INPUT_BUS, len(given))[:, : given.shape[1]] = given
+        given = self._channels(INPUT_BUS, cycles * orchestra.cycle_frames)
+        self._input.fill(given[:, : orchestra.input_channels], first_cycle * orchestra.cycle_frames)
         self._follow_mutes()
         started = time.perf_counter()
-        interruptibly(lambda: scheduler.run(self._buses, self._cycles), self._interrupt)
+        interruptibly(lambda: scheduler.run(self._buses, cycles), self._interrupt)
         self._work_s += time.perf_counter() - started
         frames = (scheduler.world.cycle - first_cycle) * orchestra.cycle_frames
         sound = self._channels(FINAL_BUS, frames).copy()
@@ -201,7 +226,9 @@ class Run:
             return self._last_cycle_after(self._join_cycle)
         scheduler, rate = self._scheduler, self._orchestra.control_rate
         world, timetable = scheduler.world, scheduler.timetable
-        input_cycles = math.ceil(len(self._input) / self._orchestra.cycle_frames)
+        if self._input.frames == math.inf:
+            return None
+        input_cycles = math.ceil(self._input.frames / self._orchestra.cycle_frames)
         heads = [note.head for note in scheduler.notes.in_order if not note.is_permanent]
         if not timetable.score_is_over or world.cycle < input_cycles:
             return None

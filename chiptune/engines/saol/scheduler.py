@@ -16,6 +16,7 @@ from chiptune.engines.saol.midi import Channel, Midi
 from chiptune.engines.saol.notes import LiveNote, LiveNotes
 from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.scenery import write_scene
 from chiptune.engines.saol.timetable import Cue, Timetable, single
 from chiptune.synth.arrays import Audio
 from formats import limits
@@ -54,6 +55,7 @@ class Scheduler:
         self.levels = np.zeros(max(1, len(self._ranks)), np.float32)
         world.levels = address_of(self.levels)
         self._connect()
+        write_scene(world, program.scene)
         world.tuning, world.random = 440, (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
         can_change = not tables.WRITERS.isdisjoint(orchestra.definitions.called)
         self._tables = tables.Tables(self.budget, program, seed, can_change=can_change)

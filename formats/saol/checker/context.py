@@ -59,6 +59,7 @@ class Definitions:
     buses: set[str] = field(default_factory=set)
     # The core opcodes in use, and the orchestra's own, which may have the same names.
     called: set[str] = field(default_factory=set)
+    standard_names: set[str] = field(default_factory=set)
     own_called: set[str] = field(default_factory=set)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
     bank_synths: list[model.BankSynth] = field(default_factory=list)

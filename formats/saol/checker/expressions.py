@@ -143,6 +143,7 @@ class Expressions(ABC):
             return self.scope.variables[name]
         if name in STANDARD_NAMES:
             rate, width = STANDARD_NAMES[name]
+            self.definitions.standard_names.add(name)
             self.context.reads_output_width |= name == "outchan"
             return Variable(name, rate, self.context.width(width, node), "standard")
         hint = self.definitions.report.guess(

@@ -16,7 +16,7 @@ from formats.saol.checker.wiring import wire
 from formats.saol.tree import RATE_OF_KIND, Rate, Scope, Statement, Unit, Variable
 
 _Node = TypeVar("_Node")
-_DEFAULT_SAMPLE_RATE, _DEFAULT_CONTROL_RATE = 32000, 100
+DEFAULT_SAMPLE_RATE, _DEFAULT_CONTROL_RATE = 32000, 100
 _SETTING_RANGES = {
     "srate": (4000, 96000),
     "krate": (1, 96000),
@@ -80,7 +80,7 @@ class Orchestra:
                     refuse_built_in(node.name, node)
 
     def _settle(self, input_sound: tuple[int, int] | None) -> None:
-        rate, channels = input_sound or (_DEFAULT_SAMPLE_RATE, 0)
+        rate, channels = input_sound or (DEFAULT_SAMPLE_RATE, 0)
         settings: dict[str, int] = {}
         for node in self._of_type(model.Setting):
             lowest, highest = _SETTING_RANGES[node.name]
@@ -112,7 +112,9 @@ class Orchestra:
         sequences = self._of_type(model.Sequence)
         definitions.buses = {OUTPUT_BUS, *(bus for send in self.sends for bus, _ in send.buses)}
         # Found ahead, since they give their buses a width.
-        bodies = (d.body for d in (*definitions.instruments.values(), *definitions.opcodes.values()))
+        bodies = (
+            d.body for d in (*definitions.instruments.values(), *definitions.opcodes.values())
+        )
         statements = (node for body in bodies for node in every_statement(body))
         definitions.bank_synths = [node for node in statements if isinstance(node, model.BankSynth)]
         if not self._names_are_known(routes, sequences):
