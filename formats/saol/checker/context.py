@@ -62,9 +62,10 @@ class Definitions:
     standard_names: set[str] = field(default_factory=set)
     own_called: set[str] = field(default_factory=set)
     sample_files: dict[str, model.Node] = field(default_factory=dict)
-    bank_synths: list[model.BankSynth] = field(default_factory=list)
     writes_controllers: bool = False
     prints: bool = False
+    bank_synths: list[model.BankSynth] = field(default_factory=list)
+    writes_controllers: bool = False
     nodes: int = 0
     depth: int = 0
 
