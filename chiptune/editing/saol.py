@@ -10,7 +10,7 @@ from chiptune.editing import saol_names as names
 from chiptune.editing.answers import Completion, Symbol
 from chiptune.editing.glossed import Gloss, GlossedAnalysis, GlossedWord, completions_of
 from chiptune.editing.saol_outline import PART_WORDS, Outline, Part, Place
-from formats.saol import lexer
+from formats.saol import core, lexer
 from formats.saol.grammar import OPCODE_KINDS, SETTINGS, TAGS, VARIABLE_KINDS
 from formats.saol.lexer import Token
 from formats.saol.preprocessor.lines import DIRECTIVE
@@ -100,8 +100,9 @@ class SaolAnalysis(GlossedAnalysis):
         if token.kind != "name":
             return None
         name, part = token.text, place.part
-        if name in names.KEYWORDS or part is None:
-            return names.KEYWORDS.get(name)
+        keyword = names.KEYWORDS.get(name)
+        if part is None or (keyword and name not in core.OPEN_NAMES):
+            return keyword
         if place.role == "title":
             is_opcode = part.keyword.text in OPCODE_KINDS
             return (self._names.opcodes if is_opcode else self._names.instruments).get(name)
@@ -109,7 +110,7 @@ class SaolAnalysis(GlossedAnalysis):
             return names.MIDI_TAGS.get(name)
         found = self._names_at(place).get(name)
         # A template's map may stand for a generator or an instrument too.
-        return found or self._locals(part).get(name)
+        return found or self._locals(part).get(name) or keyword or names.DRAFT_NAMES.get(name)
 
     @cached_property
     def _scopes(self) -> dict[Token, names.Glosses]:
