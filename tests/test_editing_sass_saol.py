@@ -97,6 +97,7 @@ def test_no_word_lacks_its_help():
         ("saol", "global { route(dry, ¦", ["bell", "room", "low", "high"]),
         ("saol", "global { send(room; 1, 2; d¦", ["dry", "input_bus", "output_bus"]),
         ("saol", "instr a(p) { p = 1 + ¦", ["p", "half", *core.OPCODES, *STANDARD_NAMES]),
+        ("saol", "instr a() { sbsynth(0, 1, 2; d¦", ["dry", "input_bus", "output_bus"]),
         ("saol", "instr a() { ivar x, ¦", []),
         ("saol", "instr a() { // ¦", []),
         ("saol", 'instr a() { table t(sample, -1, "a ¦', []),

@@ -21,6 +21,7 @@ from support import RATE, decibels, rms
 
 import chiptune
 from chiptune.cli import main
+from chiptune.engines.midi.sampler.record import TICK_FRAMES
 from chiptune.errors import OptionError
 from formats import limits
 from formats.diagnostics import TuneError
@@ -69,6 +70,16 @@ def difference_db(found, wanted):
     return decibels(rms(found - wanted) / rms(wanted) + 1e-12)
 
 
+def assert_same(found, events, data, rate=RATE):
+    """An orchestra's voices learn of an event only at their next tick, so those are left out."""
+    wanted = as_midi(events, data, rate)
+    for tick, *_ in events:
+        frame = tick * rate // 1000
+        for audio in (found, wanted) if tick else ():
+            audio[frame - TICK_FRAMES : frame + 3 * TICK_FRAMES] = 0
+    assert difference_db(found, wanted) < -80
+
+
 def pitch_hz(audio, rate=RATE):
     spectrum = abs(np.fft.rfft(audio[:, 0] * np.hanning(len(audio)), 2**20))
     return spectrum.argmax() * rate / 2**20
@@ -101,16 +112,15 @@ SONGS = {
 def test_midi_sounds_as_it_does_without_an_orchestra(name, data):
     events = SONGS["chord" if name == "programs" and data != THREE else name]
     found = rendered(orchestra(), smf(early(events)), data)
-    assert difference_db(found, as_midi(events, data)) < -50
+    assert_same(found, events, data)
 
 
 @pytest.mark.parametrize("rate", [8000, 32000, 96000])
 def test_a_score_at_any_rate(rate):
-    """A release is seen at the next tick, which at 8 kHz is up to 8 ms away."""
     # In a bank of the draft, a delay need not be whole ticks.
     data = one_zone(RICH | {G.VOL_ENV: timecents(0.013)}, draft=True)
     found = rendered(orchestra(rate=rate), "0 play 0.295 69 100\n", data)
-    assert difference_db(found, as_midi(note(0, 300), data, rate)) < (-35 if rate == 8000 else -50)
+    assert_same(found, note(0, 300), data, rate)
 
 
 @pytest.mark.skipif(not TIMGM.exists(), reason="needs Debian's timgm6mb-soundfont")
@@ -236,7 +246,7 @@ def test_an_export_carries_the_banks(tmp_path, suffix):
 
 def test_an_export_is_refused_beside_another_bank(tmp_path):
     (tmp_path / "out.dls").write_bytes(b"")
-    with pytest.raises(OptionError, match="'out.dls' is no part of this piece"):
+    with pytest.raises(OptionError, match="dls' is no part of this piece"):
         chiptune.loads(orchestra(), "0 play 1 60 60\n", THREE).export(tmp_path / "out.saol")
 
 

@@ -84,6 +84,7 @@ class _Resolver:
             return (
                 Statement(node.keyword, Rate.INIT, 0, tuple(map(self._expression, node.arguments))),
             )
+        assert not isinstance(node, model.BankSynth)
         guard = self._expression(node.guard)
         if isinstance(node, model.While):
             return (Statement("while", Rate.INIT, 0, (guard,), body=self._block(node.body)),)

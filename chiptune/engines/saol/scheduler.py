@@ -210,8 +210,8 @@ class Scheduler:
             elif isinstance(line, Event):
                 self._midi.take(line, cue.channel or 0)
                 if self._bank_notes:
-                    number = (cue.channel or 0) + line.channel
-                    self._bank_notes.take(line, self._midi.channel(number))
+                    own = self._midi.channel((cue.channel or 0) + line.channel)
+                    self._bank_notes.take(line, own)
             elif line.kind == "note":
                 beats, *values = map(float, line.values)
                 channel = None if cue.channel is None else self._midi.channel(cue.channel)
