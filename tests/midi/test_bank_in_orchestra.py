@@ -191,6 +191,12 @@ def test_the_key_glides_and_the_orchestra_sets_controllers():
     assert rms(after) / rms(before) == pytest.approx(0.25, abs=0.002)
 
 
+def test_a_guard_that_is_true_changes_nothing():
+    guarded = orchestra("if (key) { sbsynth(0, key, velocity; output_bus; 0); }")
+    files = smf(SONGS["bend"]), THREE
+    assert np.array_equal(rendered(guarded, *files), rendered(orchestra(), *files))
+
+
 def test_a_guard_stops_the_sound():
     text = orchestra("if (itime < 0.1) { sbsynth(0, key, velocity; output_bus; 0); }")
     audio = rendered(text, "0 play 0.3 69 100\n", THREE)

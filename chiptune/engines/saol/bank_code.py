@@ -12,7 +12,7 @@ from chiptune.engines.saol.addressing import Addressing, Module
 from chiptune.engines.saol.ir import TYPES, Function
 from chiptune.engines.saol.memory import MIDI_BEND, Record
 from chiptune.native.ir import literal
-from formats.saol.tree import Statement
+from formats.saol.tree import Rate, Statement
 
 NEVER = 2**62
 _CONTROLS = MIDI_BEND + 1
@@ -83,7 +83,13 @@ def lower(code: Addressing, statement: Statement, key: object, values: Sequence[
     head = _Head(f, f.load("ptr", slot))
     head["key"] = values[1]
     f.charge(_FRAME_STEPS)
-    f.do(f"call void @bank_frame(ptr %world, ptr %note, ptr {head.address}, ptr {code.frame})")
+    # With no guard, no input and a steady key, nothing could tell if a cycle is played at once.
+    is_unguarded = any(statement is other for other in code.unit.scope.body)
+    if is_unguarded and not code.unit.inputs and statement.arguments[1].rate < Rate.AUDIO:
+        with code.once(Rate.CONTROL, ("sbsynth", key)):
+            _play(f, head, code.frame, code.orchestra.cycle_frames)
+    else:
+        _play(f, head, code.frame, 1)
 
 
 def ring_on(f: Function) -> None:
@@ -106,7 +112,7 @@ def functions(module: Module) -> str:
         None
     )
     rest = _of_note("bank_rest")
-    return _tick(module) + _frame() + _cycle() + _ring(module) + rest.text()
+    return _tick(module) + _play_code(module) + _cycle() + _ring(module) + rest.text()
 
 
 def _of_note(name: str) -> Function:
@@ -152,37 +158,56 @@ def _cycle() -> str:
 
 def _ring(module: Module) -> str:
     f = _of_note("bank_ring")
-    with _each_head(f) as head, f.counting(module.orchestra.cycle_frames) as index:
-        frame = f.offset("%frames", index, f"[{module.bus_channels} x float]")
-        f.do(f"call void @bank_frame(ptr %world, ptr %note, ptr {head.address}, ptr {frame})")
+    with _each_head(f) as head:
+        _play(f, head, "%frames", module.orchestra.cycle_frames)
     return f.text()
 
 
-def _frame() -> str:
-    f = Function("internal void @bank_frame(ptr %world, ptr %note, ptr %head, ptr %frame) nounwind")
-    head = _Head(f, "%head")
-    with f.unless(_is_sounding(f, head)):
-        f.leave()
-    at = f.value(f"and i64 {head['frame']}, {TICK_FRAMES - 1}")
-    with f.when(f.value(f"icmp eq i64 {at}, 0")):
-        f.do("call void @bank_tick(ptr %world, ptr %note, ptr %head)")
-    head["frame"] = f.value(f"add i64 {head['frame']}, 1")
-    sound, gain = f.offset(head.place("sound"), at, "float"), f.get("note.gain")
+def _play(f: Function, head: _Head, frames: str, count: int) -> None:
+    f.do(
+        f"call void @bank_play(ptr %world, ptr %note, ptr {head.address}, ptr {frames}, i64 {count})"
+    )
 
-    def add(bus: str, first: str, channel: object) -> None:
-        sample = f.load("float", f.offset(sound, BUSES.index(bus) * _ROOM_FRAMES, "float"))
-        place = f.offset(f.offset("%frame", first, "float"), channel, "float")
-        heard = f.value(f"fmul float {sample}, {gain}")
-        f.store("float", f.value(f"fadd float {f.load('float', place)}, {heard}"), place)
 
-    for channel, side in enumerate(BUSES[:2]):
-        add(side, head["main_first"], channel)
-    for bus in BUSES[2:]:
-        first, width = head[f"{bus}_first"], head[f"{bus}_width"]
-        with f.when(f.value(f"icmp eq i64 {width}, 1")):
-            add(bus, first, 0)
-        with f.when(f.value(f"icmp sgt i64 {width}, 1")), f.counting(width) as index:
-            add(bus, first, index)
+def _play_code(module: Module) -> str:
+    """Adds `count` frames to the buses, as many at a time as are left of the tick."""
+    f = Function(
+        "internal void @bank_play(ptr %world, ptr %note, ptr %head, ptr noalias %frames, i64 %count)"
+        " nounwind"
+    )
+    head, played, row = _Head(f, "%head"), f.local("i64"), f"[{module.bus_channels} x float]"
+    f.store("i64", 0, played)
+    with f.loop() as end:
+        done = f.load("i64", played)
+        wanted = f.value(f"sub i64 %count, {done}")
+        f.jump_unless(f.value(f"icmp sgt i64 {wanted}, 0"), end)
+        f.jump_unless(_is_sounding(f, head), end)
+        at = f.value(f"and i64 {head['frame']}, {TICK_FRAMES - 1}")
+        with f.when(f.value(f"icmp eq i64 {at}, 0")):
+            f.do("call void @bank_tick(ptr %world, ptr %note, ptr %head)")
+        left = f.value(f"sub i64 {TICK_FRAMES}, {at}")
+        is_enough = f.value(f"icmp slt i64 {wanted}, {left}")
+        count = f.value(f"select i1 {is_enough}, i64 {wanted}, i64 {left}")
+        head["frame"] = f.value(f"add i64 {head['frame']}, {count}")
+        f.store("i64", f.value(f"add i64 {done}, {count}"), played)
+        sound, gain = f.offset(head.place("sound"), at, "float"), f.get("note.gain")
+
+        def add(bus: str, first: str, channel: object) -> None:
+            samples = f.offset(sound, BUSES.index(bus) * _ROOM_FRAMES, "float")
+            out = f.offset(
+                f.offset(f.offset("%frames", done, row), first, "float"), channel, "float"
+            )
+            with f.counting(count) as index:
+                sample = f.load("float", f.offset(samples, index, "float"))
+                heard, place = f.value(f"fmul float {sample}, {gain}"), f.offset(out, index, row)
+                f.store("float", f.value(f"fadd float {f.load('float', place)}, {heard}"), place)
+
+        for channel, side in enumerate(BUSES[:2]):
+            add(side, head["main_first"], channel)
+        for bus in BUSES[2:]:
+            first, width = head[f"{bus}_first"], head[f"{bus}_width"]
+            with f.when(f.value(f"icmp sgt i64 {width}, 0")), f.counting(width) as index:
+                add(bus, first, index)
     return f.text()
 
 

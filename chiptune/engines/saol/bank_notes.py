@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,8 @@ class BankNotes:
         self._rate = program.orchestra.sample_rate
         # Each channel as the sampler reads it, and the orchestra's values that it has been given.
         self._channels: dict[int, tuple[OpenChannel, Audio]] = {}
+        # No fewer than sound now. They are counted only when this passes the limit.
+        self._most_voices = 0
         # Compiled now, as the orchestra's code runs with denormal numbers switched off.
         kernel()
 
@@ -80,7 +82,7 @@ class BankNotes:
         self._controls(channel, taken).follow(event)
         if event.type in ("note_on", "note_off"):
             return
-        for played in self._sounding(lambda other: other.channel is channel):
+        for played in self._sounding(channel):
             played.head.is_stale = 1
             if event.type == "control_change" and event.number == cc.ALL_SOUND_OFF:
                 self._cut(played, lambda voice: True)
@@ -91,15 +93,25 @@ class BankNotes:
             defaults = Channel(channel.number, 0).values
             self._channels[channel.number] = OpenChannel(channel.number), defaults
         controls, seen = self._channels[channel.number]
+        if channel.values.tobytes() == seen.tobytes():
+            return controls
         for number in np.flatnonzero(channel.values != seen).tolist():
             seen[number] = value = float(channel.values[number])
             if number != taken:
                 controls.move(number, _within(value, _HIGHEST_BEND if number == MIDI_BEND else 127))
         return controls
 
-    def _sounding(self, is_wanted: Callable[[BankNote], bool]) -> Iterator[BankNote]:
-        for note in self._notes.in_order:
-            yield from (n for n in note.bank_notes if n.is_sounding and is_wanted(n))
+    def _sounding(self, channel: Channel | None = None) -> list[BankNote]:
+        every = (played for note in self._notes.in_order for played in note.bank_notes)
+        return [n for n in every if channel in (None, n.channel) and n.is_sounding]
+
+    def _count_voices(self, new: int) -> None:
+        if self._most_voices + new > limits.SAOL_BANK_VOICES:
+            self._most_voices = sum(len(played.voices) for played in self._sounding())
+        self._most_voices += new
+        if self._most_voices > limits.SAOL_BANK_VOICES:
+            limit = f"the limit of {limits.SAOL_BANK_VOICES:,}"
+            raise Fault("limit", f"more voices of sample banks sound at once than {limit}")
 
     def strike(self, site: Site, note: LiveNote, values: Sequence[float]) -> int:
         """Returns the address of the new bank note."""
@@ -112,13 +124,10 @@ class BankNotes:
         voices = (
             self._banks.voices(number, press, self._controls(channel)) if press.velocity else []
         )
-        others = [*self._sounding(lambda other: True)]
-        if len(voices) + sum(len(other.voices) for other in others) > limits.SAOL_BANK_VOICES:
-            limit = f"the limit of {limits.SAOL_BANK_VOICES:,}"
-            raise Fault("limit", f"more voices of sample banks sound at once than {limit}")
+        self._count_voices(len(voices))
         if classes := {voice.sound.settings.exclusive_class for voice in voices} - {0}:
-            for other in others:
-                if (other.channel, other.bank, other.press.patch) == (channel, number, patch):
+            for other in self._sounding(channel):
+                if (other.bank, other.press.patch) == (number, patch):
                     self._cut(other, lambda voice: voice.sound.settings.exclusive_class in classes)
         size = ctypes.sizeof(BankHead) + 8 * VOICE_DOUBLES * len(voices)
         self._budget.spend(size)
@@ -175,8 +184,8 @@ class BankNotes:
         cents = 100 * (_within(_finite(head.key, "key"), 127) - press.key)
         for record, voice in zip(played.records, played.voices, strict=True):
             live.steer(record, controls.row(voice, is_drums=press.patch.is_drums), cents)
-            release_s = math.inf if head.release_frame == NEVER else head.release_frame / self._rate
-            live.end(record, voice, release_s, math.inf, self._rate)
+            if head.release_frame != NEVER:
+                live.end(record, voice, head.release_frame / self._rate, math.inf, self._rate)
 
     def _cut(self, played: BankNote, is_cut: Callable[[LiveVoice], bool]) -> None:
         for record, voice in zip(played.records, played.voices, strict=True):
