@@ -55,6 +55,7 @@ PIECES = {
     "ct": Piece("a.ct", "ct", (".ct",)),
     "sass": Piece("a.sass", "sass", ("SASS", "standard SASS"), companion="more.sass"),
     "lynx": Piece("lynx.sass", "handymusic", ("SASS", "HandyMusic"), COMPILED, "more.sass"),
+    "coretone": Piece("core.mus --with Zap.sfx", "coretone", ("CoreTone",)),
     "midi": Piece("song.mid", "midi", CHIP_MIDI, ".mp4", BANK),
     "bank": Piece(f"song.mid --with {BANK}", "midi", (), ".mp4"),
     "saol": Piece("a.saol --with score.sasl", "saol", (), BOTH, "more.sasl"),
@@ -63,12 +64,12 @@ PIECES = {
     "mp4 midi": Piece("midi.mp4", "bitstream", CHIP_MIDI, ".mp4", BANK),
     "mp4 bank": Piece("bank.mp4", "bitstream", (), ".mp4"),
 }
-ENDLESS, TEXT = ("ct", "sass", "lynx"), ("ct", "sass", "lynx", "saol", "saol+midi")
+ENDLESS, TEXT = ("ct", "sass", "lynx", "coretone"), ("ct", "sass", "lynx", "saol", "saol+midi")
 ORCHESTRAS, WITHOUT_PITCHES = ("saol", "saol+midi", "mp4 saol"), ("saol", "mp4 saol")
 # The words in which an engine refuses, where it has a reason of its own.
 REFUSALS = {"section": ("no marker named", "a section"), "transpose": ("cannot be transposed",)}
 # They take a seed, as a .ct tune with no noise does, so that one script can serve every format.
-NEVER_RANDOM = ("lynx", "bank", "mp4 bank")
+NEVER_RANDOM = ("lynx", "coretone", "bank", "mp4 bank")
 
 AUDIO, PICTURES, NOTES = ".wav .flac .ogg .mp3", ".png .svg", ".ct .sass .mid .midi"
 HEARD = f"{AUDIO} {PICTURES} .html"
@@ -104,6 +105,13 @@ def types_with_bits():
     return " ".join(re.findall(r"`(\.\w+)`", str(taking)))
 
 
+def own_words(piece, words):
+    """CoreTone's files hold no names."""
+    if piece == "coretone":
+        return words.replace("Lead", "instrument-0").replace("Late", "block-54")
+    return words
+
+
 def is_meant_for(piece, flag):
     if flag == "seamless":
         return piece in ENDLESS
@@ -114,11 +122,11 @@ def is_meant_for(piece, flag):
     called = {*PIECES[piece].called}
     if flag in ("instrument", "note", "length_ms"):
         names = re.search(r"one note of a (.*?) tune's", EXPORTING)[1]
-        return bool(called & {*names.split(" or ")})
+        return bool(called & {*re.split(", | or ", names)})
     for table, only in (("Option", ""), ("Keyword", re.search(r"keywords for (\w+)", API)[1])):
         for name, *_, meaning in rows(API, f"{table} | Default"):
             if name in (f"`{flag}`", f"`{flag}s`"):
-                allowed = {*re.split(", (?:and )?", meaning.partition("Only for ")[2] or only)}
+                allowed = {*re.split(",? and |, ", meaning.partition("Only for ")[2] or only)}
                 is_excluded = meaning.partition("Not for ")[2] in called
                 return not is_excluded and (allowed == {""} or bool(called & allowed))
     return True

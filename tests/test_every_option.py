@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import coretone_files as core
 import mido
 import numpy as np
 import pytest
@@ -41,6 +42,7 @@ from option_tables import (
     WITHOUT_PITCHES,
     is_meant_for,
     may_change_nothing,
+    own_words,
 )
 from support import ROOT, needs, read_wav16, rms
 
@@ -88,6 +90,12 @@ def folder(tmp_path_factory):
     for name, text in texts.items():
         (folder / name).write_text(text)
     song(folder / "song.mid")
+    late = core.note(64) + core.delay(12) + core.RETURN
+    lead = core.calling(core.loop(-1) + core.note(57) + core.delay(12), core.ENDLOOP, late)
+    chord = [core.loop(-1) + core.note(45) + core.delay(24) + core.ENDLOOP] * 6
+    packs = {"core.smp": core.SAMPLES, "core.ins": core.INSTRUMENTS, "Zap.sfx": core.ZAP}
+    for name, data in {"core.mus": core.song(lead, *chord), **packs}.items():
+        (folder / name).write_bytes(data)
     chiptune.loads(ORCHESTRA, SCORE).export(folder / "saol.mp4")
     chiptune.load(folder / "song.mid").export(folder / "midi.mp4")
     if Path(BANK).exists():
@@ -223,10 +231,11 @@ def try_flags(piece, job, flags):
     for flag in flags:
         if flag == "seed" and piece in NEVER_RANDOM:
             continue
-        row, base = FLAGS[flag], f"{command(piece, job)} {FLAGS[flag].beside}"
+        row = FLAGS[flag]
+        base = f"{command(piece, job)} {own_words(piece, row.beside)}"
         if job == "--info" and flag != "json":
             base += " --json"  # it does not round
-        line = f"{base} {row.words}"
+        line = f"{base} {own_words(piece, row.words)}"
         if not takes(piece, flag, job):
             names = row.words.split()[:1] + row.beside.split()[:1]
             assert_refused(line, *names, flag, *REFUSALS.get(flag, ()))
@@ -365,13 +374,12 @@ def test_markers_and_sections_are_those_of_the_library(piece):
     listed = json.loads(run(line).result[0])["markers"]
     assert listed == [{"name": name, "time": pytest.approx(at / 2)} for name, at in tune.markers]
     if is_meant_for(piece, "section"):
-        assert re.search(
-            r"markers +\d\n(.*\n)? +Late +0:00\.\d\d\n", run(command(piece, "--info")).said
-        )
-        tune.section("Late").export("library.wav")
-        assert run(f"{PIECES[piece].files} --section Late -o flag.wav").status == 0
+        late, info = own_words(piece, "Late"), run(command(piece, "--info")).said
+        assert re.search(rf"markers +\d\n(.*\n)? +{late} +0:00\.\d\d\n", info)
+        tune.section(late).export("library.wav")
+        assert run(f"{PIECES[piece].files} --section {late} -o flag.wav").status == 0
         assert Path("flag.wav").read_bytes() == Path("library.wav").read_bytes()
-        assert_refused(f"{command(piece, '.wav')} --section Lat", "did you mean 'Late'")
+        assert_refused(f"{command(piece, '.wav')} --section {late[:-1]}", f"did you mean '{late}'")
 
 
 def test_info_tells_of_an_unreached_marker_and_of_the_loop_as_heard():

@@ -274,7 +274,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--instrument",
         metavar="NAME",
-        help="one note of a .ct or SASS tune's instrument, or with no file of the library's",
+        help="one note of a tune's instrument (.ct, SASS, CoreTone), or with no file the library's",
     )
     add("--note", metavar="PITCH", help="default: A4")
     add("--length-ms", type=float, metavar="MS", help="default: 500")
