@@ -298,7 +298,9 @@ class Rendering:
                 return
         yield from self.raw_blocks(self.start_frame)
 
-    def _finished(self, raw_blocks: Iterator[Audio], start_frame: int, divisor: float) -> Iterator[Audio]:
+    def _finished(
+        self, raw_blocks: Iterator[Audio], start_frame: int, divisor: float
+    ) -> Iterator[Audio]:
         for block in raw_blocks:
             yield self.finish(block, start_frame, divisor)
             start_frame += len(block)

@@ -168,6 +168,9 @@ def _lone_score_findings(score: Source) -> list[Diagnostic]:
         read_score(score, report)
     except TuneError as error:
         return [*error.diagnostics]
+    except ModuleNotFoundError:
+        # Without pcpp, a score with directives cannot be read.
+        return []
     message = "only the syntax is checked, as no .saol file nearby has this score's instruments"
     return [Diagnostic("note", "no-notes", message, score.path, 1, 1), *report.diagnostics]
 

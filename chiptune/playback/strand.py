@@ -15,7 +15,9 @@ from chiptune.synth.arrays import Audio
 class Strand:
     """Its ramps run on its transport's clock. `voice_levels` has those of the voices ever muted."""
 
-    def __init__(self, reader: Reader, variant: Variant, voice_levels: dict[int, Ramp], steering: Steering) -> None:
+    def __init__(
+        self, reader: Reader, variant: Variant, voice_levels: dict[int, Ramp], steering: Steering
+    ) -> None:
         self.steering = steering
         self.reader, self.variant, self.voice_levels = reader, variant, voice_levels
         # The first splices seeks and variants, and the second is for the fades asked for.

@@ -409,7 +409,9 @@ class Transport:
             queued.frame = cues.boundary(queued.at, frame + lead)
             rings_by_itself = cues.end_frame is not None and queued.frame >= cues.end_frame
             if not (rings_by_itself or queued.fade_frames):
-                queued.tail = self._reader(main.reader.track, queued.frame, main.steering, is_tail=True)
+                queued.tail = self._reader(
+                    main.reader.track, queued.frame, main.steering, is_tail=True
+                )
         if queued.frame > frame and not main.reader.has_ended:
             return queued.frame - frame
         if setting.is_pulled and queued.tail and not queued.tail.frames_ready:

@@ -7,6 +7,7 @@ from scipy.io import wavfile
 
 import chiptune
 from chiptune.cli import main
+from chiptune.engines.saol import running
 from formats import limits
 
 HEAD = "global { srate 8000; krate 100; }\n"
@@ -46,7 +47,8 @@ def test_printf_prints_only_what_is_heard_and_only_once(capsys):
 
 
 def test_printf_goes_on_from_a_checkpoint(capsys, monkeypatch):
-    monkeypatch.setattr(Run, "_save", save_always)
+    monkeypatch.setattr(running, "_CHECKPOINT_S", 0)
+    monkeypatch.setattr(running, "_WORK_PER_SAVING", 0)
     tune = chiptune.loads(HEAD + 'instr a(p) { printf("%g", p); }', "0 a 1 1\n8 a 1 2\n9 end")
     tune.render()
     with chiptune.Mixer(8000, output="pull") as mixer:

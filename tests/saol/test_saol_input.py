@@ -18,7 +18,9 @@ pytest.importorskip("llvmlite")
 soundfile, soxr = pytest.importorskip("soundfile"), pytest.importorskip("soxr")
 
 NOISE = np.random.default_rng(1).uniform(-0.3, 0.3, (20_000, 2)).astype(np.float32)
-BEEPS = "instrument S SINE gain:0.4\nTIME_STEP_MS 250\nLABEL top\nTAB | A4 200 S |\nTAB | C5 200 S |\n"
+BEEPS = (
+    "instrument S SINE gain:0.4\nTIME_STEP_MS 250\nLABEL top\nTAB | A4 200 S |\nTAB | C5 200 S |\n"
+)
 ECHO = EXAMPLES / "saol" / "echo.saol"
 
 
@@ -44,7 +46,9 @@ def test_a_filter_has_the_inputs_rate_and_rings_out(noise, tmp_path):
     )
     rate, audio = wavfile.read(tmp_path / "out.wav")
     expected = lfilter([0.01], [1, -0.999], np.pad(NOISE[:, 1], (0, 40_000)))
-    assert rate == 8000 and abs(expected[len(audio) :]).max() < 1e-4 < abs(audio[len(NOISE) :]).max()
+    assert (
+        rate == 8000 and abs(expected[len(audio) :]).max() < 1e-4 < abs(audio[len(NOISE) :]).max()
+    )
     np.testing.assert_allclose(audio, expected[: len(audio)], atol=1e-5)
 
 

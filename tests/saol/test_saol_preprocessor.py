@@ -55,6 +55,7 @@ def refusal_of(path):
         '#define S(x) #x\n#define V(f, ...) p(f, __VA_ARGS__)\nS(a  "b") V(1, 2, 3) "S(1)"',
         "#define G F\n#define F(x) [x]\nG(1) G\n(2)\n#undef F\nG(3)",
         "#define L a \\\n  b /* c\n d */ e // f\nL __LINE__",
+        "#define N __LINE__\n#define A B\nN A\n#define B 1\nN A A\n#undef B\nA",
         "#if 0\n#if 1/0\n#else\nno\n#endif\n#elif defined(X) || 1 << 4 > 0xf\nyes\n#endif",
         "  #  ifndef X\n#define X\n#endif\n#ifdef X\nX yes\n#else\nno\n#endif",
         "#if -7 / 2 == -3 && !Y\nyes\n#endif",
@@ -209,6 +210,12 @@ assert "pcpp" in sys.modules and sys.path == path
 """
     subprocess.run([sys.executable, "-c", program], check=True, cwd=tmp_path)
     assert not [*tmp_path.iterdir()]
+
+
+def test_without_pcpp_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pcpp", None)
+    with pytest.raises(chiptune.ChiptuneError, match=r"needs pcpp.*\[saol\]"):
+        chiptune.loads("#define X\n" + PLAIN, SCORE)
 
 
 UNTIDY = """#include "h.hs"

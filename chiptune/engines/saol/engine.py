@@ -21,7 +21,7 @@ from chiptune.engines.saol.timetable import Cue, cues_of_song
 from chiptune.engines.saol.varying import varied_program
 from chiptune.engines.saol.worker import interruptibly, with_deep_stack
 from chiptune.engines.transcription import Timbre, Transcription, transcribe
-from chiptune.errors import OptionError
+from chiptune.errors import OptionError, import_extra
 from chiptune.options import LoadOptions
 from formats import limits
 from formats.diagnostics import Diagnostic, Fault, Report, TuneError, own_line
@@ -36,6 +36,10 @@ from formats.source import Source
 def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
     try:
         return with_deep_stack(lambda: _loaded(sources))
+    except ModuleNotFoundError as error:
+        if error.name == "pcpp":
+            import_extra("pcpp", extra="saol", purpose="a text with #define or #include")
+        raise
     except TuneError as error:
         # A library that is missing is the likely cause of the other errors, so it is shown as one.
         raise TuneError(

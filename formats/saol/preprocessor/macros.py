@@ -97,6 +97,9 @@ class Macros:
                 rule.callable = _without_wide_shifts(rule.callable)
         self._kind = cache(self._kind_of)
         self._left = limits.SAOL_EXPANSION
+        # What each name with no brackets came to. A long score uses the same few on every line.
+        self._known: dict[str, list[str]] = {}
+        self._varies = False
         self._depth = 0
         # While a macro's arguments are expanded: how often it uses one, at the most.
         self._uses = 0
@@ -117,6 +120,7 @@ class Macros:
     def define(self, words: Sequence[Word]) -> None:
         """The words start with the macro's name."""
         tokens = self._tokens(words, is_placed=False)
+        self._known.clear()
         if words[1:] and words[1].text == "(":
             # Each word of the body is looked for among the parameters.
             self.spend(len(words) ** 2 // _TOKEN_STEPS)
@@ -127,6 +131,7 @@ class Macros:
 
     def undefine(self, name: str) -> None:
         self._cpp.macros.pop(name, None)
+        self._known.clear()
 
     def holds(self, condition: Sequence[Word]) -> bool:
         self.spend(len(condition) ** 2 // _TOKEN_STEPS**2)
@@ -135,9 +140,16 @@ class Macros:
 
     def expanded(self, use: Sequence[Word]) -> list[Word]:
         """`use` is a macro's name, and whatever brackets follow it."""
-        with _as_fault(f"{quote(use[0].text)} cannot be expanded"):
+        name, line, column = use[0]
+        if not use[1:] and name in self._known:
+            words = [Word(text, line, column) for text in self._known[name]]
+            self.spend_on(words)
+            return words
+        with _as_fault(f"{quote(name)} cannot be expanded"):
             tokens = self._cpp.expand_macros(self._tokens(use, is_placed=True))
-        return [Word(token.value, *(token.source or use[0][1:])) for token in tokens]
+        if not (use[1:] or self._varies):
+            self._known[name] = [token.value for token in tokens]
+        return [Word(token.value, *(token.source or (line, column))) for token in tokens]
 
     def _tokens(self, words: Sequence[Word], *, is_placed: bool) -> list[_Token]:
         self.spend_on(words)
@@ -152,6 +164,7 @@ class Macros:
         ]
 
     def _kind_of(self, text: str) -> str:
+        self._varies |= text in _COMPUTED_MACROS
         found = _KINDS.fullmatch(text)
         return str(found.lastgroup if found else self._cpp.tokenize(text)[0].type)
 
@@ -175,6 +188,8 @@ class Macros:
         uses = Counter(number for _, number, _ in macro.patch)
         uses.update(number for number, _ in macro.str_patch)
         self.spend(_size(macro.value) + sum(n * _size(arguments[i]) for i, n in uses.items()))
+        # What is pasted is read again, which an unclosed comment makes quadratic.
+        self.spend(sum(token.value == "##" for token in macro.value) ** 2 // _TOKEN_CHARACTERS)
         outer, self._uses = self._uses, max(uses.values(), default=0)
         tokens: list[_Token] = self._fill(macro, arguments)
         self._uses = outer
