@@ -1,8 +1,8 @@
 """The routes that hand the page's questions about its text to the editing layer."""
 
 from dataclasses import asdict, replace
-from pathlib import Path
 from functools import lru_cache
+from pathlib import Path
 
 from starlette.routing import Route
 
