@@ -16,6 +16,7 @@ from chiptune.engines.saol.midi import Channel, Midi
 from chiptune.engines.saol.notes import LiveNote, LiveNotes
 from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.scenery import write_scene
 from chiptune.engines.saol.timetable import Cue, Timetable, single
 from chiptune.synth.arrays import Audio
 from formats import limits
@@ -54,6 +55,7 @@ class Scheduler:
         self.levels = np.zeros(max(1, len(self._ranks)), np.float32)
         world.levels = address_of(self.levels)
         self._connect()
+        write_scene(world, program.scene)
         world.tuning, world.random = 440, (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
         can_change = not tables.WRITERS.isdisjoint(orchestra.definitions.called)
         self._tables = tables.Tables(self.budget, program, seed, can_change=can_change)
@@ -66,6 +68,11 @@ class Scheduler:
         world.hidden_speed = program.speed if program.sets_tempo else 1.0
         self.notes = LiveNotes(world, self.budget)
         self._midi = Midi(orchestra, program.cues, self)
+        self._bank_notes = None
+        if program.banks:
+            from chiptune.engines.saol.bank_notes import BankNotes
+
+            self._bank_notes = BankNotes(program, machine, self.notes, self._midi, self.budget)
         self._error: BaseException | None = None
         self._printout: Printout | None = None
         self._run_token = object()
@@ -202,6 +209,9 @@ class Scheduler:
                 self._set_tempo(self.world.cycle, cue.tempo)
             elif isinstance(line, Event):
                 self._midi.take(line, cue.channel or 0)
+                if self._bank_notes:
+                    number = (cue.channel or 0) + line.channel
+                    self._bank_notes.take(line, self._midi.channel(number))
             elif line.kind == "note":
                 beats, *values = map(float, line.values)
                 channel = None if cue.channel is None else self._midi.channel(cue.channel)
@@ -346,6 +356,11 @@ class Scheduler:
             return None
         if site.kind == "printf":
             self._print(site.name, values)
+            return None
+        if self._bank_notes and site.kind == "sbsynth":
+            return self._bank_notes.strike(site, note, values)
+        if self._bank_notes and site.kind == "steer":
+            self._bank_notes.steer(note, int(values[0]))
             return None
         if site.kind == "instr":
             self._spawn(site, note, values)
