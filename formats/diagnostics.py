@@ -179,12 +179,6 @@ class Report:
         self._guesses: dict[tuple[str, str], str] = {}
         self._comparisons = 0
 
-    def blank(self) -> "Report":
-        """One for the same files, with no findings."""
-        other = Report(self.path)
-        other._paths = [*self._paths]
-        return other
-
     def include(self, path: str | None) -> int:
         """The number to give the first line of an included file."""
         self._paths.append(path)

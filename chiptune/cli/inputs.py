@@ -7,6 +7,7 @@ from pathlib import Path
 from chiptune import system_bank
 from chiptune.auditioning import Audition
 from chiptune.cli.arguments import load_options
+from chiptune.convert import PACKAGES
 from chiptune.convert.pieces import HasBanks, HasOrchestra
 from chiptune.engines.base import Engine
 from chiptune.engines.form import section_of
@@ -92,7 +93,8 @@ def notices(rendering: Rendering, args: argparse.Namespace) -> list[str]:
         found.append("--dry changes nothing, as this tune is not played through a sample bank")
     elif args.dry and isinstance(rendering.engine, HasOrchestra):
         found.append("--dry changes nothing, as an orchestra has its own effects")
-    if isinstance(rendering.engine, Hostable) and rendering.engine.lacks_input:
+    is_packed = Path(f"a.{args.type or args.output}").suffix.lower() in PACKAGES
+    if isinstance(rendering.engine, Hostable) and rendering.engine.lacks_input and not is_packed:
         found.append("this orchestra has no score and no input; give it one with --with or --input")
     if args.end is not None and end_frame is not None:
         if rendering.fade_frames and end_frame <= rendering.fade_frames.start:

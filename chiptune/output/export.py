@@ -68,7 +68,7 @@ def export(
     `inform` is told what is no loss, but worth knowing: the size and place of a compiled file.
     """
     file_type, engine, options = type_of(path), rendering.engine, rendering.options
-    if path != STDOUT and Path(path).is_file():
+    if options.input and path != STDOUT and Path(path).is_file():
         for name in input_paths(engine):
             if Path(name).exists() and Path(name).samefile(path):
                 raise OptionError(f"{quote(Path(path).name)} is an input, so it is not overwritten")

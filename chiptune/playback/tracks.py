@@ -47,6 +47,9 @@ class Tracks:
         as_heard = engine_as_heard(engine, options)
         make = partial(Rendering, engine, options, tune._peaks, as_heard)
         track = Track(engine, options, make, self._needs)
+        if isinstance(options.input, str):
+            # The file may hold something else the next time.
+            return track
         track.on_settled = partial(self._settle, key)
         with self._lock:
             return self._kept.setdefault(key, (track, 0))[0]

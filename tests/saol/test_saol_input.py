@@ -149,3 +149,20 @@ def test_the_command_exports_in_parallel_and_says_only_what_is_wrong(noise, tmp_
     chiptune.load(ECHO).export(tmp_path / "own.wav", input=noise, scene={"params": [0.1, 1]})
     assert (tmp_path / "own.wav").read_bytes() == (tmp_path / "echo.wav").read_bytes()
     assert "no score and no input" in ctplay(ECHO, "--info").stderr
+
+
+def test_a_mixer_reads_a_changed_file_again(noise):
+    tune = effect("outchannels 2;")
+    with chiptune.Mixer(8000, output="pull") as mixer:
+        for sound in (NOISE, -NOISE):
+            wavfile.write(noise, 8000, sound)
+            mixer.play(tune, input=noise)
+            np.testing.assert_array_equal(mixer.read(len(sound)), sound)
+
+
+def test_a_stream_is_an_effect_too(noise, tmp_path):
+    effect("outchannels 2;", "output(input * params[0]);").export(tmp_path / "fx.mp4")
+    tune = chiptune.load(tmp_path / "fx.mp4", strict=True)
+    with chiptune.Mixer(8000, output="pull") as mixer:
+        mixer.play(tune, input=noise).scene = {"params": 0.5}
+        np.testing.assert_array_equal(mixer.read(800), NOISE[:800] / 2)

@@ -210,7 +210,9 @@ def test_what_is_played_is_what_is_rendered(duet, tmp_path):
 
 @pytest.mark.parametrize("path", sorted((EXAMPLES / "saol").glob("*.saol")), ids=lambda p: p.stem)
 def test_an_example_has_no_warning_and_does_not_clip(path):
-    audio = chiptune.load(path, strict=True).render()
+    is_effect = not path.with_suffix(".sasl").exists()
+    tune = chiptune.load(path, strict=True)
+    audio = tune.render(input=EXAMPLES / "starter.ct" if is_effect else None)
     assert np.abs(audio).max() < 1
     assert rms(audio) > 0.05
     assert rms(audio[-2000:]) < 0.002

@@ -50,12 +50,14 @@ def checked_orchestra(
     if any(INPUT_BUS in dict(send.buses) for send in sends):
         for channels in _LIKELY_CHANNELS:
             try:
-                Orchestra(elements, report.blank(), (DEFAULT_SAMPLE_RATE, channels))
+                trial = report.blank()
+                orchestra = Orchestra(elements, trial, (DEFAULT_SAMPLE_RATE, channels))
             except TuneError as error:
                 if any(found.code == "limit" for found in error.diagnostics):
                     break
             else:
-                return Orchestra(elements, report, (DEFAULT_SAMPLE_RATE, channels))
+                report.extend(trial)
+                return orchestra
     return Orchestra(elements, report)
 
 
