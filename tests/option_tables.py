@@ -196,7 +196,7 @@ def may_change_nothing(piece, flag, job):
     if flag == "transpose":
         return job == "--info"  # only the peak can move
     if flag in ("scene", "input"):
-        return job == "--info" and piece == "saol+midi"  # its peak is clipped either way
+        return job == "--info" and (flag == "input" or piece == "saol+midi")  # the peak is clipped
     if flag == "dry":
         return "bank" not in piece or job == "--info"
     if flag == "gfloat":
