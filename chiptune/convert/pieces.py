@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from chiptune.errors import OptionError
-from formats.bitstream.model import Stream
 
 if TYPE_CHECKING:
     from chiptune.engines.saol.program import Program
+    from formats.bitstream.model import Stream
     from formats.midi.reader import MidiFile
     from formats.saol.model import Document
     from formats.soundbank.model import Bank
@@ -23,7 +23,7 @@ class HasOrchestra(Protocol):
 class HasStream(Protocol):
     """It was loaded from a bitstream."""
 
-    stream: Stream
+    stream: "Stream"
 
 
 @runtime_checkable

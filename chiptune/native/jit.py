@@ -19,6 +19,13 @@ def llvm(purpose: str = "playing Structured Audio", extra: str = "saol") -> Any:
     return import_extra("llvmlite.binding", extra=extra, purpose=purpose)
 
 
+def host() -> tuple[str, str, str, str]:
+    """All that code depends on here: llvmlite's version, the triple, the CPU and its features."""
+    binding = llvm()
+    triple, features = binding.get_process_triple(), binding.get_host_cpu_features().flatten()
+    return sys.modules["llvmlite"].__version__, triple, binding.get_host_cpu_name(), features
+
+
 def native_engine(text: str, *, optimise: bool = True) -> Any:
     """LLVM's handle on the compiled `text`. The code lasts as long as the handle."""
     with _compiling:
@@ -41,12 +48,11 @@ def _compiled(text: str, *, optimise: bool) -> Any:
     binding = llvm()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    cpu, features = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    target = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+    _, triple, cpu, features = described = host()
+    target = binding.Target.from_triple(triple).create_target_machine(
         cpu=cpu, features=features, opt=2 if optimise else 0, jit=True
     )
-    versions = chiptune.__version__, sys.modules["llvmlite"].__version__
-    key = cache.key_of(*versions, target.triple, cpu, features, str(optimise), text)
+    key = cache.key_of(chiptune.__version__, *described, str(optimise), text)
     code = cache.load(key)
     module = binding.parse_assembly("" if code else text)
     module.triple, module.data_layout = target.triple, str(target.target_data)

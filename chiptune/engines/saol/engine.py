@@ -16,6 +16,8 @@ from chiptune.engines.saol.log import report_unanswered, written_course
 from chiptune.engines.saol.machine import Machine
 from chiptune.engines.saol.performance import SaolPerformance
 from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.reading import Reading, Texts
+from chiptune.engines.saol.remembering import remember
 from chiptune.engines.saol.running import TOO_LONG
 from chiptune.engines.saol.timetable import Cue, cues_of_song
 from chiptune.engines.saol.varying import varied_program
@@ -28,8 +30,6 @@ from formats.diagnostics import Diagnostic, Fault, Report, TuneError, own_line
 from formats.midi.reader import MidiFile, read_file
 from formats.saol import model
 from formats.saol.checker.orchestra import Orchestra
-from formats.saol.reader import read_orchestra
-from formats.saol.score_reader import read_score
 from formats.source import Source
 
 
@@ -48,18 +48,16 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
 
 def _loaded(sources: Sequence[Source]) -> Engine:
     files = Files(sources)
-    reports = {
-        source: Report(source.path) for source in (files.orchestra, *files.scores, *files.songs)
-    }
+    texts = Texts(files)
+    elements = texts.reading.orchestra
+    scores = dict(zip(files.scores, texts.reading.scores, strict=True))
+    reports = dict(zip((files.orchestra, *files.scores), texts.reading.reports, strict=True))
+    reports |= {source: Report(source.path) for source in files.songs}
 
     def raise_errors() -> None:
         if any(report.failed for report in reports.values()):
             raise TuneError([found for report in reports.values() for found in report.diagnostics])
 
-    elements = read_orchestra(files.orchestra, reports[files.orchestra], files.includes)
-    scores = {
-        source: read_score(source, reports[source], files.includes) for source in files.scores
-    }
     raise_errors()
     # Which sounds are inputs, and so the default rate, depends on which the tables name.
     samples: dict[str, Wavetable] = {}
@@ -100,7 +98,7 @@ def _loaded(sources: Sequence[Source]) -> Engine:
     program = Program(orchestra, cues, samples, inputs, [*reports.values()])
     document = model.Document(elements, tuple(line for score in scores.values() for line in score))
     engine = SaolEngine(program, document, files.with_included(), [*reports.values()])
-    engine.texts = [files.orchestra, *files.scores]
+    engine.texts, engine.unsaved = [files.orchestra, *files.scores], texts.unsaved
     engine.midi_files = [songs[source] for source in files.all if source in songs]
     return engine
 
@@ -122,6 +120,8 @@ class SaolEngine(Engine):
     text_suffix = ".saol"
     # The orchestra and then its scores, if they came as text.
     texts: Sequence[Source] = ()
+    # How they were read, and its key, if that is not in the cache.
+    unsaved: tuple[str, Reading] | None = None
     midi_files: Sequence[MidiFile] = ()
     is_as_written = True
 
@@ -194,7 +194,7 @@ class SaolEngine(Engine):
 
     def __getstate__(self) -> bytes:
         """Pickled here, because the caller's stack may be too shallow for the trees."""
-        state = {**vars(self), "_compiled": []}
+        state: dict[str, object] = {**vars(self), "_compiled": [], "unsaved": None}
         return with_deep_stack(lambda: pickle.dumps(state, pickle.HIGHEST_PROTOCOL))
 
     def __setstate__(self, state: bytes) -> None:
@@ -215,8 +215,11 @@ class SaolEngine(Engine):
         if any(cue.kind == "midi" for cue in program.cues):
             instruments = program.orchestra.definitions.instruments.values()
             played |= {i.name for i in instruments if i.presets or i.channel is not None}
-        compile = partial(Machine, program.orchestra, sorted(played))
-        return interruptibly(lambda: with_deep_stack(compile))
+        compile = partial(Machine, program.orchestra, self.document.orchestra, sorted(played))
+        machine = interruptibly(lambda: with_deep_stack(compile))
+        if self.unsaved:
+            remember(*self.unsaved)
+        return machine
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:
         performance = SaolPerformance(

@@ -37,7 +37,7 @@ class _Request:
     given_size: int
     numbers: Doubles
     tables: list[Wavetable]
-    random: Callable[[], np.random.Generator]
+    random: Callable[[], "np.random.Generator"]
     most_points: int
 
     def require(self, condition: object, cause: str) -> None:
@@ -76,7 +76,7 @@ def generate(
     name: str,
     arguments: Sequence[float | Wavetable],
     *,
-    random: Callable[[], np.random.Generator],
+    random: Callable[[], "np.random.Generator"],
     most_points: int,
 ) -> Wavetable:
     """The table that generator `name` makes. `arguments[0]` is its size.
@@ -172,7 +172,7 @@ def _random(request: _Request) -> Wavetable:
     return _tabulated(size, draw)
 
 
-def _pulses(size: int, mean_gap: float, source: np.random.Generator) -> NDArray[np.float32]:
+def _pulses(size: int, mean_gap: float, source: "np.random.Generator") -> NDArray[np.float32]:
     points = np.zeros(size, np.float32)
     last = -1.0
     while last < size:

@@ -70,10 +70,10 @@ class Run:
         From `join_cycle` on no note starts, and the run ends once all have rung out.
         """
         self._join_cycle = join_cycle
-        self._program, self._module, self._input = program, machine.module, input_sound
+        self._program, self._layout, self._input = program, machine.layout, input_sound
         self._orchestra = program.orchestra
         self._cycles = max(1, _BATCH_FRAMES // self._orchestra.cycle_frames)
-        shape = self._cycles * self._orchestra.cycle_frames, self._module.bus_channels
+        shape = self._cycles * self._orchestra.cycle_frames, self._layout.bus_channels
         self._audible, self._checkpoints = audible, checkpoints
         # Only an effect can tell which instruments are heard.
         self._course = Course((seed, program.variation), audible if self._orchestra.sends else ())
@@ -127,7 +127,7 @@ class Run:
         self._scheduler.world.is_interrupted = 1
 
     def _channels(self, bus: str, frames: int) -> Audio:
-        first = self._module.bus_starts[bus]
+        first = self._layout.bus_starts[bus]
         return self._buses[:frames, first : first + self._orchestra.wiring.widths[bus]]
 
     def _batch(self) -> Batch:

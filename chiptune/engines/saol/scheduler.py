@@ -48,8 +48,10 @@ class Scheduler:
         orchestra = self._orchestra = program.orchestra
         self._ranks = {name: rank for rank, name in enumerate(orchestra.order)}
         self.budget = tables.Budget()
-        self.budget.spend(machine.world_size)
-        world = self.world = World.over(bytearray(machine.world_size), machine.world_pointers)
+        self.budget.spend(machine.layout.world_size)
+        world = self.world = World.over(
+            bytearray(machine.layout.world_size), machine.layout.world_pointers
+        )
         self._address = address_of(world)
         self.levels = np.zeros(max(1, len(self._ranks)), np.float32)
         world.levels = address_of(self.levels)
@@ -153,7 +155,7 @@ class Scheduler:
         if self.world.is_interrupted:
             raise Interrupted
         if self.world.fault:
-            site = self._machine.module.sites[self.world.fault - 1]
+            site = self._machine.layout.sites[self.world.fault - 1]
             raise self._fault_at(
                 site, Fault("limit" if site.kind == "limit" else "run-time", site.text)
             )
@@ -305,7 +307,7 @@ class Scheduler:
                     note.set(line.name, value)
         elif (shared := self._orchestra.definitions.globals.get(line.name)) and not shared.is_table:
             ctypes.c_float.from_buffer(
-                self.world.memory, self._machine.module.globals.slots[line.name].offset
+                self.world.memory, self._machine.layout.global_offsets[line.name]
             ).value = value
 
     def _score_table(self, line: ScoreLine) -> None:
@@ -329,7 +331,7 @@ class Scheduler:
 
     def _serve(self, site_number: int, note_number: int, doubles: Any) -> int | None:
         """Called by compiled code, which cannot carry an exception: it is kept for later."""
-        site = self._machine.module.sites[site_number]
+        site = self._machine.layout.sites[site_number]
         try:
             try:
                 note = self.notes.by_number[note_number]

@@ -39,9 +39,19 @@ class Includes:
         self._bytes = 0
         # Those that were really included, in order.
         self.used: dict[Source, None] = {}
+        # What came of each name that a file has asked for, in order.
+        self.asked: dict[tuple[str, Source], Source | Fault] = {}
 
     def find(self, name: str, including: Source) -> Source:
         """`name` has its quotes or angle brackets. Raises Fault."""
+        try:
+            self.asked[name, including] = source = self._found(name, including)
+        except Fault as fault:
+            self.asked[name, including] = fault
+            raise
+        return source
+
+    def _found(self, name: str, including: Source) -> Source:
         relative = name[1:-1].replace("\\", "/")
         if self._folder:
             is_near = name.startswith('"') and _has_file(including)
