@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from ctypes import c_double, c_float, c_int32, c_int64, c_uint64, c_void_p
 from typing import Any, ClassVar, NamedTuple, Self
 
+from chiptune.scene import DEFAULTS
+
 MIDI_BEND = 128  # after the controllers, in a channel's array
 
 
@@ -54,6 +56,7 @@ class NoteHead(Record):
         ("control_pass", c_void_p),
         ("audio_pass", c_void_p),
         ("midi", c_void_p),
+        ("first_bank_note", c_void_p),
         ("number", c_int64),
         ("first_cycle", c_int64),
         ("end_beat", c_float),
@@ -102,7 +105,7 @@ class World(Record):
         ("is_interrupted", c_int32),
         ("is_printing", c_int32),
         ("empty_table", Table),
-        ("params", c_float * 128),
+        *((name, c_float * len(values)) for name, values in DEFAULTS.items()),
     )
 
 
@@ -112,7 +115,8 @@ Service = ctypes.CFUNCTYPE(c_void_p, c_int32, c_int64, ctypes.POINTER(c_double))
 class Site(NamedTuple):
     """A place where compiled code may fail, or calls on Python.
 
-    `kind` is "fault", "limit", "table", "global table", "allocate", "instr", "send" or "printf".
+    `kind` is "fault", "limit", "table", "global table", "allocate", "instr", "send", "printf",
+    "sbsynth" or "steer".
     """
 
     kind: str
@@ -122,6 +126,7 @@ class Site(NamedTuple):
     name: str = ""
     file_name: str = ""
     arguments: int = 0
+    buses: tuple[str, ...] = ()
 
 
 class Slot:

@@ -59,6 +59,7 @@ class Definitions:
     buses: set[str] = field(default_factory=set)
     # The core opcodes in use, and the orchestra's own, which may have the same names.
     called: set[str] = field(default_factory=set)
+    standard_names: set[str] = field(default_factory=set)
     own_called: set[str] = field(default_factory=set)
     # For each polymorphic call with no arguments, whether it is i-rate where the final standard
     # has k-rate. One in a template may be both.
