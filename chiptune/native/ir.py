@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-BYTES = {"float": 4, "double": 8, "ptr": 8}
+BYTES = {"float": 4, "double": 8, "ptr": 8, "i64": 8}
 
 
 def literal(value: float, real: str = "float") -> str:
@@ -33,6 +33,13 @@ class Function:
 
     def charge(self, steps: int) -> None:
         self._charged_steps += steps
+
+    @contextmanager
+    def at_entry(self) -> Iterator[None]:
+        """What is written meanwhile runs first. It must not branch."""
+        lines, self.lines = self.lines, self._stack
+        yield
+        self.lines = lines
 
     def name(self) -> str:
         self._names += 1

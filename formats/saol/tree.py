@@ -33,6 +33,7 @@ class Variable:
     place: Literal["kept", "scratch", "global", "standard"] = "kept"
     is_table: bool = False
     is_written: bool = False
+    is_integer: bool = False  # only in the opcode library
 
 
 class Constant(NamedTuple):

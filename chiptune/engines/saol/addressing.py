@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from chiptune.engines.saol.ir import Function
 from chiptune.engines.saol.memory import MIDI_BEND, Site, Slot, Storage
+from chiptune.engines.saol.residents import Residents
 from chiptune.native.ir import BYTES, literal
 from formats import limits
 from formats.diagnostics import quote
@@ -16,7 +18,7 @@ _NOTE_NAMES = ("time", "dur", "channel", "preset", "released", "MIDItouch")
 # What a call of the C library, and one of Python, count for against the limit on loops.
 _CALL_STEPS, _SERVICE_STEPS = 40, 20_000
 # These are written as calls, but the processor does them itself.
-_INSTRUCTIONS = tuple(f"llvm.{name}." for name in ("expect", "fabs", "floor", "ceil", "trunc"))
+_INSTRUCTIONS = tuple(f"llvm.{name}." for name in ("rint", "fabs", "floor", "ceil", "trunc"))
 # With no scene, these keep the values that MPEG-4 gives a sound node by default.
 _SCENE = {
     **dict.fromkeys(("position", "listenerPosition"), (0.0, 0.0, 0.0)),
@@ -56,6 +58,14 @@ class Module:
         return self._constants[values]
 
 
+class View(NamedTuple):
+    """A table as the opcode library has it: the addresses of three variables."""
+
+    record: str
+    points: str
+    length: str
+
+
 @dataclass
 class Activation:
     """One scope, written out in its caller. Its kept variables are in `storage`, at `base`."""
@@ -66,6 +76,9 @@ class Activation:
     result: str = ""
     exit: str = ""
     scratch: dict[str, str] = field(default_factory=dict)
+    # In the library: the parameters that never change, and so need no address, and the tables.
+    values: dict[str, str] = field(default_factory=dict)
+    views: dict[str, View] = field(default_factory=dict)
 
     @property
     def real(self) -> str:
@@ -76,6 +89,7 @@ class Addressing:
     def __init__(self, module: Module, unit: Unit, storage: Storage, head: str) -> None:
         self.module, self.unit, self.orchestra = module, unit, module.orchestra
         self.f = Function(head)
+        self.residents = Residents(self.f)
         self.here = Activation(unit.scope, storage, "%note")
         # The rate of the statement being lowered, its line, and the core opcode that it is in.
         self.rate, self.line, self.opcode = Rate.INIT, 0, ""
@@ -92,18 +106,27 @@ class Addressing:
         yield
         self.here = outer
 
-    def kept(self, key: object, size: int, *, is_pointer: bool = False) -> str:
-        slot = self.here.storage.slot(key, size, is_pointer=is_pointer)
-        return self.f.offset(self.here.base, slot.placeholder)
+    def kept(self, key: object, kind: str, count: int = 1) -> str:
+        slot = self.here.storage.slot(key, BYTES[kind] * count, is_pointer=kind == "ptr")
+        return self.residents.place(self.here.base, slot, kind, count)
+
+    def kind(self, variable: Variable) -> str:
+        return "ptr" if variable.is_table else "i64" if variable.is_integer else self.real
+
+    def view(self, table: Variable) -> View:
+        """One that is not a parameter is the opcode's own, which nothing else can replace."""
+        return self.here.views.get(table.name) or View(
+            *map(self.kept, ((table.name, part) for part in View._fields), ("ptr", "ptr", "i64"))
+        )
 
     def address(self, variable: Variable) -> str:
-        kind, count = "ptr" if variable.is_table else self.real, variable.width or 1
+        kind, count = self.kind(variable), variable.width or 1
         if variable.place == "standard":
             return self._standard(variable.name)
         if variable.place == "global":
             return self.f.offset("%world", self.module.globals.slots[variable.name].placeholder)
-        if variable.place == "kept":
-            return self.kept((variable.name, count), BYTES[kind] * count, is_pointer=kind == "ptr")
+        if variable.place == "kept" and variable.name not in self.here.scratch:
+            return self.kept((variable.name, count), kind, count)
         if variable.name not in self.here.scratch:
             self.here.scratch[variable.name] = self.f.local(kind, count)
         return self.here.scratch[variable.name]
@@ -166,12 +189,23 @@ class Addressing:
         self.f.leave()
 
     def require(self, condition: str, cause: str, kind: str = "fault") -> None:
-        with self.f.unless(self.intrinsic("expect", "i1", condition, "true")):
+        self.f.charge(2)
+        with self.f.rarely(condition, is_met=False):
             self.fail(cause, kind)
+
+    def spend_steps(self, steps: int | str) -> None:
+        """In each pass of a loop, so that none can run for ever or be deaf to Ctrl-C."""
+        f = self.f
+        f.set("world.steps_left", left := f.value(f"sub i64 {f.get('world.steps_left')}, {steps}"))
+        with f.rarely(f.is_set("world.is_interrupted", volatile=True)):
+            f.leave()
+        limit = f"the limit of {limits.SAOL_CYCLE_STEPS:,} steps in one control cycle"
+        self.require(f.value(f"icmp sgt i64 {left}, 0"), f"this loop runs past {limit}", "limit")
 
     def intrinsic(self, name: str, kind: str, *arguments: str) -> str:
         """One of LLVM's own functions, all of whose values have the type `kind`."""
-        suffix = {"float": "f32", "double": "f64"}.get(kind, kind)
+        suffix = kind.replace("float", "f32").replace("double", "f64")
+        suffix = suffix.replace("<", "v").replace(" x ", "").removesuffix(">")
         return self.external(f"llvm.{name}.{suffix}", kind, *arguments)
 
     def external(self, name: str, kind: str, *arguments: str) -> str:
@@ -203,8 +237,8 @@ class Addressing:
         for index, value in enumerate(doubles):
             f.store("double", value, f.offset(place, index, "double"))
         arguments = f"i32 {site}, i64 {f.get('note.number')}, ptr {place}"
-        answer = f.value(f"call ptr {f.get('world.service')}({arguments})")
-        with f.when(f.is_set("world.fault")):
+        answer = f.value(f"call ptr {f.get('world.service')}({arguments}) cold")
+        with f.rarely(f.is_set("world.fault")):
             f.leave()
         return answer
 
@@ -212,10 +246,10 @@ class Addressing:
     def once(self, rate: Rate, key: object) -> Iterator[None]:
         """Code slower than its surroundings runs on first entry: ever, or in each cycle."""
         f, outer = self.f, self.rate
-        stamp = self.kept(("once", key), 8)
+        stamp = self.kept(("once", key), "i64")
         now = f.value(f"add i64 {f.get('world.cycle')}, 1") if rate == Rate.CONTROL else "1"
         is_due = f.value(f"icmp ne i64 {f.load('i64', stamp)}, {now}")
-        with f.when(self.intrinsic("expect", "i1", is_due, "false")):
+        with f.rarely(is_due):
             f.store("i64", now, stamp)
             self.rate = rate
             yield

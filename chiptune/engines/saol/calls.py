@@ -1,18 +1,22 @@
 """Lowers opcode calls, by writing the opcode's body out in place."""
 
+import ctypes
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from chiptune.engines.saol import library
-from chiptune.engines.saol.addressing import Activation
+from chiptune.engines.saol import intrinsics, library
+from chiptune.engines.saol.addressing import Activation, View
 from chiptune.engines.saol.tables import WRITERS
 from chiptune.engines.saol.values import Values
-from chiptune.native.ir import BYTES
 from formats.saol import core, tree
 from formats.saol.checker.context import WRITABLE_NAMES
 from formats.saol.tree import Rate, Scope, Statement
 
 _TABLE_ACCESS = ("tableread", "tablewrite", "ftlen", "ftloop", "ftloopend", "ftsr", "ftbasecps")
+
+
+def _is_special(call: tree.Call) -> bool:
+    return call.scope is None and core.OPCODES[call.name].kind == "specialop"
 
 
 class Calls(Values, ABC):
@@ -21,15 +25,12 @@ class Calls(Values, ABC):
         """`key` tells the block from the others of its scope."""
 
     def call(self, call: tree.Call) -> str:
-        is_special = call.scope is None and core.OPCODES[call.name].kind == "specialop"
-        scope = call.scope or library.scope_of(
-            call.name, len(call.arguments), self.orchestra.interp, False if is_special else None
-        )
+        scope = call.scope or self._core_scope(call)
         if call.rate >= self.rate or self._is_live(call):
             return self._invoke(call, scope)
         # A call that is slower than its statement runs at its first use, and its result is kept.
         key = "result", call.site, id(call)
-        result = self.kept(key, BYTES[self.real] * call.width)
+        result = self.kept(key, self.real, call.width)
         with self.once(call.rate, key):
             self.copy(result, self._invoke(call, scope), call.width)
         return result
@@ -41,15 +42,23 @@ class Calls(Values, ABC):
 
     def feed(self, call: tree.Call) -> None:
         """Give a specialop this frame's samples."""
-        scope = library.scope_of(call.name, len(call.arguments), self.orchestra.interp, True)
-        self._invoke(call, scope, is_feeding=True)
+        self._invoke(call, self._core_scope(call, is_feeding=True), is_feeding=True)
+
+    def _core_scope(self, call: tree.Call, *, is_feeding: bool = False) -> Scope:
+        orchestra = self.orchestra
+        settings = library.Settings(orchestra.interp, orchestra.sample_rate, orchestra.control_rate)
+        known = tuple(
+            ctypes.c_float(a.value).value if isinstance(a, tree.Constant) else None
+            for a in call.arguments
+        )
+        return library.scope_of(
+            call.name, known, settings, is_feeding if _is_special(call) else None
+        )
 
     def _invoke(self, call: tree.Call, scope: Scope, *, is_feeding: bool = False) -> str:
         f, slot = self.f, self.here.storage.slot(call.site, states=call.states)
-        base = f.offset(self.here.base, slot.placeholder)
-        if call.subscript:
-            index = self.index(call.subscript, call.states, call.name)
-            base = f.offset(base, f.value(f"mul i64 {index}, {slot.stride_placeholder}"))
+        index = self.index(call.subscript, call.states, call.name) if call.subscript else "0"
+        base = self.residents.scope(self.here.base, slot, index)
         assert slot.inner
         callee = Activation(scope, slot.inner, base, exit=f.name())
         if scope.is_library:
@@ -60,8 +69,10 @@ class Calls(Values, ABC):
         line, outer_rate = self.line, self.rate
         with self.inside(callee):
             for (value, _), parameter in zip(given, scope.parameters, strict=True):
+                if parameter.width is None:
+                    callee.scratch[parameter.name] = f.local(self.kind(parameter))
                 self._pass(value, self.address(parameter), parameter)
-            callee.result = self.kept(("returned", call.width), 4 * call.width)
+            callee.result = self.kept(("returned", call.width), "float", call.width)
             self.rate = call.rate
             self.block(scope.imports, "imports")
             self.block(scope.body, "body")
@@ -96,61 +107,69 @@ class Calls(Values, ABC):
 
     def _run_core(self, call: tree.Call, callee: Activation, *, is_feeding: bool) -> str:
         f, real, scope = self.f, self.real, callee.scope
-        kinds = (
-            [formal.kind for formal in core.OPCODES[call.name].parameters]
-            if call.name in core.OPCODES
-            else []
-        )
-        is_special = not call.scope and core.OPCODES[call.name].kind == "specialop"
-        # None stands for what this pass of a specialop leaves alone.
-        given: list[tuple[str, str | None] | None] = []
-        for index, argument in enumerate(call.arguments):
-            is_audio = is_special and kinds[index] == "asig"
-            given.append(
-                self._evaluated(argument) if is_audio == is_feeding or not is_special else None
-            )
+        given = self._given_to_core(call, scope, is_feeding=is_feeding)
         outer = self.rate, self.opcode
         self.rate, self.opcode = Rate.INIT, self.opcode or call.name
         with self.inside(callee):
-            self._pass_to_core(call, given, real, is_feeding)
-            callee.result = f.local("double")
-            f.store("double", "0.0", callee.result)
+            for index, parameter in enumerate(scope.parameters):
+                self._take(parameter, given[index:], is_feeding=is_feeding)
+            returned = scope.variables[library.RESULT]
+            f.store(self.kind(returned), "zeroinitializer", result := self.address(returned))
             self.block(scope.body, "body")
             f.arrive(callee.exit)
-            for found, parameter in zip(
-                given if call.name.startswith("_") else (), scope.parameters, strict=False
-            ):
-                if found and found[1] and (parameter.is_written or parameter.is_table):
-                    self._pass(self.address(parameter), found[1], parameter)
-                elif found and parameter.is_table:
-                    self._pass(self.address(parameter), found[0], parameter)
         self.rate, self.opcode = outer
-        f.store(
-            real,
-            self.convert(f.load("double", callee.result), "double", real),
-            result := f.local(real),
-        )
+        if call.name.startswith("_"):
+            self._copy_back(call, callee)
+        if real == "float":
+            value = self.convert(f.load("double", result), "double", real)
+            f.store(real, value, result := f.local(real))
         return result
 
-    def _pass_to_core(
-        self,
-        call: tree.Call,
-        given: list[tuple[str, str | None] | None],
-        real: str,
-        is_feeding: bool,
+    def _given_to_core(
+        self, call: tree.Call, scope: Scope, *, is_feeding: bool
+    ) -> list[str | View | None]:
+        """None stands for what this pass of a specialop leaves alone."""
+        formals = core.OPCODES[call.name].parameters if _is_special(call) else ()
+        given: list[str | View | None] = []
+        for index, argument in enumerate(call.arguments):
+            parameter = scope.parameters[min(index, len(scope.parameters) - 1)]
+            if formals and (formals[index].kind == "asig") != is_feeding:
+                given.append(None)
+            elif parameter.is_integer:
+                given.append(self.integer(argument))
+            elif not parameter.is_table:
+                given.append(self.convert(self.scalar(argument), self.real, "double"))
+            elif self.here.scope.is_library:
+                given.append(intrinsics.view_of(self, argument))
+            else:
+                given.append(self.f.load("ptr", self.table(argument)))
+        return given
+
+    def _take(
+        self, parameter: tree.Variable, given: Sequence[str | View | None], *, is_feeding: bool
     ) -> None:
-        f, parameters = self.f, self.here.scope.parameters
-        for index, parameter in enumerate(parameters):
-            target = self.address(parameter)
-            found = given[index] if index < len(given) else None
-            if parameter.width is not None and not (found and call.arguments[index].width != 1):
-                for number, rest in enumerate(given[index : index + parameter.width]):
-                    assert rest
-                    value = self.convert(f.load(real, rest[0]), real, "double")
-                    f.store("double", value, f.offset(target, number, "double"))
-            elif found and (parameter.is_table or real == "double"):
-                self._pass(found[0], target, parameter)
-            elif found:
-                f.store("double", self.convert(f.load(real, found[0]), real, "double"), target)
-            elif not is_feeding:
-                f.store(*(("ptr", "null") if parameter.is_table else ("double", "0.0")), target)
+        """`given` starts with this parameter's argument, if it has one."""
+        f, kind, value = self.f, self.kind(parameter), given[0] if given else None
+        if isinstance(value, View):
+            self.here.views[parameter.name] = value
+            return
+        if parameter.width is not None:
+            for number, rest in enumerate(given):
+                f.store(kind, rest, f.offset(self.address(parameter), number, kind))
+            return
+        if value is None and is_feeding:
+            value = f.load(kind, self.address(parameter))
+        elif parameter.place == "kept" or parameter.is_written:
+            f.store(kind, value or "zeroinitializer", self.address(parameter))
+        if parameter.is_table:
+            self.here.views[parameter.name] = intrinsics.new_view(self, value or "null")
+        elif not parameter.is_written:
+            self.here.values[parameter.name] = value or "zeroinitializer"
+
+    def _copy_back(self, call: tree.Call, callee: Activation) -> None:
+        for argument, parameter in zip(call.arguments, callee.scope.parameters, strict=False):
+            if parameter.is_written and isinstance(argument, tree.Load):
+                kind = self.kind(parameter)
+                assert kind == self.kind(argument.variable), (call.name, parameter.name)
+                value = self.f.load(kind, callee.scratch[parameter.name])
+                self.f.store(kind, value, self.element(argument))

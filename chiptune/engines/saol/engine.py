@@ -219,7 +219,9 @@ class SaolEngine(Engine):
         return interruptibly(lambda: with_deep_stack(compile))
 
     def perform(self, synthesis: Synthesis) -> SaolPerformance:
-        performance = SaolPerformance(self.program, self._machine, self._native_frames, self._checkpoints, synthesis)
+        performance = SaolPerformance(
+            self.program, self._machine, self._native_frames, self._checkpoints, synthesis
+        )
         # `settempo` may yet bring the end near, which only a run can tell.
         performance.too_long = None if self.program.sets_tempo else self.too_long
         return performance

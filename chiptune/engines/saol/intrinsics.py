@@ -1,9 +1,17 @@
 """The few things that the opcode library cannot say in SAOL."""
 
-from chiptune.engines.saol.addressing import Addressing
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from chiptune.engines.saol.addressing import Addressing, View
 from chiptune.engines.saol.ir import IS_X86
 from chiptune.engines.saol.memory import Table
 from chiptune.native.ir import literal
+from formats.saol import tree
+
+if TYPE_CHECKING:
+    from chiptune.engines.saol.values import Values
 
 _OF_LLVM = (
     "sin",
@@ -20,11 +28,26 @@ _OF_LLVM = (
     "pow",
 )
 _OF_THE_C_LIBRARY = ("asin", "acos", "atan")
+# Of the odd powers in sin(2 pi x), economised for x up to a quarter. It errs by about 1e-16.
+_SINE = (
+    *(6.28318530717958, -41.34170224039508, 81.60524927502529, -76.70585964739314),
+    *(42.05868830240238, -15.094471554054136, 3.8169967608105932, -0.6909330342703184),
+)
+_OUTSIDE = "an index is outside the table"
+_DOT_LANES = 8
 
 
-def lower(to: Addressing, name: str, arguments: list[str], text: str) -> str:
-    """A table argument is the address of the variable that points to its `Table`."""
-    f, name = to.f, name.removeprefix("_")
+def lower(to: Values, node: tree.Intrinsic) -> str:
+    f, name = to.f, node.name.removeprefix("_")
+    if node.arguments and tree.is_table(node.arguments[0]):
+        return _on_table(to, name, view_of(to, node.arguments[0]), node.arguments[1:])
+    if name == "integer":
+        return to.integer(node.arguments[0])
+    arguments = list(map(to.scalar, node.arguments))
+    if name == "single":
+        return to.convert(to.convert(arguments[0], "double", "float"), "float", "double")
+    if name == "cosine":
+        return cosine(to, arguments[0])
     if name in _OF_LLVM or name == "abs":
         return to.intrinsic("fabs" if name == "abs" else name, "double", *arguments)
     if name in _OF_THE_C_LIBRARY:
@@ -32,27 +55,67 @@ def lower(to: Addressing, name: str, arguments: list[str], text: str) -> str:
     if name in ("tuning", "tempo"):
         return f.get(f"world.{name}")
     if name == "cycle":
-        return f.value(f"sitofp i64 {f.get('world.cycle')} to double")
+        return f.get("world.cycle")
     if name in ("set_tuning", "set_tempo"):
         f.set(f"world.{name.removeprefix('set_')}", arguments[0])
     elif name == "random":
         return _random(to)
-    elif name == "fail":
-        to.fail(text)
-    elif name == "allocate":
-        values = [arguments[1], as_double(to, f.load("ptr", arguments[0]))]
-        f.store("ptr", to.service(to.site("allocate", arguments=2), values), arguments[0])
     else:
-        return _on_table(to, name, table_at(to, arguments[0]), arguments[1:])
+        assert name == "fail", name
+        to.fail(node.text)
     return "0.0"
 
 
-def table_at(to: Addressing, variable: str) -> str:
+def cosine(to: Addressing, turns: str, lanes: int | None = None) -> str:
+    """By a polynomial, which takes a fraction of the C library's time and works on vectors."""
+    kind = f"<{lanes} x double>" if lanes else "double"
+
+    def constant(value: float) -> str:
+        text = literal(value, "double")
+        return f"<{', '.join([f'double {text}'] * lanes)}>" if lanes else text
+
+    def do(operation: str, left: str, right: str) -> str:
+        return to.f.value(f"{operation} contract {kind} {left}, {right}")
+
+    from_peak = to.intrinsic("fabs", kind, do("fsub", turns, to.intrinsic("rint", kind, turns)))
+    x = do("fsub", constant(0.25), from_peak)
+    # Estrin's scheme: pairs of terms, then pairs of those, so that few steps wait for another.
+    terms, power = list(map(constant, _SINE)), x
+    while len(terms) > 1:
+        power = do("fmul", power, power)
+        pairs = zip(terms[::2], terms[1::2], strict=True)
+        terms = [do("fadd", low, do("fmul", high, power)) for low, high in pairs]
+    return do("fmul", terms[0], x)
+
+
+def or_empty(to: Addressing, record: str) -> str:
     """A table that has not been made yet reads as an empty one."""
     f = to.f
-    table = f.load("ptr", variable)
-    is_missing = f.value(f"icmp eq ptr {table}, null")
-    return f.value(f"select i1 {is_missing}, ptr {f.field('world.empty_table')}, ptr {table}")
+    is_missing = f.value(f"icmp eq ptr {record}, null")
+    return f.value(f"select i1 {is_missing}, ptr {f.field('world.empty_table')}, ptr {record}")
+
+
+def view_of(to: Addressing, table: tree.Expression) -> View:
+    assert isinstance(table, tree.Load)
+    return to.view(table.variable)
+
+
+def new_view(to: Addressing, record: str) -> View:
+    view = View(to.f.local("ptr"), to.f.local("ptr"), to.f.local("i64"))
+    _show(to, or_empty(to, record), view)
+    return view
+
+
+def _show(to: Addressing, record: str, view: View) -> None:
+    f = to.f
+    f.store("ptr", record, view.record)
+    f.store("ptr", f.read("extent", "ptr", record), view.points)
+    f.store("i64", f.read("extent", "i64", f.offset(record, Table.length.offset)), view.length)
+
+
+def has(to: Addressing, table: tree.Expression, index: str) -> str:
+    """Without its sign, a negative index is too large."""
+    return to.f.value(f"icmp ult i64 {index}, {to.f.load('i64', view_of(to, table).length)}")
 
 
 def as_double(to: Addressing, table: str) -> str:
@@ -60,29 +123,66 @@ def as_double(to: Addressing, table: str) -> str:
     return to.f.value(f"uitofp i64 {to.f.value(f'ptrtoint ptr {table} to i64')} to double")
 
 
-def _on_table(to: Addressing, name: str, table: str, arguments: list[str]) -> str:
+def _on_table(to: Values, name: str, view: View, arguments: tuple[tree.Expression, ...]) -> str:
     f = to.f
-    if name in ("header", "set_header"):
-        which = f.value(f"fptosi double {arguments[0]} to i64")
-        place = f.offset(f.offset(table, Table.header.offset), which, "double")
-        if name == "set_header":
-            f.write("header", "double", arguments[1], place)
-        return f.read("header", "double", place)
-    length = f.read("extent", "i64", f.offset(table, Table.length.offset))
     if name == "length":
-        return f.value(f"sitofp i64 {length} to double")
-    index = _truncated(to, arguments[0])
-    # Without its sign, a negative index is too large.
-    to.require(f.value(f"icmp ult i64 {index}, {length}"), "an index is outside the table")
-    place = f.offset(f.read("extent", "ptr", table), index, "float")
+        return f.load("i64", view.length)
+    if name == "dot":
+        return _dot(to, view, view_of(to, arguments[0]), *map(to.integer, arguments[1:]))
+    if name == "allocate":
+        values = [to.scalar(arguments[0]), as_double(to, f.load("ptr", view.record))]
+        _show(to, to.service(to.site("allocate", arguments=2), values), view)
+        return "0.0"
+    index, values = to.integer(arguments[0]), list(map(to.scalar, arguments[1:]))
+    if name in ("header", "set_header"):
+        header = f.offset(f.load("ptr", view.record), Table.header.offset)
+        if values:
+            f.write("header", "double", values[0], f.offset(header, index, "double"))
+        return f.read("header", "double", f.offset(header, index, "double"))
+    to.require(f.value(f"icmp ult i64 {index}, {f.load('i64', view.length)}"), _OUTSIDE)
+    place = f.offset(f.load("ptr", view.points), index, "float")
     if name == "read":
         return to.convert(f.read("points", "float", place), "float", "double")
     assert name == "write", name
-    f.write("points", "float", to.convert(arguments[1], "double", "float"), place)
-    return arguments[1]
+    f.write("points", "float", to.convert(values[0], "double", "float"), place)
+    return values[0]
 
 
-def _truncated(to: Addressing, value: str) -> str:
+def _dot(
+    to: Addressing, left: View, right: View, left_first: str, right_first: str, count: str
+) -> str:
+    """Both runs of points are checked once, and then taken several at a time."""
+    f = to.f
+    starts = []
+    for view, first in ((left, left_first), (right, right_first)):
+        length = f.load("i64", view.length)
+        to.require(f.value(f"icmp ule i64 {first}, {length}"), _OUTSIDE)
+        room = f.value(f"sub i64 {length}, {first}")
+        to.require(f.value(f"icmp ule i64 {count}, {room}"), _OUTSIDE)
+        starts.append(f.offset(f.load("ptr", view.points), first, "float"))
+    # A step for each point, as in a loop of the library.
+    to.spend_steps(count)
+    f.store("i64", 0, done := f.local("i64"))
+    total = "0.0"
+    for lanes in (_DOT_LANES, 1):
+        wide, narrow = f"<{lanes} x double>", f"<{lanes} x float>"
+        f.store(wide, "zeroinitializer", sums := f.local(wide))
+        with f.loop() as end:
+            index = f.load("i64", done)
+            following = f.value(f"add i64 {index}, {lanes}")
+            f.jump_unless(f.value(f"icmp ule i64 {following}, {count}"), end)
+            points = (f.read("points", narrow, f.offset(s, index, "float")) for s in starts)
+            a, b = (f.value(f"fpext {narrow} {some} to {wide}") for some in points)
+            product = f.value(f"fmul contract {wide} {a}, {b}")
+            f.store(wide, f.value(f"fadd contract {wide} {f.load(wide, sums)}, {product}"), sums)
+            f.store("i64", following, done)
+        function = f"double @llvm.vector.reduce.fadd.v{lanes}f64"
+        to.module.declarations[f"declare {function}(double, {wide})"] = None
+        total = f.value(f"call reassoc {function}(double {total}, {wide} {f.load(wide, sums)})")
+    return total
+
+
+def truncated(to: Addressing, value: str) -> str:
     """As an integer, which is negative for a NaN and for a number too large to hold."""
     f = to.f
     if IS_X86:

@@ -2,6 +2,8 @@
 
 import ctypes
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from chiptune.engines.saol.memory import NoteHead, World
 from chiptune.native import ir
@@ -25,14 +27,49 @@ _FIELDS = {
 # Memory of one of these kinds is never that of another. Told so, LLVM keeps a table's length or the
 # count of steps in a register while points are written.
 _REGIONS = ("points", "extent", "header", "world.steps_left", "world.random")
-REGION_METADATA = '!0 = !{!"regions"}\n' + "".join(
+_REGION_NODES = '!0 = !{!"regions"}\n' + "".join(
     f'!{n}0 = !{{!"{name}", !0, i64 0}}\n!{n}1 = !{{!{n}0, !{n}0, i64 0}}\n'
     for n, name in enumerate(_REGIONS, 1)
 )
 _TAGS = {name: f", !tbaa !{n}1" for n, name in enumerate(_REGIONS, 1)}
+# How often a branch is taken, so that registers and straight code go to the usual way.
+_WEIGHTS = {None: "", True: ", !prof !1", False: ", !prof !2"}
+PREAMBLE = f"""{_REGION_NODES}
+!1 = !{{!"branch_weights", i32 2000, i32 1}}
+!2 = !{{!"branch_weights", i32 1, i32 2000}}
+declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
+"""
 
 
 class Function(ir.Function):
+    def __init__(self, head: str) -> None:
+        super().__init__(head)
+        # The addresses that are stored to, or counted from.
+        self.written = set[str]()
+
+    def store(self, kind: str, value: object, pointer: str) -> None:
+        if self.lines is not self._stack:
+            self.written.add(pointer)
+        super().store(kind, value, pointer)
+
+    def offset(self, pointer: str, amount: object, kind: str = "i8") -> str:
+        if str(amount) == "0":
+            return pointer
+        self.written.add(pointer)
+        return super().offset(pointer, amount, kind)
+
+    def fork(self, condition: str, yes: str, no: str, usually: bool | None = None) -> None:
+        """Ends a block, so a `start` must follow."""
+        self.do(f"br i1 {condition}, label {yes}, label {no}{_WEIGHTS[usually]}")
+
+    @contextmanager
+    def rarely(self, condition: str, *, is_met: bool = True) -> Iterator[None]:
+        rare, onward = self.name(), self.name()
+        self.fork(condition, *((rare, onward) if is_met else (onward, rare)), not is_met)
+        self.start(rare)
+        yield
+        self.arrive(onward)
+
     def read(self, region: str, kind: str, pointer: str) -> str:
         value = self.load(kind, pointer)
         self.lines[-1] += _TAGS.get(region, "")

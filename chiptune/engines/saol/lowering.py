@@ -8,7 +8,6 @@ from chiptune.engines.saol.addressing import Module
 from chiptune.engines.saol.calls import Calls
 from chiptune.engines.saol.memory import Storage
 from chiptune.native.ir import literal
-from formats import limits
 from formats.saol import tree
 from formats.saol.checker.wiring import FINAL_BUS
 from formats.saol.tree import Rate, Statement, Tap, Unit
@@ -18,6 +17,8 @@ _ITIME = tree.Variable("itime", Rate.CONTROL, place="standard")
 # The lines that count as one step in a core opcode's loop. Most are optimised away, and such a loop
 # always ends, so it may have the time to stretch a whole table or to run a long filter.
 _LIBRARY_LINES = 16
+# In a shorter cycle it costs more to copy a note's variables than registers save.
+_FRAMES_WORTH_COPIES = 8
 
 
 def functions(module: Module, unit: Unit, storage: Storage, name: str) -> str:
@@ -27,6 +28,8 @@ def functions(module: Module, unit: Unit, storage: Storage, name: str) -> str:
         head = f"void @{name}.{suffix}(ptr %world, ptr noalias %note, ptr noalias %frames) nounwind"
         lowering = _Lowering(module, unit, storage, head)
         lowering.whole_pass(rate)
+        is_long = rate == Rate.AUDIO and module.orchestra.cycle_frames >= _FRAMES_WORTH_COPIES
+        lowering.residents.settle(with_copies=is_long)
         texts.append(lowering.f.text())
         module.instructions += len(lowering.f.lines)
     return "".join(texts)
@@ -72,19 +75,21 @@ class _Lowering(Calls):
             case "=" if target is None:
                 self.lanes(arguments[0])
             case "=" if target and target.width == 1:
-                value = self.scalar(arguments[0])
-                f.store(self.real, value, self.element(target))
+                kind = self.kind(target.variable)
+                f.store(kind, self.typed(arguments[0], kind), self.element(target))
             case "=" if target:
                 self.put(self.element(target), target.width, arguments[0])
             case "if":
                 end = f.name()
-                with f.when(self.condition(arguments[0])):
+                with self.provided(arguments[0]):
                     self.block(statement.body, (key, True))
                     f.jump(end)
                 self.block(statement.otherwise, (key, False))
                 f.arrive(end)
             case "while":
                 self._while(statement, key)
+            case "return" if self.here.scope.is_library:
+                f.jump(self.here.exit)
             case "return":
                 self._gather(arguments, self.here.result)
                 f.jump(self.here.exit)
@@ -114,19 +119,13 @@ class _Lowering(Calls):
         f, line = self.f, self.line
         with f.loop() as end:
             start = f.steps
-            f.jump_unless(self.condition(statement.arguments[0]), end)
+            self.branch(statement.arguments[0], body := f.name(), end)
+            f.start(body)
             self.block(statement.body, key)
             # Each pass is charged by its length, so the limit is about the same time for any loop.
             steps = (f.steps - start) / (_LIBRARY_LINES if self.here.scope.is_library else 1)
-            left = f.value(f"sub i64 {f.get('world.steps_left')}, {math.ceil(steps)}")
-            f.set("world.steps_left", left)
-            with f.when(f.is_set("world.is_interrupted", volatile=True)):
-                f.leave()
             self.line = line
-            limit = f"the limit of {limits.SAOL_CYCLE_STEPS:,} steps in one control cycle"
-            self.require(
-                f.value(f"icmp sgt i64 {left}, 0"), f"this loop runs past {limit}", "limit"
-            )
+            self.spend_steps(math.ceil(steps))
 
     def _gather(self, arguments: Sequence[tree.Expression], address: str) -> None:
         filled = 0
@@ -217,7 +216,9 @@ class _Lowering(Calls):
     def _as_double(self, argument: tree.Expression) -> str:
         if not tree.is_table(argument):
             return self.convert(self.scalar(argument), "float", "double")
-        return intrinsics.as_double(self, intrinsics.table_at(self, self.table(argument)))
+        return intrinsics.as_double(
+            self, intrinsics.or_empty(self, self.f.load("ptr", self.table(argument)))
+        )
 
     def _ask_scheduler(self, statement: Statement) -> None:
         """For a table, a note or an effect."""

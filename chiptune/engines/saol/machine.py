@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from chiptune.engines.saol import cycles, lowering
 from chiptune.engines.saol.addressing import Module
-from chiptune.engines.saol.ir import REGION_METADATA
+from chiptune.engines.saol.ir import PREAMBLE
 from chiptune.engines.saol.memory import NoteHead, Offsets, Storage, World, with_offsets
 from chiptune.native.jit import llvm, native_engine
 from formats import limits
@@ -64,7 +64,7 @@ class Machine:
         self.world_size = self.module.globals.settle(ctypes.sizeof(World))
         self.world_pointers = World.own_pointers() + self.module.globals.pointers()
         text = with_offsets(
-            "\n".join([*self.module.declarations, *texts, REGION_METADATA]), self.module.slots
+            "\n".join([*self.module.declarations, *texts, PREAMBLE]), self.module.slots
         )
         is_small = self.module.instructions < _MOST_OPTIMISED_INSTRUCTIONS
         self._engine = native_engine(text, optimise=is_small)

@@ -1,10 +1,12 @@
 """Lowers expressions. Arrays are worked on as vectors, a few lanes at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from chiptune.engines.saol import intrinsics
 from chiptune.engines.saol.addressing import Addressing
+from chiptune.engines.saol.library import is_integer
 from chiptune.native.ir import literal
 from formats.diagnostics import quote
 from formats.saol import tree
@@ -13,6 +15,10 @@ from formats.saol.tree import Expression
 _LANES = 16
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _COMPARISONS = {"==": "oeq", "!=": "une", "<": "olt", ">": "ogt", "<=": "ole", ">=": "oge"}
+_OF_INTEGERS = {
+    **{"+": "add", "-": "sub", "*": "mul", "==": "icmp eq", "!=": "icmp ne"},
+    **{"<": "icmp slt", ">": "icmp sgt", "<=": "icmp sle", ">=": "icmp sge"},
+}
 
 # An array whose scalars and calls are already evaluated. Gives so many lanes from an index on.
 Lanes = Callable[[object, int], str]
@@ -21,36 +27,110 @@ Lanes = Callable[[object, int], str]
 class Values(Addressing, ABC):
     @abstractmethod
     def call(self, call: tree.Call) -> str:
-        """The address of its result, which has the caller's type."""
+        """The address of its result, which has the caller's type unless it is an integer."""
+
+    def _is_integer(self, node: Expression) -> bool:
+        return self.here.scope.is_library and is_integer(node)
 
     def scalar(self, node: Expression) -> str:
         f, real = self.f, self.real
-        match node:
-            case tree.Constant():
-                return literal(node.value, real)
-            case tree.Load(variable=variable):
-                if (
-                    variable.place == "standard"
-                    and (known := self.standard_constant(variable.name)) is not None
-                ):
-                    return literal(known, real)
-                return f.load(real, self.element(node))
-            case tree.Call():
-                return f.load(real, self.call(node))
-            case tree.Intrinsic():
-                arguments = [
-                    self.table(a) if tree.is_table(a) else self.scalar(a) for a in node.arguments
-                ]
-                return intrinsics.lower(self, node.name, arguments, node.text)
-        assert isinstance(node, tree.Operation)
-        if node.operators[0] in ("?", "&&", "||"):
-            return self._short_circuit(node)
+        if isinstance(node, tree.Constant):
+            return literal(node.value, real)
+        if self._is_integer(node):
+            return f.value(f"sitofp i64 {self.integer(node)} to double")
+        if (
+            isinstance(node, tree.Load)
+            and node.variable.place == "standard"
+            and (known := self.standard_constant(node.variable.name)) is not None
+        ):
+            return literal(known, real)
+        if not isinstance(node, tree.Operation) or node.operators[0] == "?":
+            return self._term(node, real)
+        if node.operators[0] in ("&&", "||"):
+            return self._choice(node, tree.Constant(1), tree.Constant(0), real)
         return self._operate(
             node.operators, [self.scalar(operand) for operand in node.operands], real
         )
 
-    def condition(self, node: Expression) -> str:
-        return self.f.value(f"fcmp une {self.real} {self.scalar(node)}, 0.0")
+    def integer(self, node: Expression) -> str:
+        """In the library. It is truncated, and negative for a NaN or a number too large."""
+        if not is_integer(node):
+            return intrinsics.truncated(self, self.scalar(node))
+        if isinstance(node, tree.Constant):
+            return str(int(node.value))
+        if not isinstance(node, tree.Operation) or node.operators[0] == "?":
+            return self._term(node, "i64")
+        result, *others = map(self.integer, node.operands)
+        for operator, other in zip(node.operators, others, strict=True):
+            result = self.f.value(f"{_OF_INTEGERS[operator]} i64 {result}, {other}")
+        return result
+
+    def typed(self, node: Expression, kind: str) -> str:
+        return self.integer(node) if kind == "i64" else self.scalar(node)
+
+    def _term(self, node: Expression, kind: str) -> str:
+        match node:
+            case tree.Load(variable=variable):
+                return self.here.values.get(variable.name) or self.f.load(kind, self.element(node))
+            case tree.Call():
+                return self.f.load(kind, self.call(node))
+            case tree.Intrinsic():
+                return intrinsics.lower(self, node)
+        assert isinstance(node, tree.Operation)
+        guard, then, otherwise = node.operands
+        return self._choice(guard, then, otherwise, kind)
+
+    def _choice(self, guard: Expression, then: Expression, other: Expression, kind: str) -> str:
+        f = self.f
+        result, end = f.local(kind), f.name()
+        with self.provided(guard):
+            f.store(kind, self.typed(then, kind), result)
+            f.jump(end)
+        f.store(kind, self.typed(other, kind), result)
+        f.arrive(end)
+        return f.load(kind, result)
+
+    @contextmanager
+    def provided(self, guard: Expression) -> Iterator[None]:
+        yes, no = self.f.name(), self.f.name()
+        self.branch(guard, yes, no)
+        self.f.start(yes)
+        yield
+        self.f.arrive(no)
+
+    def branch(self, node: Expression, yes: str, no: str, usually: bool | None = None) -> None:
+        """Ends a block. `usually` is the value that `node` nearly always has."""
+        f = self.f
+        match node:
+            case tree.Intrinsic(name="_rarely"):
+                self.branch(node.arguments[0], yes, no, usually=False)
+            case tree.Operation(operators=("!",)):
+                self.branch(node.operands[0], no, yes, None if usually is None else not usually)
+            case tree.Operation(operators=("&&" | "||" as operator, *_)):
+                for operand in node.operands[:-1]:
+                    onward = f.name()
+                    ways = (onward, no) if operator == "&&" else (yes, onward)
+                    self.branch(operand, *ways, usually)
+                    f.start(onward)
+                self.branch(node.operands[-1], yes, no, usually)
+            case _:
+                f.charge(2)
+                f.fork(self._truth(node), yes, no, usually)
+
+    def _truth(self, node: Expression) -> str:
+        f, real = self.f, self.real
+        match node:
+            case tree.Intrinsic(name="_has"):
+                return intrinsics.has(self, node.arguments[0], self.integer(node.arguments[1]))
+            case tree.Operation(operators=(operator,)) if operator in _COMPARISONS:
+                if all(map(self._is_integer, node.operands)):
+                    left, right = map(self.integer, node.operands)
+                    return f.value(f"{_OF_INTEGERS[operator]} i64 {left}, {right}")
+                left, right = map(self.scalar, node.operands)
+                return f.value(f"fcmp {_COMPARISONS[operator]} {real} {left}, {right}")
+        if self._is_integer(node):
+            return f.value(f"icmp ne i64 {self.integer(node)}, 0")
+        return f.value(f"fcmp une {real} {self.scalar(node)}, 0.0")
 
     def element(self, node: tree.Load) -> str:
         """The address of the variable, or of its element."""
@@ -65,8 +145,12 @@ class Values(Addressing, ABC):
             return str(int(subscript.value + 0.5))
         if not width:
             self.fail(f"{quote(name)} is empty")
-        rounded = self.f.value(f"fadd {self.real} {self.scalar(subscript)}, 0.5")
         cause = f"an index is outside {quote(name)}, which runs from 0 to {width - 1}"
+        if self._is_integer(subscript):
+            index = self.integer(subscript)
+            self.require(self.f.value(f"icmp ult i64 {index}, {width}"), cause)
+            return index
+        rounded = self.f.value(f"fadd {self.real} {self.scalar(subscript)}, 0.5")
         return self.checked_index(rounded, literal(width, self.real), cause)
 
     def table(self, node: Expression) -> str:
@@ -84,25 +168,6 @@ class Values(Addressing, ABC):
                 self.f.offset(choices, number, "ptr"),
             )
         return self.f.offset(choices, index, "ptr")
-
-    def _short_circuit(self, node: tree.Operation) -> str:
-        f, real = self.f, self.real
-        result, end = f.local(real), f.name()
-        if node.operators[0] == "?":
-            guard, then, otherwise = node.operands
-            with f.when(self.condition(guard)):
-                f.store(real, self.scalar(then), result)
-                f.jump(end)
-            f.store(real, self.scalar(otherwise), result)
-        else:
-            is_and = node.operators[0] == "&&"
-            f.store(real, "0.0" if is_and else "1.0", result)
-            for operand in node.operands:
-                is_true = self.condition(operand)
-                f.jump_unless(is_true if is_and else f.value(f"xor i1 {is_true}, true"), end)
-            f.store(real, "1.0" if is_and else "0.0", result)
-        f.arrive(end)
-        return f.load(real, result)
 
     def _operate(self, operators: tuple[str, ...], values: list[str], kind: str) -> str:
         """On scalars or vectors of the type `kind`, all of them already evaluated."""
@@ -125,10 +190,10 @@ class Values(Addressing, ABC):
             )
         for operator, other in zip(operators, others, strict=True):
             if operator in _ARITHMETIC:
-                # The library may multiply by a reciprocal. An orchestra gets exactly what it wrote.
-                flag = " arcp" * (
-                    operator == "/" and self.here.scope.is_library and other.startswith("0x")
-                )
+                # The library may fuse operations, and multiply by a constant's reciprocal. An
+                # orchestra gets exactly what it wrote.
+                flag = " arcp" if operator == "/" and other.startswith("0x") else " contract"
+                flag = flag if self.here.scope.is_library else ""
                 result = f.value(f"{_ARITHMETIC[operator]}{flag} {kind} {result}, {other}")
             elif operator in _COMPARISONS:
                 result = as_number(
@@ -150,6 +215,10 @@ class Values(Addressing, ABC):
                 [operand(first, count) for operand in operands],
                 f"<{count} x {real}>",
             )
+        if isinstance(node, tree.Intrinsic):
+            assert node.name == "_cosine", node.name
+            turns = self.lanes(node.arguments[0])
+            return lambda first, count: intrinsics.cosine(self, turns(first, count), count)
         assert isinstance(node, tree.Call | tree.Load)
         if isinstance(node, tree.Load):
             return self.lanes_at(self.address(node.variable))
@@ -198,7 +267,7 @@ class Values(Addressing, ABC):
         """Wide ones are in the note's own memory, since a thread's stack is small."""
         if width <= _LANES:
             return self.f.local(self.real, max(1, width))
-        return self.kept(("temporary", len(self.here.storage.slots)), 8 * width)
+        return self.kept(("temporary", len(self.here.storage.slots)), self.real, width)
 
     def copied(self, address: str, width: int) -> str:
         self.copy(copy := self.temporary(width), address, width)

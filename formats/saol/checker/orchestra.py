@@ -112,7 +112,9 @@ class Orchestra:
         sequences = self._of_type(model.Sequence)
         definitions.buses = {OUTPUT_BUS, *(bus for send in self.sends for bus, _ in send.buses)}
         # Found ahead, since they give their buses a width.
-        bodies = (d.body for d in (*definitions.instruments.values(), *definitions.opcodes.values()))
+        bodies = (
+            d.body for d in (*definitions.instruments.values(), *definitions.opcodes.values())
+        )
         statements = (node for body in bodies for node in every_statement(body))
         definitions.bank_synths = [node for node in statements if isinstance(node, model.BankSynth)]
         if not self._names_are_known(routes, sequences):

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from chiptune.engines.midi.passes import Join
 from chiptune.engines.midi.sampler import modulators
 from chiptune.engines.midi.sampler.allocation import Voice, VoiceAllocation
-from chiptune.engines.midi.sampler.record import CONTROL_ROW, RECORD, SOUND_FIELDS, TICK_FRAMES, TIMING
+from chiptune.engines.midi.sampler.record import (
+    CONTROL_ROW,
+    RECORD,
+    SOUND_FIELDS,
+    TICK_FRAMES,
+    TIMING,
+)
 from chiptune.engines.midi.sampler.routing import Modulation
 from chiptune.engines.midi.sampler.settings import LIVE
 from chiptune.synth.arrays import Curve, nearest_frame, nearest_frames
