@@ -51,7 +51,7 @@ def lowered(orchestra: Orchestra, played: Iterable[str]) -> Layout:
     # With the readers that they need, these take a tenth of a start, and a cached one needs none.
     from chiptune.engines.saol import cycles, lowering
     from chiptune.engines.saol.addressing import Module
-    from chiptune.engines.saol.ir import REGION_METADATA
+    from chiptune.engines.saol.ir import PREAMBLE
 
     module, instruments = Module(orchestra), _reached(orchestra, played)
     units = units_of(orchestra, instruments)
@@ -72,7 +72,7 @@ def lowered(orchestra: Orchestra, played: Iterable[str]) -> Layout:
         for number, (unit, storage, text) in enumerate(zip(units, storages, texts, strict=True))
     ]
     world_size = module.globals.settle(ctypes.sizeof(World))
-    text = "\n".join([*module.declarations, cycles_text, *texts, REGION_METADATA])
+    text = "\n".join([*module.declarations, cycles_text, *texts, PREAMBLE])
     return Layout(
         with_offsets(text, module.slots),
         module.instructions < _MOST_OPTIMISED_INSTRUCTIONS,
