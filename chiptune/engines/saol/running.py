@@ -72,10 +72,10 @@ class Run:
         From `join_cycle` on no note starts, and the run ends once all have rung out.
         """
         self._join_cycle, self._follower = join_cycle, follower
-        self._program, self._module, self._orchestra = program, machine.module, program.orchestra
+        self._program, self._layout, self._orchestra = program, machine.layout, program.orchestra
         self._input = InputBus(program.inputs, self._orchestra.sample_rate, program.input_loops)
         self._cycles = max(1, _BATCH_FRAMES // self._orchestra.cycle_frames)
-        shape = self._cycles * self._orchestra.cycle_frames, self._module.bus_channels
+        shape = self._cycles * self._orchestra.cycle_frames, self._layout.bus_channels
         self._audible, self._checkpoints = audible, checkpoints
         # Only an effect can tell which instruments are heard.
         self._course = Course((seed, program.variation), audible if self._orchestra.sends else ())
@@ -151,7 +151,7 @@ class Run:
         self._scheduler.world.is_interrupted = 1
 
     def _channels(self, bus: str, frames: int) -> Audio:
-        first = self._module.bus_starts[bus]
+        first = self._layout.bus_starts[bus]
         return self._buses[:frames, first : first + self._orchestra.wiring.widths[bus]]
 
     def _batch(self) -> Batch:
