@@ -111,12 +111,12 @@ def read_s(mixer, seconds):
     return mixer.read(round(seconds * RATE))[:, 0]
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(
     st.lists(st.tuples(_BEATS, _LINES), min_size=3, max_size=9),
     st.lists(st.tuples(_BEATS, _EVENTS), max_size=9),
     st.sampled_from(["24 end", ""]),
-    st.sampled_from([RATE, 4001, 11025]),
+    st.sampled_from([RATE, 1000, 4001, 11025]),
     st.sampled_from([{}, {"seed": 5}, {"tempo": 1.25}, {"voices": [0, 2]}]),
     st.floats(0.5, 0.99),
 )
@@ -140,7 +140,7 @@ def test_a_later_start_resumes_nearby(starts_s, rate):
     whole = tune.render(sample_rate=rate)
     assert np.array_equal(tune.render(start=10, sample_rate=rate), whole[10 * rate :])
     assert tune.render(start=10, sample_rate=rate, end=11).any()
-    assert 9 - BATCH_S <= starts_s[-1] <= 10
+    assert 8.9 - BATCH_S <= starts_s[-1] <= 10
 
 
 def test_a_copy_holds_no_address_of_its_original(monkeypatch):

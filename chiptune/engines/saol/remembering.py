@@ -8,7 +8,6 @@ import sys
 import zlib
 from contextlib import suppress
 from functools import cache as once
-from pathlib import Path
 from typing import Any
 
 import chiptune
@@ -24,17 +23,15 @@ _MOST_BYTES = 2**22
 @once
 def _own_code() -> str:
     """The version is not enough: an install from git, or a checkout, changes without it."""
-    ours, theirs = Path(chiptune.__file__).parent, Path(formats.__file__).parent
-    opcodes = Path(instruments_lib.__file__).with_name("opcodes")
-    waiting = [ours / "engines/saol", ours / "native", theirs / "saol", opcodes, theirs]
+    waiting = [*chiptune.__path__, *formats.__path__, *instruments_lib.__path__]
     stamps = []
     for folder in waiting:
         with suppress(OSError), os.scandir(folder) as entries:
             for entry in entries:
-                if entry.is_file():
+                if entry.name.endswith((".py", ".saol")):
                     stamps.append((entry.path, entry.stat().st_size, entry.stat().st_mtime_ns))
-                elif folder != theirs and entry.name != "__pycache__":
-                    waiting.append(Path(entry))
+                elif entry.is_dir() and entry.name != "__pycache__":
+                    waiting.append(entry.path)
     return repr((chiptune.__version__, sys.version, sorted(stamps)))
 
 

@@ -154,6 +154,12 @@ class Run:
         first = self._layout.bus_starts[bus]
         return self._buses[:frames, first : first + self._orchestra.wiring.widths[bus]]
 
+    def _timed_run(self, cycles: int) -> float:
+        """The processor's seconds, so that a busy machine does not save more checkpoints."""
+        started = time.thread_time()
+        self._scheduler.run(self._buses, cycles)
+        return time.thread_time() - started
+
     def _batch(self) -> Batch:
         scheduler, orchestra = self._scheduler, self._orchestra
         first_cycle = scheduler.world.cycle
@@ -167,9 +173,7 @@ class Run:
         given = self._channels(INPUT_BUS, cycles * orchestra.cycle_frames)
         self._input.fill(given[:, : orchestra.input_channels], first_cycle * orchestra.cycle_frames)
         self._follow_mutes()
-        started = time.perf_counter()
-        interruptibly(lambda: scheduler.run(self._buses, cycles), self._interrupt)
-        self._work_s += time.perf_counter() - started
+        self._work_s += interruptibly(lambda: self._timed_run(cycles), self._interrupt)
         frames = (scheduler.world.cycle - first_cycle) * orchestra.cycle_frames
         sound = self._channels(FINAL_BUS, frames).copy()
         # Outputs that are finite one by one may still overflow as they add up.
