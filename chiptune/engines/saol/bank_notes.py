@@ -161,7 +161,7 @@ class BankNotes:
         return channel, patch
 
     def _wire(self, played: BankNote, site: Site, note: LiveNote) -> None:
-        head, module, compiled = played.head, self._machine.module, kernel()
+        head, layout, compiled = played.head, self._machine.layout, kernel()
         head.play = ctypes.cast(compiled.play, ctypes.c_void_p)  # type: ignore[arg-type]
         head.taps, head.midi = compiled.taps.ctypes.data, played.channel.address
         head.voices, head.instrument = len(played.voices), note.code.unit.voice
@@ -169,8 +169,8 @@ class BankNotes:
         head.end_frame = NEVER if played.voices else 0
         head.is_stale = 1
         for name, bus in zip(("main", *BUSES[2:]), site.buses, strict=False):
-            setattr(head, f"{name}_first", module.bus_starts[bus])
-            setattr(head, f"{name}_width", module.orchestra.wiring.widths[bus])
+            setattr(head, f"{name}_first", layout.bus_starts[bus])
+            setattr(head, f"{name}_width", self._program.orchestra.wiring.widths[bus])
         head.next, note.head.first_bank_note = note.head.first_bank_note, ctypes.addressof(head)
         note.bank_notes += (played,)
 

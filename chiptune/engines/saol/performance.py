@@ -26,8 +26,8 @@ from formats.diagnostics import Diagnostic, TuneError
 _MOST_KEPT_SAMPLES = 2**23
 # A mute acts this long before it is heard, so that little of the voice is left in an effect.
 _MUTE_LEAD_S = 4
-# Longer than soxr remembers, at the lowest rate.
-_RESAMPLER_LEAD_S = 1
+# At the lower of its two rates, soxr remembers up to about 1,600 frames.
+_RESAMPLER_LEAD_FRAMES = 4096
 _SILENCE_FRAMES = 2**14
 
 
@@ -67,7 +67,8 @@ class SaolPerformance(Performance):
         self._printout, self._end_s = Printout(), synthesis.end_s
         if self._rate != self._orchestra.sample_rate:
             _soxr("changing an orchestra's sample rate")
-            self._lead_frames = _RESAMPLER_LEAD_S * self._orchestra.sample_rate
+            ratio = max(1, self._orchestra.sample_rate / self._rate)
+            self._lead_frames = math.ceil(_RESAMPLER_LEAD_FRAMES * ratio)
 
     def _run(
         self,
@@ -156,10 +157,7 @@ class SaolPerformance(Performance):
         wanted = (self._join_cycle or math.inf) * orchestra.cycle_frames - self._lead_frames
         # The length is that with the first scene, but a ring-out goes on from what was heard.
         follower = None if self._join_cycle is None else self._follower(math.inf)
-        run, kept = (
-            self._run(voices, wanted, log, follower),
-            [],
-        )
+        run, kept = self._run(voices, wanted, log, follower), []
         first = frames = run.first_cycle * orchestra.cycle_frames
         for batch in run.batches():
             frames += len(batch.sound)

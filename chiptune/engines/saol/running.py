@@ -72,10 +72,10 @@ class Run:
         From `join_cycle` on no note starts, and the run ends once all have rung out.
         """
         self._join_cycle, self._follower = join_cycle, follower
-        self._program, self._module, self._orchestra = program, machine.module, program.orchestra
+        self._program, self._layout, self._orchestra = program, machine.layout, program.orchestra
         self._input = InputBus(program.inputs, self._orchestra.sample_rate, program.input_loops)
         self._cycles = max(1, _BATCH_FRAMES // self._orchestra.cycle_frames)
-        shape = self._cycles * self._orchestra.cycle_frames, self._module.bus_channels
+        shape = self._cycles * self._orchestra.cycle_frames, self._layout.bus_channels
         self._audible, self._checkpoints = audible, checkpoints
         # Only an effect can tell which instruments are heard.
         self._course = Course((seed, program.variation), audible if self._orchestra.sends else ())
@@ -151,8 +151,14 @@ class Run:
         self._scheduler.world.is_interrupted = 1
 
     def _channels(self, bus: str, frames: int) -> Audio:
-        first = self._module.bus_starts[bus]
+        first = self._layout.bus_starts[bus]
         return self._buses[:frames, first : first + self._orchestra.wiring.widths[bus]]
+
+    def _timed_run(self, cycles: int) -> float:
+        """The processor's seconds, so that a busy machine does not save more checkpoints."""
+        started = time.thread_time()
+        self._scheduler.run(self._buses, cycles)
+        return time.thread_time() - started
 
     def _batch(self) -> Batch:
         scheduler, orchestra = self._scheduler, self._orchestra
@@ -167,9 +173,7 @@ class Run:
         given = self._channels(INPUT_BUS, cycles * orchestra.cycle_frames)
         self._input.fill(given[:, : orchestra.input_channels], first_cycle * orchestra.cycle_frames)
         self._follow_mutes()
-        started = time.perf_counter()
-        interruptibly(lambda: scheduler.run(self._buses, cycles), self._interrupt)
-        self._work_s += time.perf_counter() - started
+        self._work_s += interruptibly(lambda: self._timed_run(cycles), self._interrupt)
         frames = (scheduler.world.cycle - first_cycle) * orchestra.cycle_frames
         sound = self._channels(FINAL_BUS, frames).copy()
         # Outputs that are finite one by one may still overflow as they add up.
