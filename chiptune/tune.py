@@ -11,7 +11,8 @@ from chiptune.engines.base import Engine, Note, NoteInFile, Synthesis, listed_no
 from chiptune.engines.form import Marker, markers_of, section_of
 from chiptune.errors import OptionError
 from chiptune.options import Options, RenderOptions, amount
-from chiptune.rendering import Peaks, Rendering, public_shape
+from chiptune.rendering import Peaks, Rendering, engine_as_heard, public_shape, refuse_inapplicable
+from chiptune.scene import GivenScene
 from chiptune.synth.arrays import Audio
 from formats import limits
 from formats.diagnostics import Diagnostic, TuneWarning
@@ -115,12 +116,24 @@ class Tune:
         """The reader's dataclasses: for .ct, a `chiptune.ct.Document`."""
         return self._engine.document
 
-    def notes(self, loops: float | None = 1) -> list[Note]:
-        """Every note, in playing order. The endless part plays `loops` times in all."""
-        passes = passes_asked(self._engine, Options.checked({"loops": loops}).loops)
+    def notes(
+        self,
+        loops: float | None = 1,
+        *,
+        scene: GivenScene | None = None,
+        input: "Tune | str | os.PathLike[str] | None" = None,
+    ) -> list[Note]:
+        """Every note, in playing order. The endless part plays `loops` times in all.
+
+        An orchestra may start notes by its `scene` or its `input`, which are as in `render`.
+        """
+        options = Options.checked({"loops": loops, "scene": scene, "input": input})
+        refuse_inapplicable(self._engine, options)
+        engine = engine_as_heard(self._engine, options)
+        passes = passes_asked(engine, options.loops)
         if passes is None:
             raise OptionError("this tune never ends: give a number of loops")
-        notes = listed_notes(self._engine, passes)
+        notes = listed_notes(engine, passes)
         return [note.public() if isinstance(note, NoteInFile) else note for note in notes]
 
     def render(self, **options: Unpack[RenderOptions]) -> Audio:

@@ -184,3 +184,12 @@ def test_on_a_device_it_is_rendered_only_just_ahead(monkeypatch):
     assert buses[0].read(RATE)[:, 1].argmax() in range(1, RATE // 8)
     buses[0].stop_all()
     buses[0].read(RATE)
+
+
+def test_the_notes_follow_the_scene():
+    tune = chiptune.loads(
+        "instr a() { if (itime == 0 && params[0]) { instr b(params[0], 1); } } instr b() { }",
+        "0 a 1\n3 end\n",
+    )
+    assert [note.instrument for note in tune.notes()] == ["a"]
+    assert [note.start for note in tune.notes(scene=ONE)] == pytest.approx([0, 1], abs=0.011)
