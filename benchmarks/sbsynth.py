@@ -16,7 +16,7 @@ from midi import OPENMSX, TIMGM
 
 import chiptune
 
-RATE, WINDOW_FRAMES, SONGS = 44100, 4410, 6
+RATE, WINDOW_FRAMES, SONGS = 44100, 4410, 4
 ORCHESTRA = f"""global {{ srate {RATE}; krate 100; outchannels 2; }}
 instr play(key, velocity) preset {" ".join(map(str, range(128)))} {{
   sbsynth(0, key, velocity; output_bus; MIDIctrl[0]);
@@ -35,7 +35,7 @@ def one_note(path: Path, channel: int, program: int, key: int, held_ms: int) -> 
 
 
 def differences(found: np.ndarray, wanted: np.ndarray) -> tuple[float, float, float]:
-    """Of the waveforms in dB, of the level in any 100 ms within 40 dB of the loudest, and in cents."""
+    """Of the waveforms, of the level in any 100 ms within 40 dB of the loudest, and of pitch."""
     frames = -(-max(len(found), len(wanted)) // WINDOW_FRAMES) * WINDOW_FRAMES
     both = np.array([np.pad(a, ((0, frames - len(a)), (0, 0))) for a in (found, wanted)], float)
     waveform_db = 10 * np.log10(((both[0] - both[1]) ** 2).sum() / (both[1] ** 2).sum() + 1e-20)

@@ -164,17 +164,14 @@ def _ring(module: Module) -> str:
 
 
 def _play(f: Function, head: _Head, frames: str, count: int) -> None:
-    f.do(
-        f"call void @bank_play(ptr %world, ptr %note, ptr {head.address}, ptr {frames}, i64 {count})"
-    )
+    arguments = f"ptr %world, ptr %note, ptr {head.address}, ptr {frames}, i64 {count}"
+    f.do(f"call void @bank_play({arguments})")
 
 
 def _play_code(module: Module) -> str:
     """Adds `count` frames to the buses, as many at a time as are left of the tick."""
-    f = Function(
-        "internal void @bank_play(ptr %world, ptr %note, ptr %head, ptr noalias %frames, i64 %count)"
-        " nounwind"
-    )
+    parameters = "ptr %world, ptr %note, ptr %head, ptr noalias %frames, i64 %count"
+    f = Function(f"internal void @bank_play({parameters}) nounwind")
     head, played, row = _Head(f, "%head"), f.local("i64"), f"[{module.bus_channels} x float]"
     f.store("i64", 0, played)
     with f.loop() as end:
