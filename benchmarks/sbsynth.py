@@ -56,7 +56,9 @@ def compare_notes(orchestra: Path, bank: Path) -> None:
             rows.append(differences(found, wanted))
     for name, summary in (("median", np.median), ("worst", np.max)):
         waveform_db, level_db, cents = summary(np.array(rows), axis=0)
-        print(f"{len(rows)} notes, {name}: {waveform_db:.0f} dB, {level_db:.3f} dB, {cents:.2f} cents")
+        print(
+            f"{len(rows)} notes, {name}: {waveform_db:.0f} dB, {level_db:.3f} dB, {cents:.2f} cents"
+        )
 
 
 def time_song(orchestra: Path, song: Path, bank: Path) -> list[float]:

@@ -13,7 +13,6 @@ from chiptune.options import LoadOptions, Options
 from chiptune.rendering import Rendering, refuse_inapplicable
 from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, in_file_order
 from formats.ranges import with_ranges
-from formats.saol.preprocessor.includes import included_beside
 from formats.source import Source
 
 
@@ -111,6 +110,8 @@ def with_found_files(sources: Sequence[Source], format: str | None) -> list[Sour
 
             return [*sources, *tracks_beside(sources)]
         if format_of(sources[0], format) == "saol":
+            from formats.saol.preprocessor.includes import included_beside
+
             return [*sources, *included_beside(sources)]
     return [*sources]
 

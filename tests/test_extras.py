@@ -50,4 +50,5 @@ def test_no_extra_asks_for_a_wheel_that_was_never_built():
 @pytest.mark.parametrize(("system", "machine"), SYSTEMS)
 def test_banks_has_the_compiler_of_saol_and_a_decoder(system, machine):
     banks = installed("banks", system, machine, 13)
-    assert banks.pop("soundfile") and banks == installed("saol", system, machine, 13)
+    saol = installed("saol", system, machine, 13)
+    assert banks.pop("soundfile") and saol.pop("pcpp") and banks == saol
