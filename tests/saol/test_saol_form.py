@@ -61,7 +61,8 @@ def test_a_tempo_multiplies_those_of_the_score():
     assert np.array_equal(tune.render(tempo=1.5), written.render())
     fast = tune._engine.varied(1.5, 0)
     assert fast._machine() is tune._engine._machine()
-    assert [*pickle.loads(pickle.dumps(fast)).notes(1, 0, 9)] == written.notes()
+    notes = pickle.loads(pickle.dumps(fast)).notes(1, 0, 9)
+    assert [note.public() for note in notes] == written.notes()
 
 
 @pytest.mark.parametrize(
