@@ -80,6 +80,9 @@ class Checkpoints:
         except pickle.PicklingError:
             # A seek then only takes longer.
             return
+        sizes = (_PART_BYTES + memoryview(held).nbytes for held in snapshot.holdings())
+        if sum(sizes) > limits.SAOL_CHECKPOINT_BYTES:
+            return
         checkpoint = _Checkpoint(past := course.before(cycle), cycle, snapshot, work_s)
         with self._lock:
             if self.has(course, cycle):
@@ -100,7 +103,7 @@ class Checkpoints:
             if self._holders[id(held)] == (change > 0):
                 self.size_bytes += change * memoryview(held).nbytes
                 if isinstance(held, bytes) and change > 0:
-                    self._known[held] = held
+                    self._known.setdefault(held, held)
             if not self._holders[id(held)]:
                 del self._holders[id(held)]
                 if isinstance(held, bytes) and self._known.get(held) is held:
