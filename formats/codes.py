@@ -113,7 +113,7 @@ SEVERITIES: dict[str, Severity] = {
     "run-time": "error",
     "idle-control": "warning",
     "bad-include": "error",
-    "no-library": "warning",
+    "skipped-include": "warning",
     "own-error": "error",
     "own-warning": "note",
     "unanswered-midi": "note",

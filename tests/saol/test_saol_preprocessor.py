@@ -134,7 +134,7 @@ def test_nothing_outside_the_folder_is_included(tmp_path, name):
             (folder / "link.hs").symlink_to(tmp_path / "out.hs")
         except OSError:
             pytest.skip("no links here")
-    path = piece(folder, f"#include {name.format(tmp_path)}\n{PLAIN}")
+    path = piece(folder, f"{PLAIN}\n#include {name.format(tmp_path)}")
     absent = str(refusal_of(path))
     (tmp_path / "out.hs").write_text("#define X")
     assert str(refusal_of(path)) == absent
@@ -146,7 +146,16 @@ def test_text_with_no_file_has_macros_but_includes_nothing(tmp_path, monkeypatch
     piece(tmp_path, PLAIN, h="")
     assert chiptune.loads("#define V 0.5\ninstr a() { output(V); }", SCORE).render()[0] == 0.5
     with pytest.raises(chiptune.TuneError, match="has no folder"):
-        chiptune.loads('#include "h.hs"\n' + PLAIN, SCORE)
+        chiptune.loads(PLAIN + '\n#include "h.hs"', SCORE)
+
+
+def test_an_include_above_the_code_is_skipped_unless_the_piece_needs_it(tmp_path):
+    (tmp_path / "out.hs").write_text("#define V 0.5")
+    (folder := tmp_path / "piece").mkdir()
+    (found,) = chiptune.load(piece(folder, f'#include "../out.hs"\n{PLAIN}')).diagnostics
+    assert (found.severity, found.code) == ("warning", "skipped-include")
+    error = refusal_of(piece(folder, '#include "../out.hs"\ninstr a() { output(V); }'))
+    assert "1:1: error: there is no '../out.hs'" in str(error)
 
 
 def test_sfronts_library_is_asked_for_and_may_be_copied_in(tmp_path):

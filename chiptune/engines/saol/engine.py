@@ -59,10 +59,10 @@ def load(sources: Sequence[Source], options: LoadOptions) -> Engine:
             import_extra("pcpp", extra="saol", purpose="a text with #define or #include")
         raise
     except TuneError as error:
-        # A library that is missing is the likely cause of the other errors, so it is shown as one.
+        # A file that is missing is the likely cause of the other errors, so it is shown as one.
         raise TuneError(
             [
-                replace(found, severity="error") if found.code == "no-library" else found
+                replace(found, severity="error") if found.code == "skipped-include" else found
                 for found in error.diagnostics
             ]
         ) from None

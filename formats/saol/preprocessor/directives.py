@@ -117,7 +117,13 @@ class _Preprocessor:
         if depth >= limits.NESTING:
             raise Fault("limit", f"files include files past the limit of {limits.NESTING} deep")
         self._macros.spend(_INCLUDE_CHARACTERS + len(name) * 10)
-        source = self._includes.find(name, including)
+        try:
+            source = self._includes.find(name, including)
+        except Fault as fault:
+            # Above the code, such a line has always been skipped like a title.
+            if fault.code == "bad-include" and all(word.text.isspace() for word in self.words):
+                raise Fault("skipped-include", fault.message) from None
+            raise
         if source in self._only_once:
             return
         self._macros.spend(len(source.data))

@@ -100,7 +100,7 @@ class Includes:
         if name.startswith(_SFRONT_LIBRARIES):
             library = name[1:].partition("/")[0]
             return Fault(
-                "no-library",
+                "bad-include",
                 f"{shown} is in sfront's library, which ctplay does not have; copy sfront's"
                 f" {library} folder into the orchestra's folder",
             )
