@@ -53,15 +53,15 @@ def lengthened(orchestra: Path) -> chiptune.Tune:
 
 
 def waits_s(tune: chiptune.Tune) -> list[float]:
-    """The time to play up to the place, and the longest wait for each thing that is done there."""
+    """The processor's time to play up to the place, and the most for each thing done there."""
     with chiptune.Mixer(MIXER_RATE, output="pull") as mixer:
         player = mixer.play(tune)
 
         def wait_s(action: Callable[[], object], frames: int = 1024) -> float:
-            started = time.perf_counter()
+            started = time.process_time()
             action()
             mixer.read(frames)
-            return time.perf_counter() - started
+            return time.process_time() - started
 
         played_s = wait_s(lambda: None, PLACE_S * MIXER_RATE)
         seeks_s = [wait_s(partial(player.seek, PLACE_S - back_s)) for back_s in range(5, 0, -1)]

@@ -28,7 +28,8 @@ _MOST_KEPT_SAMPLES = 2**23
 _MUTE_LEAD_S = 4
 # At the lower of its two rates, soxr remembers up to about 1,600 frames.
 _RESAMPLER_LEAD_FRAMES = 4096
-_SILENCE_FRAMES = 2**14
+# The resampler is given silence in large pieces, since after each it must wait for the GIL.
+_SILENCE_SAMPLES = 2**18
 
 
 class _Kept(NamedTuple):
@@ -220,8 +221,9 @@ class SaolPerformance(Performance):
         channels = self._orchestra.channels
         stream = _soxr("").ResampleStream(self._orchestra.sample_rate, self._rate, channels)
         levels = np.zeros(len(self._all_voices), np.float32)
-        silence = np.zeros((_SILENCE_FRAMES, channels), np.float32)
-        for left in range(first_frame, 0, -_SILENCE_FRAMES):
+        growth = channels * math.ceil(self._rate / self._orchestra.sample_rate)
+        silence = np.zeros((_SILENCE_SAMPLES // growth, channels), np.float32)
+        for left in range(first_frame, 0, -len(silence)):
             yield Batch(stream.resample_chunk(silence[:left]), levels)
         for sound, levels in batches:
             yield Batch(stream.resample_chunk(sound).clip(-1, 1), levels)
