@@ -23,8 +23,9 @@ class Function:
         self.lines: list[str] = []
         self._names = self._charged_steps = 0
 
-    def text(self) -> str:
-        return "\n".join([f"define {self._head} {{", *self._stack, *self.lines, "ret void", "}\n"])
+    def text(self, attributes: str = "") -> str:
+        head = f"define {self._head} {attributes} {{"
+        return "\n".join([head, *self._stack, *self.lines, "ret void", "}\n"])
 
     @property
     def steps(self) -> int:

@@ -39,7 +39,7 @@ def late(samples, count):
 def test_the_library_defines_each_opcode_once():
     files = (ROOT / "instruments_lib" / "opcodes").glob("*.saol")
     names = re.findall(
-        r"^i?opcode (\w+)", "\n".join(file.read_text("utf-8") for file in files), re.M
+        r"^[ik]?opcode (\w+)", "\n".join(file.read_text("utf-8") for file in files), re.M
     )
     assert len(names) == len(set(names))
     assert {name for name in names if name[0] != "_"} == set(OPCODES)

@@ -22,6 +22,14 @@ _CALL_STEPS, _SERVICE_STEPS = 40, 20_000
 _INSTRUCTIONS = tuple(f"llvm.{name}." for name in ("rint", "fabs", "floor", "ceil", "trunc"))
 
 
+class Outline(NamedTuple):
+    """A helper of the library, as a function of its own."""
+
+    text: str
+    sites: list[Site]
+    steps: int
+
+
 class Module:
     """What all the functions of one orchestra share."""
 
@@ -32,6 +40,7 @@ class Module:
         self.slots: list[Slot] = []
         self.globals = Storage(self.slots)
         self.declarations: dict[str, None] = {}
+        self.outlines: dict[str, Outline] = {}
         self._constants: dict[tuple[float, ...], str] = {}
         # All buses lie side by side in each frame.
         self.bus_starts: dict[str, int] = {}
@@ -88,6 +97,9 @@ class Addressing:
         self.rate, self.line, self.opcode = Rate.INIT, 0, ""
         # In the audio pass, the addresses of this frame of the buses, and of an effect's input.
         self.frame = self._input = ""
+        # In an outlined helper: its sites, which each caller numbers from %first_site on.
+        self.own_sites: list[Site] | None = None
+        self.has_loops = False
 
     @property
     def real(self) -> str:
@@ -108,9 +120,14 @@ class Addressing:
 
     def view(self, table: Variable) -> View:
         """One that is not a parameter is the opcode's own, which nothing else can replace."""
-        return self.here.views.get(table.name) or View(
-            *map(self.kept, ((table.name, part) for part in View._fields), ("ptr", "ptr", "i64"))
+        if table.name in self.here.views:
+            return self.here.views[table.name]
+        # It stays in the note, since outlined helpers change it there.
+        slots = (
+            self.here.storage.slot((table.name, part), 8, is_pointer=part != "length")
+            for part in View._fields
         )
+        return View(*(self.residents.place(self.here.base, slot) for slot in slots))
 
     def address(self, variable: Variable) -> str:
         kind, count = self.kind(variable), variable.width or 1
@@ -172,14 +189,17 @@ class Addressing:
             report = self.orchestra.definitions.report
             raise report.refusal("limit", f"compiled, the orchestra is past {limit}", self.line)
 
-    def site(self, kind: str, text: str = "", **details: object) -> int:
+    def site(self, kind: str, text: str = "", **details: object) -> str:
+        """Its number."""
         text = f"{quote(self.opcode)}: {text}" if self.opcode and kind != "table" else text
         site = Site(kind, self.unit.scope.name, self.line, text)
-        self.module.sites.append(site._replace(**details))  # type: ignore[arg-type]
-        return len(self.module.sites) - 1
+        sites = self.module.sites if self.own_sites is None else self.own_sites
+        sites.append(site._replace(**details))  # type: ignore[arg-type]
+        number = str(len(sites) - 1)
+        return number if self.own_sites is None else self.f.value(f"add i32 %first_site, {number}")
 
     def fail(self, cause: str, kind: str = "fault") -> None:
-        self.f.set("world.fault", self.site(kind, cause) + 1)
+        self.f.set("world.fault", self.f.value(f"add i32 {self.site(kind, cause)}, 1"))
         self.f.leave()
 
     def require(self, condition: str, cause: str, kind: str = "fault") -> None:
@@ -189,7 +209,7 @@ class Addressing:
 
     def spend_steps(self, steps: int | str) -> None:
         """In each pass of a loop, so that none can run for ever or be deaf to Ctrl-C."""
-        f = self.f
+        f, self.has_loops = self.f, True
         f.set("world.steps_left", left := f.value(f"sub i64 {f.get('world.steps_left')}, {steps}"))
         with f.rarely(f.is_set("world.is_interrupted", volatile=True)):
             f.leave()
@@ -223,7 +243,7 @@ class Addressing:
             f"{'fpext' if target == 'double' else 'fptrunc'} {source} {value} to {target}"
         )
 
-    def service(self, site: int, doubles: Sequence[str]) -> str:
+    def service(self, site: str, doubles: Sequence[str]) -> str:
         """Calls the scheduler, which answers with an address or sets a fault."""
         f = self.f
         f.charge(_SERVICE_STEPS)

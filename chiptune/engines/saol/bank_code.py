@@ -74,7 +74,7 @@ class _Head:
 
 def lower(code: Addressing, statement: Statement, key: object, values: Sequence[str]) -> None:
     """The first frame strikes the note. `values` are all the statement's, as floats."""
-    f, slot = code.f, code.kept(("sbsynth", key), 8, is_pointer=True)
+    f, slot = code.f, code.kept(("sbsynth", key), "ptr")
     with f.when(f.value(f"icmp eq ptr {f.load('ptr', slot)}, null")):
         site = code.site("sbsynth", buses=statement.buses, arguments=len(values))
         doubles = [code.convert(value, "float", "double") for value in values]

@@ -4,7 +4,7 @@ import ctypes
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from chiptune.engines.saol import intrinsics, library
+from chiptune.engines.saol import intrinsics, library, outlining
 from chiptune.engines.saol.addressing import Activation, View
 from chiptune.engines.saol.tables import WRITERS
 from chiptune.engines.saol.values import Values
@@ -26,6 +26,9 @@ class Calls(Values, ABC):
 
     def call(self, call: tree.Call) -> str:
         scope = call.scope or self._core_scope(call)
+        if scope.is_library and library.is_outlined(call.name):
+            outlining.call(self, call, scope)
+            return self.f.local("double")
         if call.rate >= self.rate or self._is_live(call):
             return self._invoke(call, scope)
         # A call that is slower than its statement runs at its first use, and its result is kept.

@@ -72,6 +72,7 @@ def lowered(orchestra: Orchestra, played: Iterable[str]) -> Layout:
         for number, (unit, storage, text) in enumerate(zip(units, storages, texts, strict=True))
     ]
     world_size = module.globals.settle(ctypes.sizeof(World))
+    texts += (outline.text for outline in module.outlines.values())
     text = "\n".join([*module.declarations, cycles_text, *texts, PREAMBLE])
     return Layout(
         with_offsets(text, module.slots),

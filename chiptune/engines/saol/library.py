@@ -51,7 +51,7 @@ class Settings(NamedTuple):
 def sources() -> dict[str, str]:
     paths = sorted(Path(instruments_lib.__file__).with_name("opcodes").glob("*.saol"))
     text = "".join(path.read_text("utf-8") for path in paths)
-    return {found[1]: found[0] for found in re.finditer(r"(?ms)^i?opcode (\w+)\(.*?^}", text)}
+    return {found[1]: found[0] for found in re.finditer(r"(?ms)^[ik]?opcode (\w+)\(.*?^}", text)}
 
 
 @cache
@@ -59,6 +59,10 @@ def _definition(name: str) -> model.Opcode:
     (opcode,) = reader.parse(sources()[name])
     assert isinstance(opcode, model.Opcode)
     return opcode
+
+
+def is_outlined(name: str) -> bool:
+    return _definition(name).kind == "kopcode"
 
 
 def _parts(node: object) -> Iterator[model.Node]:
@@ -266,6 +270,7 @@ class _Resolver:
         if node.name not in sources():
             width = arguments[0].width if node.name == "_cosine" else 1
             return tree.Intrinsic(node.name, arguments, width=width)
+        known = (None,) * len(known) if is_outlined(node.name) else known
         scope = scope_of(node.name, known, self._settings)
         match scope.body:
             case (Statement(arguments=(Constant() as result,)), Statement(keyword="return")):

@@ -30,7 +30,9 @@ def functions(module: Module, unit: Unit, storage: Storage, name: str) -> str:
         lowering.whole_pass(rate)
         is_long = rate == Rate.AUDIO and module.orchestra.cycle_frames >= _FRAMES_WORTH_COPIES
         lowering.residents.settle(with_copies=is_long)
-        texts.append(lowering.f.text())
+        # Once for each note, it would not repay the time that optimising takes.
+        is_plain = rate == Rate.INIT and not lowering.has_loops
+        texts.append(lowering.f.text("noinline optnone" if is_plain else ""))
         module.instructions += len(lowering.f.lines)
     return "".join(texts)
 

@@ -46,8 +46,8 @@ class Residents:
             self._routes[address] = (*self._routes[base], slot)
         return self._scopes[base, slot, index]
 
-    def place(self, base: str, slot: Slot, kind: str, elements: int) -> str:
-        """The address of a variable. `settle` says what it is the address of."""
+    def place(self, base: str, slot: Slot, kind: str = "", elements: int = 0) -> str:
+        """The address of a variable, or of its copy. Without `elements` it is never copied."""
         if base not in self._routes:
             return self._f.offset(base, slot.placeholder)
         self._f.charge(1)
