@@ -108,8 +108,9 @@ def test_commands_run(page, with_bank, run, tmp_path):
     if with_bank:
         needs(BANK)
     write_readers_files(tmp_path)
-    for text in blocks(page, "ct"):
-        (tmp_path / "first.ct").write_text(text, "utf-8")
+    for language in ("ct", "saol"):
+        for text in blocks(page, language):
+            (tmp_path / f"first.{language}").write_text(text, "utf-8")
     for line in commands(page):
         if not re.search("--watch|--studio", line) and ("bank.sf2" in line) == with_bank:
             plays = not re.search(r" (-o|--info|--check|--tidy|--list|--help)\b", line)
