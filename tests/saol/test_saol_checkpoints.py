@@ -170,7 +170,11 @@ def test_a_copy_holds_no_address_of_its_original(monkeypatch):
     assert len(checked) > 4
 
 
-@pytest.mark.parametrize("state", [lambda: 0, iter(x for x in ()), address_of(np.zeros(1))])
+@pytest.mark.parametrize(
+    "state",
+    [lambda: 0, iter(x for x in ()), address_of(np.zeros(1))],
+    ids=["function", "generator", "address"],
+)
 def test_state_that_cannot_be_copied_leaves_no_checkpoint(monkeypatch, starts_s, state):
     begin = Scheduler.begin
     monkeypatch.setattr(Scheduler, "begin", lambda self: (begin(self), setattr(self, "x", state)))

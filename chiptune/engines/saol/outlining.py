@@ -72,7 +72,7 @@ def _outline(caller: Calls, scope: tree.Scope) -> Outline:
         name = f"%given.{parameter.name}"
         if parameter.is_table:
             inside.views[parameter.name] = View(*(f"{name}.{part}" for part in View._fields))
-            formals += (f"ptr {address}" for address in inside.views[parameter.name])
+            formals += (f"ptr noalias {address}" for address in inside.views[parameter.name])
         elif parameter.is_written:
             inside.scratch[parameter.name] = name
             formals.append(f"ptr noalias {name}")
