@@ -224,7 +224,7 @@ def test_the_outline_of_sass_is_what_the_reader_finds(path):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("saol/*.sa[os]l")), ids=lambda p: p.name)
 def test_every_name_in_an_example_has_a_meaning(path):
-    sources = [Source.read(path.with_suffix(suffix)) for suffix in (".saol", ".sasl")]
+    sources = [Source.read(file) for file in sorted(path.parent.glob(f"{path.stem}.sa[os]l"))]
     source = sources[path.suffix == ".sasl"]
     analysis = SaolAnalysis(source, sources)
     words = [token for token in lexer.tokens("\n".join(source.lines)) if token.kind == "name"]

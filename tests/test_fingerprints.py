@@ -77,10 +77,14 @@ TUNES = {
         if not re.search(r"-(track\d|effects)$", path.stem)
     },
 }
+# An effect has no sound of its own.
+OPTIONS = {"example echo.saol": {"input": EXAMPLES / "starter.ct"}}
 
 
-def fingerprint(tune):
-    audio = tune.render(normalize=False).astype(float).reshape(-1, tune.channels)
+def fingerprint(name):
+    tune = TUNES[name]()
+    audio = tune.render(normalize=False, **OPTIONS.get(name, {}))
+    audio = audio.astype(float).reshape(-1, tune.channels)
     power = np.square(audio)
 
     def decibels(powers):
@@ -113,13 +117,10 @@ def test_the_record_holds_these_tunes_and_no_others():
 
 @pytest.mark.parametrize("name", TUNES)
 def test_a_sound_is_as_recorded(name):
-    for measure, found in fingerprint(TUNES[name]()).items():
+    for measure, found in fingerprint(name).items():
         assert found == pytest.approx(recorded()[name][measure], abs=TOLERANCE), measure
 
 
 if __name__ == "__main__":
-    lines = (
-        f'"{name}":{json.dumps(fingerprint(load()), separators=(",", ":"))}'
-        for name, load in TUNES.items()
-    )
+    lines = (f'"{name}":{json.dumps(fingerprint(name), separators=(",", ":"))}' for name in TUNES)
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8", newline="\n")

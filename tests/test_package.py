@@ -103,7 +103,7 @@ def test_exporting_a_ct_tune_imports_nothing_heavy(tmp_path):
     modules = set(result.stdout.split())
     assert not HEAVY & modules
     engines = {name.split(".")[2] for name in modules if name.startswith("chiptune.engines.")}
-    assert engines == {"base", "form", "marking", "transcription", "ct"}
+    assert engines == {"base", "form", "hosting", "marking", "transcription", "ct"}
 
 
 def test_midi_imports_no_parser(tmp_path):

@@ -58,7 +58,7 @@ def _compiled(text: str, *, optimise: bool) -> Any:
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
     if optimise and not code:
-        tuning = binding.create_pipeline_tuning_options(speed_level=int(os.environ.get("LV", 1)))
+        tuning = binding.create_pipeline_tuning_options(speed_level=1)
         tuning.loop_unrolling = False
         builder = binding.create_pass_builder(target, tuning)
         builder.getModulePassManager().run(module, builder)
