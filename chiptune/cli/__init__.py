@@ -1,5 +1,6 @@
 """The `ctplay` command."""
 
+import atexit
 import errno
 import gc
 import io
@@ -34,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _imported_command()(argv)
         finally:
             sys.stdout.flush()
+            # Python's last search for garbage would take a tenth of a short run.
+            atexit.register(gc.freeze)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

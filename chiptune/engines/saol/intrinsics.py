@@ -133,6 +133,11 @@ def _on_table(to: Values, name: str, view: View, arguments: tuple[tree.Expressio
         values = [to.scalar(arguments[0]), as_double(to, f.load("ptr", view.record))]
         _show(to, to.service(to.site("allocate", arguments=2), values), view)
         return "0.0"
+    if name == "write" and (width := arguments[1].width) > 1:
+        place, wide = _run_of(to, view, to.integer(arguments[0]), width), f"<{width} x double>"
+        points = f.value(f"fptrunc {wide} {to.lanes(arguments[1])(0, width)} to <{width} x float>")
+        f.write("points", f"<{width} x float>", points, place)
+        return "0.0"
     index, values = to.integer(arguments[0]), list(map(to.scalar, arguments[1:]))
     if name in ("header", "set_header"):
         header = f.offset(f.load("ptr", view.record), Table.header.offset)
@@ -148,18 +153,30 @@ def _on_table(to: Values, name: str, view: View, arguments: tuple[tree.Expressio
     return values[0]
 
 
+def _run_of(to: Addressing, view: View, first: str, count: int | str) -> str:
+    """The address of so many points, once they are known to be in the table."""
+    f = to.f
+    length = f.load("i64", view.length)
+    to.require(f.value(f"icmp ule i64 {first}, {length}"), _OUTSIDE)
+    to.require(f.value(f"icmp ule i64 {count}, {f.value(f'sub i64 {length}, {first}')}"), _OUTSIDE)
+    return f.offset(f.load("ptr", view.points), first, "float")
+
+
+def read_run(to: Values, node: tree.Intrinsic) -> str:
+    """The address of a copy of the points, as doubles."""
+    f, (table, first) = to.f, node.arguments
+    narrow, wide = f"<{node.width} x float>", f"<{node.width} x double>"
+    points = f.read("points", narrow, _run_of(to, view_of(to, table), to.integer(first), node.width))
+    f.store(wide, f.value(f"fpext {narrow} {points} to {wide}"), copy := f.local(wide))
+    return copy
+
+
 def _dot(
     to: Addressing, left: View, right: View, left_first: str, right_first: str, count: str
 ) -> str:
     """Both runs of points are checked once, and then taken several at a time."""
     f = to.f
-    starts = []
-    for view, first in ((left, left_first), (right, right_first)):
-        length = f.load("i64", view.length)
-        to.require(f.value(f"icmp ule i64 {first}, {length}"), _OUTSIDE)
-        room = f.value(f"sub i64 {length}, {first}")
-        to.require(f.value(f"icmp ule i64 {count}, {room}"), _OUTSIDE)
-        starts.append(f.offset(f.load("ptr", view.points), first, "float"))
+    starts = _run_of(to, left, left_first, count), _run_of(to, right, right_first, count)
     # A step for each point, as in a loop of the library.
     to.spend_steps(count)
     f.store("i64", 0, done := f.local("i64"))

@@ -209,9 +209,8 @@ class _Resolver:
                 statements += self._block(body)
             self._constants.pop(counter.name, None)
             return tuple(statements)
-        step = model.Assign(counter, model.Chain((counter, model.Number(1)), ("+",)))
-        loop = model.While(model.Chain((counter, stop), ("<",)), (*body, step))
-        return self._block((model.Assign(counter, model.Number(0)), loop))
+        target = self._load(counter)
+        return (Statement("each", Rate.INIT, 0, (count,), target, body=self._block(body)),)
 
     def _load(self, node: model.Name) -> tree.Load:
         variable = self.scope.variables[node.name]
@@ -269,6 +268,7 @@ class _Resolver:
             return Constant(float(_FOLDED_INTRINSICS[node.name](known[0])))
         if node.name not in sources():
             width = arguments[0].width if node.name == "_cosine" else 1
+            width = 4 if node.name == "_read_four" else width
             return tree.Intrinsic(node.name, arguments, width=width)
         known = (None,) * len(known) if is_outlined(node.name) else known
         scope = scope_of(node.name, known, self._settings)

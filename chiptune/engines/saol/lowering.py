@@ -90,6 +90,8 @@ class _Lowering(Calls):
                 f.arrive(end)
             case "while":
                 self._while(statement, key)
+            case "each" if target:
+                self._each(self.element(target), self.integer(arguments[0]), statement.body, key)
             case "return" if self.here.scope.is_library:
                 f.jump(self.here.exit)
             case "return":
@@ -132,6 +134,18 @@ class _Lowering(Calls):
             steps = (f.steps - start) / (_LIBRARY_LINES if self.here.scope.is_library else 1)
             self.line = line
             self.spend_steps(math.ceil(steps))
+
+    def _each(self, counter: str, count: str, body: Sequence[Statement], key: object) -> None:
+        """No count in the library is above a table's length, so it is charged once, at its end."""
+        f = self.f
+        f.store("i64", 0, counter)
+        with f.loop() as end:
+            start, index = f.steps, f.load("i64", counter)
+            f.jump_unless(f.value(f"icmp slt i64 {index}, {count}"), end)
+            self.block(body, key)
+            f.store("i64", f.value(f"add i64 {index}, 1"), counter)
+            steps = math.ceil((f.steps - start) / _LIBRARY_LINES)
+        self.spend_steps(f.value(f"mul i64 {f.load('i64', counter)}, {steps}"))
 
     def _gather(self, arguments: Sequence[tree.Expression], address: str) -> None:
         filled = 0

@@ -17,7 +17,7 @@ from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.scenery import Follower
 from chiptune.engines.saol.scheduler import Scheduler
 from chiptune.engines.saol.timetable import Agenda, Cue
-from chiptune.engines.saol.worker import interruptibly
+from chiptune.engines.saol.worker import interruptibly, made_ahead
 from chiptune.synth.arrays import Audio, peak
 from formats import limits
 from formats.diagnostics import Fault, refusal
@@ -112,6 +112,12 @@ class Run:
         self._scheduler.print_to(printout)
 
     def batches(self) -> Iterator[Batch]:
+        # A change of scene must be heard at once, and an input must see Ctrl-C for itself.
+        if self._follower or self._program.inputs:
+            return self._batches()
+        return made_ahead(self._batches(), self._interrupt)
+
+    def _batches(self) -> Iterator[Batch]:
         scheduler = self._scheduler
         if not self.first_cycle:
             self._follow_mutes()

@@ -215,6 +215,8 @@ class Values(Addressing, ABC):
                 [operand(first, count) for operand in operands],
                 f"<{count} x {real}>",
             )
+        if isinstance(node, tree.Intrinsic) and node.name == "_read_four":
+            return self.lanes_at(intrinsics.read_run(self, node))
         if isinstance(node, tree.Intrinsic):
             assert node.name == "_cosine", node.name
             turns = self.lanes(node.arguments[0])

@@ -2,8 +2,10 @@
 
 import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
@@ -15,17 +17,22 @@ _stack_size_lock = threading.Lock()
 _DEEP_FRAMES = 20_000
 _recursion_limit_lock = threading.Lock()
 _this_thread = threading.local()
+# The most that is made ahead of its use, in time and in items.
+_AHEAD_S, _MOST_AHEAD = 0.01, 16
 
 
 def interruptibly(
     work: Callable[[], _Result], interrupt: Callable[[], None] = lambda: None
 ) -> _Result:
     """Python never handles Ctrl-C inside compiled code, so the caller's thread only waits."""
+    if getattr(_this_thread, "is_worker", False):
+        return work()
     results: list[_Result] = []
     errors: list[BaseException] = []
     done = threading.Event()
 
     def run() -> None:
+        _this_thread.is_worker = True
         try:
             results.append(work())
         except BaseException as error:
@@ -48,6 +55,32 @@ def interruptibly(
     if errors:
         raise errors[0]
     return results[0]
+
+
+def made_ahead(items: Iterator[_Result], interrupt: Callable[[], None]) -> Iterator[_Result]:
+    """Starting a thread can take as long as making an item, so one thread makes several."""
+    made: list[_Result] = []
+    given = 0
+
+    def make(count: int) -> bool:
+        deadline = time.perf_counter() + _AHEAD_S
+        for item in items:
+            made.append(item)
+            if len(made) >= count or time.perf_counter() > deadline:
+                return True
+        return False
+
+    has_more = True
+    while has_more:
+        try:
+            # The first items are not kept waiting.
+            has_more = interruptibly(partial(make, min(given, _MOST_AHEAD)), interrupt)
+        except Exception:
+            yield from made
+            raise
+        yield from made
+        given += len(made)
+        made.clear()
 
 
 def with_deep_stack(work: Callable[[], _Result]) -> _Result:
