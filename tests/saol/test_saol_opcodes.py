@@ -220,6 +220,20 @@ def test_overlapped_windowed_fft():
     close((real + 1j * imaginary)[::PERIOD], wanted)
 
 
+@pytest.mark.parametrize("size", [1, 2, 4, 8, 16, 64])
+def test_fft_of_each_small_size(size):
+    bins = range(min(size, 8))
+    x, *parts = play(
+        "x",
+        *(f"tableread({part}, {n})" for n in bins for part in ("re", "im")),
+        declare=f"table re(empty, {size}); table im(empty, {size}); asig x;",
+        do=f"x = arand(1); fft(x, re, im, {size});",
+    )
+    found = (np.array(parts[::2]) + 1j * np.array(parts[1::2])).T
+    frames = np.lib.stride_tricks.sliding_window_view(x, size)[::size]
+    close(found[size - 1 :: size], np.fft.fft(frames, norm="ortho")[:, bins])
+
+
 @pytest.mark.parametrize("shift", [128, 32])
 def test_ifft_undoes_fft(shift):
     x, y = play(

@@ -156,9 +156,9 @@ def _on_table(to: Values, name: str, view: View, arguments: tuple[tree.Expressio
 def _run_of(to: Addressing, view: View, first: str, count: int | str) -> str:
     """The address of so many points, once they are known to be in the table."""
     f = to.f
-    length = f.load("i64", view.length)
-    to.require(f.value(f"icmp ule i64 {first}, {length}"), _OUTSIDE)
-    to.require(f.value(f"icmp ule i64 {count}, {f.value(f'sub i64 {length}, {first}')}"), _OUTSIDE)
+    places = f.value(f"add i64 {f.load('i64', view.length)}, 1")
+    starts = to.intrinsic("usub.sat", "i64", places, str(count))
+    to.require(f.value(f"icmp ult i64 {first}, {starts}"), _OUTSIDE)
     return f.offset(f.load("ptr", view.points), first, "float")
 
 
@@ -166,7 +166,9 @@ def read_run(to: Values, node: tree.Intrinsic) -> str:
     """The address of a copy of the points, as doubles."""
     f, (table, first) = to.f, node.arguments
     narrow, wide = f"<{node.width} x float>", f"<{node.width} x double>"
-    points = f.read("points", narrow, _run_of(to, view_of(to, table), to.integer(first), node.width))
+    points = f.read(
+        "points", narrow, _run_of(to, view_of(to, table), to.integer(first), node.width)
+    )
     f.store(wide, f.value(f"fpext {narrow} {points} to {wide}"), copy := f.local(wide))
     return copy
 

@@ -37,6 +37,19 @@ def functions(module: Module, unit: Unit, storage: Storage, name: str) -> str:
     return "".join(texts)
 
 
+def _wraps(statement: Statement) -> bool:
+    """Whether it is like `if (phase > 1) { phase = phase - 1; }`. LLVM would work out both ways
+    and choose, so that each sample waited for the comparison of the one before."""
+    match statement:
+        case Statement(
+            arguments=(tree.Operation(operators=("<" | ">" | "<=" | ">=",), operands=sides),),
+            body=(Statement(target=tree.Load(variable=changed), arguments=(tree.Operation(),)),),
+            otherwise=(),
+        ):
+            return any(isinstance(side, tree.Load) and side.variable is changed for side in sides)
+    return False
+
+
 class _Lowering(Calls):
     def whole_pass(self, rate: Rate) -> None:
         f, scope, self.rate = self.f, self.unit.scope, rate
@@ -83,7 +96,7 @@ class _Lowering(Calls):
                 self.put(self.element(target), target.width, arguments[0])
             case "if":
                 end = f.name()
-                with self.provided(arguments[0]):
+                with self.provided(arguments[0], usually=False if _wraps(statement) else None):
                     self.block(statement.body, (key, True))
                     f.jump(end)
                 self.block(statement.otherwise, (key, False))

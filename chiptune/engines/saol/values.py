@@ -91,9 +91,9 @@ class Values(Addressing, ABC):
         return f.load(kind, result)
 
     @contextmanager
-    def provided(self, guard: Expression) -> Iterator[None]:
+    def provided(self, guard: Expression, usually: bool | None = None) -> Iterator[None]:
         yes, no = self.f.name(), self.f.name()
-        self.branch(guard, yes, no)
+        self.branch(guard, yes, no, usually)
         self.f.start(yes)
         yield
         self.f.arrive(no)
