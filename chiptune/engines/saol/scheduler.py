@@ -1,33 +1,28 @@
-"""Starts and steers notes between runs of the compiled cycles, and answers what they ask for."""
+"""Starts and steers notes between runs of the compiled cycles."""
 
 import ctypes
 import math
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import numpy as np
 
 from chiptune.engines.saol import tables
-from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.log import NoteLog
 from chiptune.engines.saol.machine import Code, Machine
-from chiptune.engines.saol.memory import Service, Site, World, address_of
+from chiptune.engines.saol.memory import Site, World, address_of
 from chiptune.engines.saol.midi import Channel, Midi
 from chiptune.engines.saol.notes import LiveNote, LiveNotes
 from chiptune.engines.saol.printout import Printout
 from chiptune.engines.saol.program import Program
 from chiptune.engines.saol.scenery import write_scene
+from chiptune.engines.saol.services import Services
 from chiptune.engines.saol.timetable import Cue, Timetable, single
 from chiptune.synth.arrays import Audio
 from formats import limits
-from formats.diagnostics import Fault, TuneError, quote, refusal
+from formats.diagnostics import Fault, refusal
 from formats.midi.model import Event
 from formats.saol.checker.ordering import STARTUP
 from formats.saol.model import ScoreLine
-
-
-class Interrupted(Exception):
-    """The run was asked to stop from another thread."""
 
 
 class Scheduler:
@@ -56,15 +51,9 @@ class Scheduler:
         self._address = address_of(world)
         self.levels = np.zeros(max(1, len(self._ranks)), np.float32)
         world.levels = address_of(self.levels)
-        self._connect()
         write_scene(world, program.scene)
         world.tuning, world.random = 440, (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
-        can_change = not tables.WRITERS.isdisjoint(orchestra.definitions.called)
-        self._tables = tables.Tables(self.budget, program, seed, can_change=can_change)
-        # A note may import a table that the score has yet to make.
-        made = (cue.what for cue in program.cues if cue.kind == "table")
-        self._table_names = {line.name for line in made if isinstance(line, ScoreLine)}
-        self._table_names.update(orchestra.definitions.globals)
+        self._tables = tables.Tables(self.budget, program, seed)
         self.timetable = Timetable(program.cues, orchestra.control_rate, program.speed)
         # `gettempo` gives the tempo as heard, unless that could come back through `settempo`.
         world.hidden_speed = program.speed if program.sets_tempo else 1.0
@@ -75,24 +64,11 @@ class Scheduler:
             from chiptune.engines.saol.bank_notes import BankNotes
 
             self._bank_notes = BankNotes(program, machine, self.notes, self._midi, self.budget)
-        self._error: BaseException | None = None
-        self._printout: Printout | None = None
-        self._run_token = object()
+        self._services = Services(program, machine, self, self._tables, self._bank_notes)
         # The size, in instructions, of each instrument whose i-pass is under way.
         self._starting: list[int] = []
         self._has_begun = self._is_running = False
         self._share_clock()
-
-    def _connect(self) -> None:
-        self._service = Service(self._serve)
-        self.world.service = ctypes.cast(self._service, ctypes.c_void_p)
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_service": None, "_printout": None}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        self._connect()
 
     def hear(self, audible: Collection[int]) -> None:
         """From now on, only these instruments are heard."""
@@ -119,10 +95,8 @@ class Scheduler:
         world.buses, world.first_bus_cycle = buses.ctypes.data, world.cycle
         last = world.cycle + cycles
         while world.cycle < min(last, timetable.stop_cycle()):
-            world.beat, world.steps_left = (
-                timetable.clock.beat_at(world.cycle),
-                limits.SAOL_CYCLE_STEPS,
-            )
+            world.beat = timetable.clock.beat_at(world.cycle)
+            world.steps_left = limits.SAOL_CYCLE_STEPS
             self._stamp_log()
             watches_pedals = self._orchestra.definitions.writes_controllers
             if watches_pedals:
@@ -136,7 +110,7 @@ class Scheduler:
             world.stop_cycle, self._is_running = max(int(stop), world.cycle + 1), True
             self._machine.run(self._address)
             self._is_running = False
-            self._raise_faults()
+            self._services.raise_faults()
             self._follow_settempo(world.cycle - 1)
             self._stamp_log()
             for note in self.notes.bury():
@@ -156,34 +130,10 @@ class Scheduler:
         if self._log:
             self._log.time_s = self.world.cycle / self._orchestra.control_rate
 
-    def _raise_faults(self) -> None:
-        if self._error:
-            raise self._error
-        if self.world.is_interrupted:
-            raise Interrupted
-        if self.world.fault:
-            site = self._machine.layout.sites[self.world.fault - 1]
-            raise self._fault_at(
-                site, Fault("limit" if site.kind == "limit" else "run-time", site.text)
-            )
-
-    def _fault_at(self, site: Site, fault: Fault) -> TuneError:
-        where = (
-            "the global block"
-            if site.instrument == "global"
-            else f"instrument {quote(site.instrument)}"
-        )
-        time_s = self.world.cycle / self._orchestra.control_rate
-        message = f"in {where}, at {time_s:.3f} s: {fault.message}"
-        return self._program.reports[0].refusal(fault.code, message, site.line)
-
     def _share_clock(self) -> None:
         world, clock = self.world, self.timetable.clock
-        world.clock_cycle, world.clock_beat, world.beats_per_cycle = (
-            clock.cycle,
-            clock.beat,
-            clock.beats_per_cycle,
-        )
+        world.clock_cycle, world.clock_beat = clock.cycle, clock.beat
+        world.beats_per_cycle = clock.beats_per_cycle
         world.tempo = world.clock_tempo = (
             clock.tempo if self._program.sets_tempo else clock.heard_tempo
         )
@@ -229,7 +179,8 @@ class Scheduler:
             elif line.kind == "control":
                 self._control(line)
             else:
-                self._score_table(line)
+                held = (table for note in self.notes.in_order for table in note.tables.values())
+                self._tables.follow(line, held)
         except Fault as fault:
             number = line.line if isinstance(line, ScoreLine) else None
             report = self._program.reports[cue.file]
@@ -260,7 +211,8 @@ class Scheduler:
             code, self._ranks.get(unit.scope.name, 0), channel or self._midi.master, label
         )
         head = note.head
-        head.first_cycle = world.cycle + (parent is not None and self._is_late(note, parent))
+        is_late = parent is not None and self._is_late(note, parent)
+        head.first_cycle = world.cycle + 1 if is_late else world.cycle
         head.gain, head.is_midi = unit.voice in self._audible, is_midi
         head.time = world.cycle / self._orchestra.control_rate
         head.end_beat = world.beat + single(beats) if beats >= 0 else math.inf
@@ -273,7 +225,7 @@ class Scheduler:
         self._starting.append(code.instructions)
         code.init_pass(self._address, note.address, None)
         self._starting.pop()
-        self._raise_faults()
+        self._services.raise_faults()
         return note
 
     def _is_late(self, note: LiveNote, parent: LiveNote) -> bool:
@@ -320,85 +272,15 @@ class Scheduler:
                 self.world.memory, self._machine.layout.global_offsets[line.name]
             ).value = value
 
-    def _score_table(self, line: ScoreLine) -> None:
-        table = self._tables.shared(line.name)
-        if line.generator == "destroy":
-            table.hold(Wavetable(np.zeros(0, np.float32)))
-            table.exists = False
-            return
-        names = [value for value in line.values if isinstance(value, str)]
-        arguments: list[float | Wavetable] = [
-            single(v) for v in line.values if not isinstance(v, str)
-        ]
-        if line.generator == "concat":
-            arguments += map(self._tables.existing, names)
-        self._tables.fill(table, line.generator, arguments, names[0] if names else "")
-        # Notes that are playing turn to the new table too.
-        for note in self.notes.in_order:
-            for copy in note.tables.values():
-                if copy.origin == line.name:
-                    self._tables.recopy(copy)
-
-    def _serve(self, site_number: int, note_number: int, doubles: Any) -> int | None:
-        """Called by compiled code, which cannot carry an exception: it is kept for later."""
-        site = self._machine.layout.sites[site_number]
-        try:
-            try:
-                note = self.notes.by_number[note_number]
-                return self._answer(site, note, doubles[: site.arguments])
-            except Fault as fault:
-                raise self._fault_at(site, fault) from None
-        except BaseException as error:
-            self._error, self.world.fault = self._error or error, site_number + 1
-            return None
-
-    def _answer(self, site: Site, note: LiveNote, values: list[float]) -> int | None:
-        if site.kind == "send":
-            self._start(self._machine.effects[int(site.name)], -1, values).is_permanent = True
-            return None
-        if site.kind == "printf":
-            self._print(site.name, values)
-            return None
-        if self._bank_notes and site.kind == "sbsynth":
-            return self._bank_notes.strike(site, note, values)
-        if self._bank_notes and site.kind == "steer":
-            self._bank_notes.steer(note, int(values[0]))
-            return None
-        if site.kind == "instr":
-            self._spawn(site, note, values)
-            return None
-        table: tables.Table | None
-        if site.kind == "allocate":
-            points, old_address = values
-            table = note.tables.get(int(old_address)) or self._tables.new()
-            table.clear(points)
-        elif site.text in ("share", "copy"):
-            if site.name not in self._table_names:
-                self._tables.existing(site.name)
-            table = self._tables.imported(site.name) if site.text == "copy" else None
-        else:
-            table = (
-                self._tables.shared(site.name)
-                if site.kind == "global table"
-                else self._tables.new()
-            )
-            parts = map(tables.at_address, values[1:]) if site.text == "concat" else values[1:]
-            self._tables.fill(table, site.text, [values[0], *parts], site.file_name)
-        if table and site.kind != "global table":
-            note.tables[table.address] = table
-        return (table or self._tables.shared(site.name)).address
-
     def print_to(self, printout: Printout) -> None:
-        self._printout = printout
+        self._services.printout = printout
         # A run from a checkpoint that was past the limit prints no more.
         self.world.is_printing |= not self._has_begun
 
-    def _print(self, template: str, values: list[float]) -> None:
-        if self._printout:
-            self._printout.write(self._run_token, self.world.cycle, template, values)
-        self.world.is_printing = bool(self._printout and not self._printout.is_full)
+    def start_effect(self, number: int, values: Sequence[float]) -> None:
+        self._start(self._machine.effects[number], -1, values).is_permanent = True
 
-    def _spawn(self, site: Site, parent: LiveNote, values: list[float]) -> None:
+    def spawn(self, site: Site, parent: LiveNote, values: Sequence[float]) -> None:
         delay, beats, *parameters = values
         if math.isnan(delay) or math.isnan(beats):
             raise Fault("run-time", "the delay or duration of a note is not a number")

@@ -2,15 +2,17 @@
 
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from chiptune.engines.saol import generators, memory
 from chiptune.engines.saol.generators import Wavetable
 from chiptune.engines.saol.program import Program
+from chiptune.engines.saol.timetable import single
 from formats import limits
 from formats.diagnostics import Fault, quote
+from formats.saol.model import ScoreLine
 
 # With none of these in an orchestra no table ever changes, so a copy may be the table itself.
 WRITERS = frozenset(
@@ -46,7 +48,7 @@ class Table:
         self.exists = False
 
     def hold(self, wavetable: Wavetable, *, is_shared: bool = False) -> None:
-        size = _OVERHEAD_BYTES + wavetable.points.nbytes * (not is_shared)
+        size = _OVERHEAD_BYTES + (0 if is_shared else wavetable.points.nbytes)
         self._budget.spend(size - self._size)
         self._points, self._size = np.ascontiguousarray(wavetable.points, np.float32), size
         self._record.points, self._record.length = self._points.ctypes.data, len(self._points)
@@ -71,9 +73,13 @@ class Table:
 
 
 class Tables:
-    def __init__(self, budget: Budget, program: Program, seed: int, *, can_change: bool) -> None:
-        self._budget, self._program, self._can_change = budget, program, can_change
-        self._seed = seed
+    def __init__(self, budget: Budget, program: Program, seed: int) -> None:
+        self._budget, self._program, self._seed = budget, program, seed
+        definitions = program.orchestra.definitions
+        self._can_change = not WRITERS.isdisjoint(definitions.called)
+        made = (cue.what for cue in program.cues if cue.kind == "table")
+        self._importable = {line.name for line in made if isinstance(line, ScoreLine)}
+        self._importable.update(definitions.globals)
         self._generator: np.random.Generator | None = None
         self._globals: dict[str, Table] = {}
         self._remembered: dict[tuple[object, ...], Wavetable] = {}
@@ -88,17 +94,40 @@ class Tables:
             self._globals[name] = Table(self._budget)
         return self._globals[name]
 
+    def check_importable(self, name: str) -> None:
+        """A note may import a table that the score has yet to make."""
+        if name not in self._importable:
+            self._existing(name)
+
     def imported(self, name: str) -> Table | None:
         """A note's own copy of a global table, or None if it may as well use the table itself."""
         if not self._can_change:
             return None
         table = Table(self._budget, origin=name)
-        self.recopy(table)
+        self._recopy(table)
         return table
 
-    def recopy(self, table: Table) -> None:
+    def _recopy(self, table: Table) -> None:
         contents = self.shared(table.origin).contents()
         table.hold(contents._replace(points=contents.points.copy()))
+
+    def follow(self, line: ScoreLine, of_notes: Iterable[Table]) -> None:
+        """Obeys a score's `table` line. The copies among `of_notes` turn to the new table too."""
+        table = self.shared(line.name)
+        if line.generator == "destroy":
+            table.hold(Wavetable(np.zeros(0, np.float32)))
+            table.exists = False
+            return
+        names = [value for value in line.values if isinstance(value, str)]
+        arguments: list[float | Wavetable] = [
+            single(v) for v in line.values if not isinstance(v, str)
+        ]
+        if line.generator == "concat":
+            arguments += map(self._existing, names)
+        self.fill(table, line.generator, arguments, names[0] if names else "")
+        for copy in of_notes:
+            if copy.origin == line.name:
+                self._recopy(copy)
 
     def fill(
         self, table: Table, generator: str, arguments: Sequence[float | Wavetable], file_name: str
@@ -132,7 +161,7 @@ class Tables:
     def new(self) -> Table:
         return Table(self._budget)
 
-    def existing(self, name: str) -> Wavetable:
+    def _existing(self, name: str) -> Wavetable:
         if not self.shared(name).exists:
             raise Fault("run-time", f"there is no table named {quote(name)} yet")
         return self.shared(name).contents()
