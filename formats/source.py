@@ -129,6 +129,11 @@ class Source:
             raise refusal("bad-bank", message, self.path, offset=0) from None
 
     @property
+    def file(self) -> Path | None:
+        """Where to look for the files beside it. Standard input has no such place."""
+        return None if self.path is None or self.path == STDIN_NAME else Path(self.path)
+
+    @property
     def suffix(self) -> str:
         return Path(self.path or "").suffix.lower()
 

@@ -10,7 +10,7 @@ from formats import limits
 from formats.coretone import EFFECT, INSTRUMENTS, SAMPLES, SIGNATURES, SONG, is_description
 from formats.coretone.packs import damage
 from formats.diagnostics import quote, refusal
-from formats.source import STDIN_NAME, Source
+from formats.source import Source
 
 _KINDS = {SAMPLES: "sample pack", INSTRUMENTS: "instrument pack", SONG: "song", EFFECT: "effect"}
 _SUFFIXES = {SAMPLES: ".smp", INSTRUMENTS: ".ins", SONG: ".mus"}
@@ -70,7 +70,7 @@ def gathered(given: Sequence[Source]) -> Files:
 def _named(sources: Sequence[Source], kind: str) -> dict[str, Source]:
     named: dict[str, Source] = {}
     for source in sources:
-        stem = name = Path(source.path or "").stem if _is_on_disk(source) else kind
+        stem = name = source.file.stem if source.file else kind
         numbers = count(2)
         while name in named:
             name = f"{stem}-{next(numbers)}"
@@ -78,14 +78,10 @@ def _named(sources: Sequence[Source], kind: str) -> dict[str, Source]:
     return named
 
 
-def _is_on_disk(source: Source) -> bool:
-    return source.path not in (None, STDIN_NAME)
-
-
 def _beside(main: Source, signature: bytes) -> Source:
     kind, advice = _KINDS[signature], "give it as a companion"
-    if _is_on_disk(main):
-        wanted = Path(main.path or "").with_suffix(_SUFFIXES[signature])
+    if main.file:
+        wanted = main.file.with_suffix(_SUFFIXES[signature])
         if (path := _in_any_case(wanted.parent, wanted.name)).is_file():
             return _checked(Source.read(path), signature)
         advice += f" (--with), or put it beside this file as {quote(wanted.name)}"
@@ -139,9 +135,9 @@ def _listed(description: Source) -> tuple[str, list[Source]]:
 def _below(description: Source, name: str) -> Source | None:
     """None for what lies outside the folder, whether or not it exists."""
     named = PureWindowsPath(name)
-    if not _is_on_disk(description) or named.anchor or ":" in name:
+    if not description.file or named.anchor or ":" in name:
         return None
-    path = Path(description.path or "").parent
+    path = description.file.parent
     with suppress(OSError, RuntimeError, ValueError):
         folder = path.resolve()
         for part in named.parts:

@@ -12,7 +12,7 @@ from formats import aiff, midi, saol, wav
 from formats.diagnostics import Fault, counted, quote, refusal
 from formats.pitch import key_to_hz
 from formats.saol.preprocessor.includes import Includes, below
-from formats.source import STDIN_NAME, Source
+from formats.source import Source
 
 _CHANNEL = re.compile(r"@([0-9]{1,3})\Z")
 
@@ -73,9 +73,8 @@ class Files:
 
     def find_banks(self) -> None:
         """Those beside the orchestra, if none was given."""
-        if self.banks or self.orchestra.path in (None, STDIN_NAME):
+        if self.banks or not (path := self.orchestra.file):
             return
-        path = Path(self.orchestra.path or "")
         while found := bank_beside(path, len(self.banks)):
             self.banks.append(Source.read(found))
         self.all += self.banks
@@ -129,9 +128,9 @@ class Files:
             "bad-sample",
             f"there is no sound file {quote(name)} in the orchestra's folder; {advice}",
         )
-        if self.orchestra.path in (None, STDIN_NAME) or "\0" in name:
+        if not self.orchestra.file or "\0" in name:
             raise missing
-        folder = Path(self.orchestra.path or "").parent
+        folder = self.orchestra.file.parent
         if not (path := below(folder, folder / name)):
             raise missing
         try:
@@ -157,7 +156,7 @@ def _normal(path: str | Path) -> Path:
 
 
 def _beside(source: Source, suffix: str) -> list[Source]:
-    if source.path in (None, STDIN_NAME):
+    if not source.file:
         return []
-    paths = (Path(source.path or "").with_suffix(spelled) for spelled in (suffix, suffix.upper()))
+    paths = (source.file.with_suffix(spelled) for spelled in (suffix, suffix.upper()))
     return [Source.read(path) for path in paths if path.is_file() and str(path) != source.path][:1]

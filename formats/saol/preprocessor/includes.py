@@ -7,7 +7,7 @@ from pathlib import Path
 from formats import limits
 from formats.diagnostics import Fault, TuneError, quote
 from formats.saol.preprocessor.lines import has_directives, included_name, joined_lines
-from formats.source import STDIN_NAME, Source
+from formats.source import Source
 
 _SFRONT_LIBRARIES = ("<Slib/", "<reson/")
 
@@ -33,7 +33,7 @@ class Includes:
         given: Sequence[Source] = (),
         read: Callable[[Path], Source | None] = Source.read,
     ) -> None:
-        self._folder = Path(orchestra.path or "").parent if _has_file(orchestra) else None
+        self._folder = orchestra.file.parent if orchestra.file else None
         self._given, self._read = [orchestra, *given], read
         self._by_path: dict[Path, Source] = {}
         self._bytes = 0
@@ -54,8 +54,7 @@ class Includes:
     def _found(self, name: str, including: Source) -> Source:
         relative = name[1:-1].replace("\\", "/")
         if self._folder:
-            is_near = name.startswith('"') and _has_file(including)
-            near = [Path(including.path or "").parent] if is_near else []
+            near = [including.file.parent] if including.file and name.startswith('"') else []
             for path in (folder / relative for folder in (*near, self._folder)):
                 if (real := below(self._folder, path)) and (source := self._source(path, real)):
                     return source
@@ -78,8 +77,8 @@ class Includes:
     def _source(self, path: Path, real: Path) -> Source | None:
         assert self._folder
         if not self._by_path:
-            for source in filter(_has_file, self._given):
-                if own := below(self._folder, Path(source.path or "")):
+            for source in self._given:
+                if source.file and (own := below(self._folder, source.file)):
                     self._by_path.setdefault(own, source)
         if real not in self._by_path:
             try:
@@ -117,10 +116,6 @@ def included_beside(sources: Sequence[Source], unsaved: Sequence[Source] = ()) -
     orchestra = next((source for source in sources if source.suffix == ".saol"), sources[0])
     named = Includes(orchestra, [*sources, *unsaved]).named_by(sources)
     return [source for source in named if source not in sources]
-
-
-def _has_file(source: Source) -> bool:
-    return source.path not in (None, STDIN_NAME)
 
 
 def included_names(source: Source) -> list[str]:
