@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 from chiptune.engines.base import Engine
 from chiptune.engines.transcription import Transcription
 from chiptune.errors import OptionError
+from formats.diagnostics import quote
 
 if TYPE_CHECKING:
     from formats.handymusic.piece import CompiledPiece
@@ -84,6 +85,14 @@ COMPILED_TYPES = (".mus", ".sfx")
 def pack(engine: Engine, file_type: str, path: Path) -> Packed:
     packed: Packed = import_module(f"{__name__}.{PACKAGES[file_type].module}").pack(engine, path)
     return packed
+
+
+def stray_file_error(stray: Path, path: Path) -> OptionError:
+    """For a file that is already beside `path`, under a name that loading looks for."""
+    return OptionError(
+        f"{quote(stray.name)} is no part of this piece, but would be played with"
+        f" {quote(path.name)}; move it, or choose another name"
+    )
 
 
 def own_text(engine: Engine) -> str:

@@ -5,18 +5,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from chiptune.convert import HasCompiledFiles, Packed
-from chiptune.convert.hmcc_files import song_files
+from chiptune.convert.hmcc_files import effects_file, song_files
 from formats.diagnostics import Fault, printable
 from formats.handymusic import emitter
 from formats.handymusic.piece import CompiledFile, CompiledPiece
-from formats.handymusic.scripts import script
-from formats.sass import model
 
 
 def decompiled(engine: HasCompiledFiles, path: Path) -> Packed:
     """Effects go beside a compiled song. With a song in text they are joined, as texts are."""
     piece, joined_text = engine.piece_and_text()
-    effects = model.Document(tuple(emitter.macros(piece.document, effects=True)))
     report = [*piece.losses()]
     report += (line for file in piece.files for line in _recompiling(piece, file))
     if piece.song is None and piece.program.tracks:
@@ -24,9 +21,9 @@ def decompiled(engine: HasCompiledFiles, path: Path) -> Packed:
     if piece.song is None:
         return Packed(song_files(path, piece.document, []), report)
     files = song_files(path, piece.song.listing.macros, piece.song.listing.tracks)
-    if effects.definitions:
-        beside = path.with_stem(f"{path.stem}-effects")
-        files[beside] = script(effects, "No effects")
+    if effects := emitter.macros(piece.document, effects=True):
+        beside, text = effects_file(path, effects)
+        files[beside] = text
         report.append(f"the effects are in {printable(beside.name)}; give that with --with")
     return Packed(files, report)
 

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from chiptune.errors import OptionError
-from formats.diagnostics import quote
-from formats.handymusic.scripts import song_scripts, track_paths
+from chiptune.convert import stray_file_error
+from formats.handymusic.scripts import script, song_scripts, track_paths
 from formats.sass import model
 
 
@@ -15,8 +14,11 @@ def song_files(
     """The `files` of a `Packed`: the instruments at `path`, and up to four tracks beside it."""
     paths = track_paths(path)
     for stray in filter(Path.is_file, paths[len(tracks) :]):
-        raise OptionError(
-            f"{quote(stray.name)} is no part of this piece, but would be played with"
-            f" {quote(path.name)}; move it, or choose another name"
-        )
+        raise stray_file_error(stray, path)
     return dict(zip([path, *paths], song_scripts(instruments, tracks), strict=False))
+
+
+def effects_file(path: Path, effects: Sequence[model.Macro]) -> tuple[Path, bytes]:
+    """For beside the instruments at `path`."""
+    text = script(model.Document(tuple(effects)), "No effects")
+    return path.with_stem(f"{path.stem}-effects"), text

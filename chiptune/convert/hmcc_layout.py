@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from chiptune.convert.hmcc_files import song_files
+from chiptune.convert.hmcc_files import effects_file, song_files
 from formats.handymusic import emitter
-from formats.handymusic.scripts import script
 from formats.sass import model, vocabulary
 from formats.sass.channels import main_blocks
 from formats.sass.piece import Piece
@@ -27,8 +26,8 @@ def laid_out(piece: Piece, path: Path) -> dict[Path, bytes]:
     instruments = model.Document(tuple(emitter.macros(document, effects=False)), document.below)
     files = song_files(path, instruments, [model.Document(tuple(track)) for track in tracks])
     if effects := emitter.macros(document, effects=True):
-        beside = path.with_stem(f"{path.stem}-effects")
-        files[beside] = script(model.Document(tuple(effects)), "No effects")
+        beside, text = effects_file(path, effects)
+        files[beside] = text
     return files
 
 

@@ -5,7 +5,7 @@ import struct
 from dataclasses import replace
 from pathlib import Path
 
-from chiptune.convert import Packed
+from chiptune.convert import Packed, stray_file_error
 from chiptune.convert.pieces import HasMidiFiles, HasOrchestra, HasStream, refuse_derived
 from chiptune.engines.base import Engine
 from chiptune.engines.bitstream.arrivals import dispatched
@@ -18,7 +18,7 @@ from formats import limits, wav
 from formats.bitstream import model as stream_model
 from formats.bitstream.bits import shortest_float
 from formats.bitstream.samples import packed, with_sample_arguments
-from formats.diagnostics import Fault, counted, quote
+from formats.diagnostics import Fault, counted
 from formats.midi.model import Event
 from formats.midi.writer import file_of, message_of
 from formats.pitch import hz_to_key, key_to_hz
@@ -82,29 +82,24 @@ def _packed(engine: HasOrchestra, path: Path) -> Packed:
 
 def _banks(engine: HasOrchestra, path: Path) -> dict[Path, bytes]:
     """Under the names by which the orchestra finds them."""
-    files = {}
+    files: dict[Path, bytes] = {}
     for number, bank in enumerate(engine.program.banks.banks if engine.program.banks else ()):
         data, suffix = bank.data, bank.source.suffix
         if suffix not in banks.SUFFIXES:
             suffix = ".dls" if data[8:12] == b"DLS " else ".sf2"
         own = path.with_name(banks.stem_of(path.stem, number) + suffix)
         if (stray := bank_beside(path, number)) and stray.suffix.lower() != suffix:
-            raise _stray(stray, path)
+            raise stray_file_error(stray, path)
         files[stray or own] = data
+    if files and (stray := bank_beside(path, len(files))):
+        raise stray_file_error(stray, path)
     return files
 
 
 def _refuse_stray_song(path: Path) -> None:
     for stray in map(path.with_suffix, (".mid", ".MID")):
         if stray.is_file():
-            raise _stray(stray, path)
-
-
-def _stray(stray: Path, path: Path) -> OptionError:
-    return OptionError(
-        f"{quote(stray.name)} is no part of this piece, but would be played with"
-        f" {quote(path.name)}; move it, or choose another name"
-    )
+            raise stray_file_error(stray, path)
 
 
 def _score_and_song(engine: HasOrchestra) -> tuple[list[model.ScoreLine], bytes, list[str]]:

@@ -250,9 +250,10 @@ def test_an_export_carries_the_banks(tmp_path, suffix):
     assert np.array_equal(chiptune.load(other).render(), tune.render())
 
 
-def test_an_export_is_refused_beside_another_bank(tmp_path):
-    (tmp_path / "out.dls").write_bytes(b"")
-    with pytest.raises(OptionError, match="dls' is no part of this piece"):
+@pytest.mark.parametrize("name", ["out.dls", "out-bank1.sf2"])
+def test_an_export_is_refused_beside_another_bank(tmp_path, name):
+    (tmp_path / name).write_bytes(b"")
+    with pytest.raises(OptionError, match=f"{name}' is no part of this piece"):
         chiptune.loads(orchestra(), "0 play 1 60 60\n", THREE).export(tmp_path / "out.saol")
 
 
