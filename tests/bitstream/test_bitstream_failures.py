@@ -102,6 +102,15 @@ def test_a_fault_while_running_has_an_offset_too(end, tmp_path):
     assert (error.diagnostics[0].code, error.offset) == ("run-time", output.offset)
 
 
+def test_a_far_end_is_noted_at_its_byte(tmp_path):
+    orchestra, _ = read(encoded(tmp_path, "instr a() { output(0); }")).chunks
+    data = write(model.Stream((orchestra, model.Score((model.Line(1e6, "end"),)))))
+    (tmp_path / "far.mp4").write_bytes(data)
+    (found,) = chiptune.check(tmp_path / "far.mp4")
+    assert (found.code, found.line) == ("far-end", None)
+    assert found.offset == refusal_of(data, render=True).offset
+
+
 def test_a_missing_sample_is_never_sought_on_disk(tmp_path):
     chiptune.load(rich_piece(tmp_path)).export(tmp_path / "rich.mp4")
     chunks = read((tmp_path / "rich.mp4").read_bytes()).chunks

@@ -19,7 +19,7 @@ from formats.bitstream import midi, model
 from formats.bitstream.detokenise import Detokeniser
 from formats.bitstream.offsets import OffsetMap
 from formats.bitstream.samples import points_of
-from formats.diagnostics import Fault, Report, refusal
+from formats.diagnostics import Diagnostic, Fault, Report, refusal
 from formats.saol.checker.ordering import INPUT_BUS
 from formats.saol.model import Document, ScoreLine
 from formats.source import Source
@@ -107,6 +107,9 @@ class OrchestraStream(SaolEngine):
     def perform(self, synthesis: Synthesis) -> Performance:
         with self.offsets.errors_in_bytes():
             return _StreamPerformance(super().perform(synthesis), self.offsets)
+
+    def checks(self, *, compat: bool) -> list[Diagnostic]:
+        return [*self.offsets.in_bytes(super().checks(compat=compat))]
 
     def varied(self, tempo: float, transpose: float) -> Self:
         with self.offsets.errors_in_bytes():
