@@ -15,6 +15,7 @@ from formats.sass.events import Sequence as TrackSequence
 from formats.sass.program import Program, Routine, Sound, Step, Voice
 from formats.sass.sequencer import LONGEST_COMMON_PERIOD_S, TrackFault, sequence
 from formats.sass.targets import CORETONE
+from formats.sass.vocabulary import LOOP_DEPTH_CHANGE
 from formats.source import Source
 
 # The game gives an effect its priority. This is the highest, so that it is heard.
@@ -184,7 +185,7 @@ def _header(entry: Entry) -> tuple[Step]:
 
 
 def _deeper_than(most: int, steps: Sequence[Step]) -> Step | None:
-    depths = accumulate((step.name == "loop") - (step.name == "endloop") for step in steps)
+    depths = accumulate(LOOP_DEPTH_CHANGE.get(step.name, 0) for step in steps)
     return next((step for step, depth in zip(steps, depths, strict=True) if depth > most), None)
 
 

@@ -14,6 +14,7 @@ from formats.handymusic.memory import (
     with_sound_loops,
 )
 from formats.handymusic.model import Block, Command
+from formats.sass.vocabulary import LOOP_DEPTH_CHANGE
 
 # The last operand of each is its delay.
 TIMED = ("key_on", "key_on_again", "key_off", "wait")
@@ -53,7 +54,7 @@ def _split_at_unused(commands: Sequence[Command]) -> Iterator[list[Command]]:
     depth = 0
     for command in commands:
         parts[-1].append(command)
-        depth += (command.name == "loop") - (command.name == "endloop")
+        depth += LOOP_DEPTH_CHANGE.get(command.name, 0)
         if command.name in ("end", "return") and depth <= 0:
             parts.append([])
     block = parts[0]

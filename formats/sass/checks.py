@@ -10,6 +10,7 @@ from formats.diagnostics import Report, quote
 from formats.sass import model, numbers
 from formats.sass.compiler import all_commands
 from formats.sass.program import Program, Routine, Step
+from formats.sass.vocabulary import LOOP_DEPTH_CHANGE
 
 DRIVER_STACK = 4
 _TIMED = ("note", "sfx", "rest", "frest", "wait")
@@ -140,7 +141,7 @@ class FlowChecker:
         for file, steps, is_outermost in runs:
             depth = 0
             for step in steps:
-                depth += (step.name == "loop") - (step.name == "endloop")
+                depth += LOOP_DEPTH_CHANGE.get(step.name, 0)
                 needed = depth + (1 + self._facts[step.target].stack if step.name == "call" else 0)
                 if is_outermost and step.name in ("loop", "call") and needed > DRIVER_STACK:
                     message = (

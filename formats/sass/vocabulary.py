@@ -20,6 +20,8 @@ _FLOW = {
     "endloop": Form("el", (), 0),
     "end": Form("e", (), 0),
 }
+# What a command adds to the number of open loops.
+LOOP_DEPTH_CHANGE = {"loop": 1, "endloop": -1}
 HEADER_COMMANDS = {
     "waveform": Form("w", ("wave", "setting")),
     "volume": Form("v", ("level", "slide")),

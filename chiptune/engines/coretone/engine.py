@@ -17,7 +17,7 @@ from formats.coretone import SAMPLE_RATE, TICK_RATE
 from formats.coretone.files import Files, gathered
 from formats.coretone.scripts import one_note
 from formats.coretone.song import Document, Song
-from formats.diagnostics import Diagnostic, TuneError, did_you_mean, quote, refusal
+from formats.diagnostics import Diagnostic, TuneError
 from formats.pitch import key_to_hz, name_to_key
 from formats.sass import sections
 from formats.sass.events import Sequence as TrackSequence
@@ -74,8 +74,7 @@ class CoreToneEngine(SequencedEngine):
         """In a list of songs, this one is at the start and the others are never reached."""
         if not self._has_music:
             return []
-        stop_tick = self._last_tick(1) + (0 if self.loop else 1)
-        passings = markers.passings(self._sequence, stop_tick, self._tick_rate)
+        passings = self._passings()
         songs = [*self._song.files.songs] if self._song.files.is_album else []
         if songs and self._sequence is self._song.sequence:
             passings.insert(0, (0.0, self._song_name))
@@ -138,11 +137,7 @@ class CoreToneEngine(SequencedEngine):
         return [each for each in dict.fromkeys(found) if each not in self.diagnostics]
 
     def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
-        if instrument not in self._instruments:
-            hint = did_you_mean(instrument, self._instruments)
-            message = f"no instrument is named {quote(instrument)}{hint}"
-            raise refusal("unknown-name", message, self.path)
-        voice = self._voice(instrument)
+        voice = self._auditioned_voice(instrument)
         release = int(min(voice.ticks_from(voice.release or 0), LONGEST_TAIL_S * TICK_RATE))
         ticks = max(1, round(length_ms / 1000 * TICK_RATE))
         if not (data := one_note(instrument, name_to_key(pitch), ticks, release)):

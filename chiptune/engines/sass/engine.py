@@ -24,7 +24,7 @@ from chiptune.engines.transcription import Timbre, Transcription, transcribe
 from chiptune.errors import OptionError
 from chiptune.options import InapplicableOptionError, LoadOptions
 from formats import wav
-from formats.diagnostics import Diagnostic, did_you_mean, quote, refusal
+from formats.diagnostics import Diagnostic, quote, refusal
 from formats.handymusic import recognition
 from formats.pitch import name_to_key
 from formats.sass import channels, model, writer
@@ -103,9 +103,7 @@ class SassEngine(SequencedEngine):
     def markers(self) -> list[Marker]:
         if not self._has_music:
             return []
-        stop_tick = self._last_tick(1) + (0 if self.loop else 1)
-        passings = markers.passings(self._sequence, stop_tick, self._tick_rate)
-        return with_unreached(passings, called_blocks(self._piece.program))
+        return with_unreached(self._passings(), called_blocks(self._piece.program))
 
     def section(self, name: str) -> Engine:
         return self._with_sequence(markers.section(self._piece, name))
@@ -202,12 +200,7 @@ class SassEngine(SequencedEngine):
         return found
 
     def audition(self, instrument: str, pitch: str, length_ms: float) -> Engine:
-        if instrument not in self.instruments():
-            hint = did_you_mean(instrument, self.instruments())
-            raise refusal(
-                "unknown-name", f"no instrument is named {quote(instrument)}{hint}", self.path
-            )
-        voice = self._voice(instrument)
+        voice = self._auditioned_voice(instrument)
         release = 0 if voice.release is None else voice.ticks_from(voice.release) + 1
         ticks = min(max(1, round(length_ms / 1000 * self._tick_rate)), 0xFFFF)
         commands = (

@@ -11,6 +11,7 @@ from typing import Self
 
 from chiptune.engines.base import Engine, Loop, Note, listed_notes
 from chiptune.engines.form import Form
+from chiptune.engines.marking import Passing
 from chiptune.engines.sass import generator, markers
 from chiptune.engines.sass.driver import Cue, Driver, MuteChannel, Plan, granted
 from chiptune.engines.sass.ending import Ending
@@ -105,6 +106,11 @@ class SequencedEngine(Engine):
             )
         return self._form
 
+    def _passings(self) -> list[Passing]:
+        """The calls of one pass, which are the markers."""
+        stop_tick = self._last_tick(1) + (0 if self.loop else 1)
+        return markers.passings(self._sequence, stop_tick, self._tick_rate)
+
     def _tempos(self) -> Tempos:
         """SASS has no beats, so they are the usual ones, at the speed that it was loaded with."""
         tempo = self._tick_rate / self._loaded_tick_rate
@@ -161,6 +167,13 @@ class SequencedEngine(Engine):
 
     def _voice(self, instrument: str) -> Voice:
         return self._instruments[instrument].voices[0]
+
+    def _auditioned_voice(self, instrument: str) -> Voice:
+        if instrument not in self._instruments:
+            hint = did_you_mean(instrument, self._instruments)
+            message = f"no instrument is named {quote(instrument)}{hint}"
+            raise refusal("unknown-name", message, self.path)
+        return self._voice(instrument)
 
     def _events(
         self, loops: int | None, start_s: float, end_s: float

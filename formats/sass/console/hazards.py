@@ -12,6 +12,7 @@ from formats.sass.checks import DRIVER_STACK
 from formats.sass.console.script import Script, Words
 from formats.sass.events import Event, Sequence, TrackEvents
 from formats.sass.program import Program, Routine, Step, Voice
+from formats.sass.vocabulary import LOOP_DEPTH_CHANGE
 
 _OVERFLOW = "overwrites the next channel's stack and kills its note"
 # The driver marks a call on its stack with this byte.
@@ -44,7 +45,7 @@ def _depths(voice: Voice, start: int) -> Iterator[tuple[Step, int]]:
     """The steps that are reached from there, each with the loops opened since."""
     depth = 0
     for step in voice.body[start:]:
-        depth += (step.name == "loop") - (step.name == "endloop")
+        depth += LOOP_DEPTH_CHANGE.get(step.name, 0)
         yield step, depth
         if step.name == "end":
             return
@@ -54,7 +55,7 @@ def _depths(voice: Voice, start: int) -> Iterator[tuple[Step, int]]:
 
 def _release(script: Script, name: str, voice: Voice) -> None:
     start = voice.release or 0
-    if sum((step.name == "loop") - (step.name == "endloop") for step in voice.body[:start]):
+    if sum(LOOP_DEPTH_CHANGE.get(step.name, 0) for step in voice.body[:start]):
         message = (
             "key-off jumps into this loop, whose 'endloop' then reads a stack slot that was never"
             " set and may jump anywhere; move 'noteoff' out of the loop"
