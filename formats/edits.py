@@ -1,8 +1,8 @@
-"""Applies the edits of fixes to lines, or to a file in its own encoding and line ends."""
+"""Applies the edits of fixes to a file, in its own encoding and line ends."""
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from formats.diagnostics import Edit, Fix
 from formats.source import Source
@@ -38,14 +38,11 @@ def without_overlaps(fixes: Iterable[Fix]) -> list[Fix]:
     return chosen
 
 
-def edited_lines(lines: Sequence[str], edits: Iterable[Edit]) -> list[str]:
-    """Every edit counts places in `lines` as given. Raises ValueError if two overlap."""
-    text = _edited_text("".join(f"{line}\n" for line in lines), edits)
-    return text.removesuffix("\n").split("\n") if text else []
-
-
 def edited_source(source: Source, edits: Iterable[Edit]) -> Source:
-    """Like `edited_lines`. A new line ends as the line that it was put in does."""
+    """Every edit counts places in the text as given. Raises ValueError if two overlap.
+
+    A new line ends as the line that it was put in does.
+    """
     return Source(source.encoded(_edited_text(source.text(), edits)), source.path)
 
 

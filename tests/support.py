@@ -12,6 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from formats.edits import edited_source
+from formats.source import Source
+
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 TUNES = ROOT / "tests" / "tunes"
@@ -71,6 +74,11 @@ def ctplay(*arguments, stdin=b"", env=None, cwd=None, binary=False):
     assert "Traceback" not in result.stderr
     assert "internal error" not in result.stderr
     return result
+
+
+def edited_lines(lines, edits):
+    source = Source.of_text("".join(f"{line}\n" for line in lines))
+    return edited_source(source, edits).text().splitlines()
 
 
 def read_wav16(file):

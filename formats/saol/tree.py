@@ -138,12 +138,11 @@ class Scope:
 
 
 class Tap(NamedTuple):
-    """Channels of a bus. If `spreads`, one channel of sound goes to each of them."""
+    """Channels of a bus. A sound of one channel goes to each of them."""
 
     bus: str
     first: int
     width: int
-    spreads: bool = False
 
 
 @dataclass(eq=False, slots=True)

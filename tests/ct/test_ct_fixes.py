@@ -4,12 +4,13 @@ import pytest
 from ct_helpers import LEAD, ROW, assert_same_sound
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import edited_lines
 
 import chiptune
 from chiptune import Edit, Fix
 from chiptune.checking import check_sources
 from chiptune.options import LoadOptions, Options
-from formats.edits import edited_lines, edited_source, without_overlaps
+from formats.edits import edited_source, without_overlaps
 from formats.source import Source
 
 SAFE, GUESS = True, False

@@ -5,10 +5,9 @@ import shutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import EXAMPLES, ctplay, shared
+from support import EXAMPLES, ctplay, edited_lines, shared
 
 from chiptune.editing.draft import LANGUAGES, Draft
-from formats.edits import edited_lines
 
 BANK = "Pluck\n waveform triangle\n {\n volume 200\n rest 9\n noteoff\n end\n }\n"
 TRACK = "Main 100\n{\n using Pluck\n c.4 15\n end\n}\n"

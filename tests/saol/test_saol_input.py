@@ -1,15 +1,13 @@
 """The option `input`: an orchestra as an effect."""
 
 import math
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
 import pytest
 from scipy.io import wavfile
 from scipy.signal import lfilter
-from support import EXAMPLES
+from support import EXAMPLES, ctplay
 
 import chiptune
 from chiptune import input_sounds
@@ -33,11 +31,6 @@ def effect(settings="", body="output(input);", score=None):
 def noise(tmp_path):
     wavfile.write(tmp_path / "noise.wav", 8000, NOISE)
     return tmp_path / "noise.wav"
-
-
-def ctplay(*words):
-    command = [sys.executable, "-m", "chiptune", *map(str, words)]
-    return subprocess.run(command, capture_output=True, text=True)
 
 
 def test_a_filter_has_the_inputs_rate_and_rings_out(noise, tmp_path):

@@ -2,11 +2,10 @@
 
 import pytest
 from sass_helpers import HOLD, PULSE, block, macro
-from support import EXAMPLES, ctplay, shared
+from support import EXAMPLES, ctplay, edited_lines, shared
 
 import chiptune
 from chiptune.editing.draft import Draft, safe_edits
-from formats.edits import edited_lines
 
 FERRY = sorted((EXAMPLES / "sass" / "night-ferry").iterdir(), key=lambda path: path.stem)
 START = "pan $ff/using Organ"

@@ -201,7 +201,7 @@ class Wiring:
                 setting = f"'outchannels' is {self._output_width}"
                 message = f"this outputs {unit.output_width} channels, but {setting}"
                 self._fault("width-mismatch", message, node)
-            return (Tap(default, 0, self._output_width, spreads=unit.output_width == 1),)
+            return (Tap(default, 0, self._output_width),)
         taps = []
         for route in self._routes_from[name]:
             width, bus_width = self._route_width(route), self._bus_width(route.bus)
@@ -216,6 +216,6 @@ class Wiring:
             for member in route.instruments:
                 if member == name:
                     channels = bus_width if width == 1 else unit.output_width
-                    taps.append(Tap(route.bus, first, channels, spreads=width == 1))
+                    taps.append(Tap(route.bus, first, channels))
                 first += self._instrument_width(member)
         return tuple(taps)
