@@ -62,7 +62,7 @@ class Edit:
 
 @dataclass(frozen=True, slots=True)
 class Fix:
-    """Edits that mend a finding together. It is `safe` if it cannot change the intended music."""
+    """Edits that fix a finding together. It is `safe` if it cannot change the intended music."""
 
     title: str
     edits: tuple[Edit, ...]
@@ -86,7 +86,7 @@ class Diagnostic:
     line, column  from 1; None in a binary file
     offset        in bytes from 0; None in a text file
     end_column    just past the text at fault, on the same line; None if that is not known
-    fixes         ways to mend it, the likeliest first
+    fixes         ways to fix it, the likeliest first
     """
 
     severity: Severity

@@ -148,8 +148,10 @@ def _written(
     runs = sass_tracks.runs_of(columns, edges, transcription, instruments.name_for)
     runs = [[*_for_the_driver(run, economy)] for run in runs]
     is_endless = bool(transcription.loop_s)
+    # The endless loop takes one place on the stack.
+    depth = DRIVER_STACK - 1 if is_endless else DRIVER_STACK
     blocks = sass_tracks.blocks(
-        *fold_deeply(runs, _size, _CALL_BYTES, DRIVER_STACK - is_endless),
+        *fold_deeply(runs, _size, _CALL_BYTES, depth),
         [column.name(transcription) for column in columns],
         _commands,
         is_endless=is_endless,
@@ -175,7 +177,7 @@ def _for_the_driver(run: list[Beat], economy: _Economy) -> Iterator[Beat]:
 
 
 def _size(beat: Beat) -> int:
-    return _KEY_ON_BYTES + _KEY_OFF_BYTES * bool(beat.rest_ticks)
+    return _KEY_ON_BYTES + (_KEY_OFF_BYTES if beat.rest_ticks else 0)
 
 
 def _commands(beat: Beat) -> Commands:

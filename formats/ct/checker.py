@@ -31,7 +31,7 @@ def past_errors(
     """The findings that only a tune which loads can give, for one whose errors are in `found`.
 
     `check` is given the text with a stand-in for each broken line. What it says of those lines is
-    dropped, and so is whatever could be untrue once they are mended.
+    dropped, and so is whatever could be untrue once they are fixed.
     """
     errors = [each for each in found if each.severity == "error"]
     if any(each.code in ("not-a-tune", "limit") or not each.line for each in errors):
@@ -66,7 +66,7 @@ def _spares(fix: Fix, lines: Container[int]) -> bool:
     return not any(
         line in lines
         for edit in fix.edits
-        for line in range(edit.line, edit.end_line + (edit.end_column > 1))
+        for line in range(edit.line, edit.end_line + 1 if edit.end_column > 1 else edit.end_line)
     )
 
 

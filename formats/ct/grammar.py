@@ -52,7 +52,8 @@ def cell_columns(code: str, index: int) -> tuple[int, int]:
     """Where the text of a row's cell starts, and just past its end."""
     start = code.upper().find("TAB") + len("TAB")
     cells = code[start:].split("|")
-    index += not cells[0].strip()
+    if not cells[0].strip():
+        index += 1
     blanks = len(cells[index]) - len(cells[index].lstrip())
     column = start + sum(map(len, cells[:index])) + index + blanks + 1
     return column, column + len(cells[index].strip())

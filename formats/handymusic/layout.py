@@ -28,7 +28,7 @@ class Operand(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.whole_bytes + self.has_fraction
+        return self.whole_bytes + 1 if self.has_fraction else self.whole_bytes
 
     def pack(self, value: float) -> bytes:
         """In two's complement. What does not fit is cut off."""

@@ -27,7 +27,7 @@ def _rates_hz(divider: int) -> tuple[float, float]:
     """The lowest and the highest step rate that the compiler gives this divider for."""
     divider %= _LAST_DIVIDER + 1
     prescale = max(0, divider // 128 - 1)
-    counts = divider - 128 * prescale + (not prescale)
+    counts = divider - 128 * prescale if prescale else divider + 1
     clock_hz = STEP_RATES_HZ[1] / 2**prescale
     return clock_hz / (counts + 1), clock_hz / counts
 
@@ -59,7 +59,9 @@ def tuning_of(macro: Macro, dividers: Mapping[int, bool]) -> float | None:
     cycles = _cycles(macro)
     tones = [cycle for cycle in cycles if 1 < cycle < _SHORTEST_NOISE_STEPS]
     # `sfx` has a divider of 0 by default.
-    weights = {d: 1 + len(dividers) * is_off for d, is_off in dividers.items() if d or is_off}
+    weights = {
+        d: 1 + len(dividers) if is_off else 1 for d, is_off in dividers.items() if d or is_off
+    }
     is_telling, needs_notes = len(weights) >= _TELLING_DIVIDERS, any(dividers.values())
     if not dividers:
         return tones[0] if tones else None

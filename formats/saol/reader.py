@@ -312,7 +312,7 @@ class _Reader:
             shape[stop] != ";" or self._is_inner_semicolon(start, stop)
         ):
             stop += 1
-        self._at = stop + (shape[stop] in ";{")
+        self._at = stop + 1 if shape[stop] in ";{" else stop
         if shape[stop] == "{":
             self._open(form if not self._blocks or form == "while" else "if", None)
         elif not self._blocks:

@@ -45,7 +45,11 @@ def tidy_orchestra(lines: Sequence[str]) -> list[str]:
             del branch_starts[-1:]
         found = words.get(index, [])
         first = found[0] if found else ""
-        level = depth - (first == "}") + 2 * (runs_on and first not in ("{", "}"))
+        level = depth
+        if first == "}":
+            level -= 1
+        elif runs_on and first != "{":
+            level += 2
         text = _stripped(line)
         tidied.append(line if index in skipped else _fitting(text and INDENT * level + text, line))
         depth = max(depth + found.count("{") - found.count("}"), 0)

@@ -44,7 +44,7 @@ def _score_line(line: model.ScoreLine) -> str:
             words.append(lexer.quoted(value) if line.generator == "sample" else value)
         else:
             words.append(_number(value))
-    return " ".join(filter(None, ["*" * line.priority, *words]))
+    return " ".join(filter(None, ["*" if line.priority else "", *words]))
 
 
 def _wrapped(text: str, depth: int) -> str:
@@ -122,7 +122,8 @@ def _phrase(node: _Line) -> str:
         case model.BankSynth(note, buses, midi):
             return f"sbsynth({_expressions(note)}; {_listed(buses)}; {_expressions(midi)})"
         case model.Variable():
-            return "imports " * node.imports + "exports " * node.exports + _variable(node)
+            tags = ("imports " if node.imports else "") + ("exports " if node.exports else "")
+            return tags + _variable(node)
         case model.Table(name, generator, arguments):
             return f"table {name}({generator}, {_expressions(arguments)})"
         case model.Tablemap(name, tables):

@@ -29,7 +29,7 @@ def _is_foreign(word: str) -> bool:
 
 
 def with_dialect_notice(found: Sequence[Diagnostic], unknown: Sequence[str]) -> list[Diagnostic]:
-    """If some of the `unknown` commands are no slips, the first error says what they may be."""
+    """If some of the `unknown` commands are not typos, the first error says what they may be."""
     named, noticed = unknown[:_MOST_NAMED], [*found]
     if any(map(_is_foreign, named)):
         more = f" and {len(unknown) - len(named):,} more" if unknown[len(named) :] else ""

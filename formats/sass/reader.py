@@ -182,9 +182,11 @@ class _File:
         commands, open_loops = [], 0
         for phrase in phrases:
             if command := command_of(phrase, place, self._source, self._report):
-                open_loops = max(0, open_loops - (command.name == "endloop"))
+                if command.name == "endloop":
+                    open_loops = max(0, open_loops - 1)
                 self.depths.setdefault(phrase.line, place.depth + open_loops)
-                open_loops += command.name == "loop"
+                if command.name == "loop":
+                    open_loops += 1
                 commands.append(command)
             elif not place.name_of(phrase.first):
                 self.unknown.append(phrase.first)

@@ -257,7 +257,7 @@ class _Sequencer:
                 if math.inf not in track.calls[0][2]:
                     track.settles_at = None
                 self._go_back(track, 0)
-                track.due = tick + (served and track is not breaker)
+                track.due = tick + 1 if served and track is not breaker else tick
             served &= track is not breaker
 
 

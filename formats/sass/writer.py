@@ -45,9 +45,11 @@ def with_float_prefixes(document: model.Document) -> model.Document:
 
 def _commands(commands: Sequence[model.Command], depth: int) -> Iterator[str]:
     for command in commands:
-        depth -= command.name == "endloop"
+        if command.name == "endloop":
+            depth -= 1
         yield _line(depth, " ".join((command.name, *command.operands)), command.comment)
-        depth += command.name == "loop"
+        if command.name == "loop":
+            depth += 1
 
 
 def _line(depth: int, code: str, comment: str) -> str:

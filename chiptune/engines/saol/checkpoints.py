@@ -96,15 +96,17 @@ class Checkpoints:
                 self._drop_one()
 
     def _count(self, snapshot: Snapshot[Any], change: int) -> None:
-        """What several hold counts once."""
+        """`change` is 1 for a snapshot that is added, and -1 for one dropped. Shared data
+        counts once."""
         for held in snapshot.holdings():
             self.size_bytes += change * _PART_BYTES
-            self._holders[id(held)] += change
-            if self._holders[id(held)] == (change > 0):
-                self.size_bytes += change * memoryview(held).nbytes
-                if isinstance(held, bytes) and change > 0:
+            if id(held) not in self._holders:
+                self.size_bytes += memoryview(held).nbytes
+                if isinstance(held, bytes):
                     self._known.setdefault(held, held)
+            self._holders[id(held)] += change
             if not self._holders[id(held)]:
+                self.size_bytes -= memoryview(held).nbytes
                 del self._holders[id(held)]
                 if isinstance(held, bytes) and self._known.get(held) is held:
                     del self._known[held]

@@ -179,7 +179,7 @@ class SaolEngine(Engine):
         self.too_long = None
         if cycles >= limits.TUNE_SECONDS * orchestra.control_rate:
             last = end or max(program.cues, key=lambda cue: cue.beat)
-            message = TOO_LONG + "; play a part of it with --end" * bool(end)
+            message = f"{TOO_LONG}; play a part of it with --end" if end else TOO_LONG
             line = getattr(last.what, "line", 1)
             error = program.reports[last.file].refusal("limit", message, line)
             if end:

@@ -346,7 +346,7 @@ def _buzz(request: _Request) -> Wavetable:
         raise Fault("limit", f"buzz is limited to {_MOST_SINES // 10:,} points and partials")
     # The loudest partial is given weight 1, so that no power overflows.
     order = np.arange(count + 1)
-    weights = abs(rolloff) ** (order - count * (abs(rolloff) > 1))
+    weights = abs(rolloff) ** (order - count if abs(rolloff) > 1 else order)
     # As in sfront, the scale allows for one more partial than is summed.
     order, weights = order[:-1], weights[:-1] / weights.sum()
     if rolloff < 0:

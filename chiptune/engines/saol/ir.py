@@ -84,7 +84,8 @@ class Function(ir.Function):
         return self.offset(base, offset)
 
     def get(self, name: str, *, volatile: bool = False) -> str:
-        return self.read(name, "volatile " * volatile + _FIELDS[name][2], self.field(name))
+        kind = _FIELDS[name][2]
+        return self.read(name, f"volatile {kind}" if volatile else kind, self.field(name))
 
     def set(self, name: str, value: object) -> None:
         self.write(name, _FIELDS[name][2], value, self.field(name))

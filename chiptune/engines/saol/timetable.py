@@ -177,7 +177,9 @@ class Timetable:
                 self._taken += 1
                 if self._taken < len(present):
                     heapq.heappush(self._waiting, present[self._taken])
-            self._written_left -= number < self._written
-            self.queued_notes -= number >= self._written
+            if number < self._written:
+                self._written_left -= 1
+            else:
+                self.queued_notes -= 1
             cues.append(cue)
         return sorted(cues, key=lambda cue: _ORDER[cue.kind])
