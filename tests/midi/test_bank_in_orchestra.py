@@ -236,6 +236,31 @@ def test_a_checkpoint_holds_the_notes_that_sound(monkeypatch):
     assert restored
 
 
+def test_a_seek_with_a_bank_an_input_an_include_and_printf(tmp_path, monkeypatch, capsys):
+    from chiptune.engines.saol import running
+
+    monkeypatch.setattr(running, "_CHECKPOINT_S", 0)
+    monkeypatch.setattr(running, "_WORK_PER_SAVING", 0)
+    body = 'printf("%g", key); sbsynth(0, key, velocity; output_bus; 0);'
+    effect = "instr fx() { output(LEVEL * params[0] * delay(input[0], 0.7)); }"
+    text = orchestra(body, 8000, effect, "inchannels 1; send(fx; ; input_bus);")
+    (tmp_path / "a.saol").write_text(f'#include "level.h"\n{text}')
+    (tmp_path / "level.h").write_text("#define LEVEL 0.2\n")
+    (tmp_path / "a.sasl").write_text("".join(f"{n} play 1.5 {50 + n} 90\n" for n in range(12)))
+    (tmp_path / "a.sf2").write_bytes(THREE)
+    tone = chiptune.loads("instrument S SINE\nTAB | A4 12000 S |")
+    options = {"input": tone, "scene": {"params": [1]}}
+    whole = chiptune.load(tmp_path / "a.saol").render(**options)
+    with chiptune.Mixer(8000, output="pull") as mixer:
+        player = mixer.play(chiptune.load(tmp_path / "a.saol"), **options)
+        for second in (9, 2):
+            player.seek(second - 0.5)
+            heard = mixer.read(8000)[4000:]
+            mixer.events()
+            assert np.array_equal(heard, whole[second * 8000 :][:4000])
+            assert capsys.readouterr().out == f"{50 + second}\n"
+
+
 @pytest.mark.parametrize("suffix", [".mp4", ".saol"])
 def test_an_export_carries_the_banks(tmp_path, suffix):
     body = (
