@@ -123,7 +123,7 @@ class Recorder(devices.Device):
         pass
 
 
-ENGINES, PARSER = {}, cache(arguments._parser)
+ENGINES, PARSER = {}, cache(arguments.new_parser)
 
 
 def loaded_once(sources, options):
@@ -141,7 +141,7 @@ def in_process(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cli, "exit_cleanly_on_signals", lambda: None)
     monkeypatch.setattr(inputs, "load_engine", loaded_once)
-    monkeypatch.setattr(arguments, "_parser", PARSER)
+    monkeypatch.setattr(arguments, "new_parser", PARSER)
     monkeypatch.setattr(gc, "freeze", lambda: None)
     monkeypatch.setattr(gc, "set_threshold", lambda count: None)
     monkeypatch.setattr("chiptune.cli.playing._FRAME_S", 0.001)
@@ -262,7 +262,7 @@ def test_every_flag_keyword_type_and_format_has_a_row():
     flags = {*FLAGS, *actions, *WITH_A_TEST_BELOW.split(), *NEEDS_A_DEVICE}
     flags |= {"lsp", "stdio"}  # tests/lsp has these
     flags |= {"studio", "port", "no_browser"}  # and tests/studio these
-    assert {action.dest for action in arguments._parser()._actions} == flags
+    assert {action.dest for action in arguments.new_parser()._actions} == flags
     assert {*Options._fields} == {*RenderOptions.__annotations__} == {*KEYWORDS}
     assert {*LoadOptions._fields} == keywords(chiptune.load) == keywords(chiptune.loads)
     others = {*LoadOptions._fields, *Settings._fields, *keywords(chiptune.Tune.export)}

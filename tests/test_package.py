@@ -12,6 +12,7 @@ import pytest
 from support import EXAMPLES, ROOT, ctplay
 
 import chiptune
+from chiptune.cli.flags import new_parser
 from chiptune.options import Options
 
 HEAVY = {"rich", "mido", "miniaudio", "scipy", "matplotlib", "soundfile", "llvmlite", "soxr"}
@@ -126,6 +127,11 @@ def test_a_missing_extra_is_one_line_with_its_install_command(tmp_path, module, 
 
 def test_version_and_help():
     assert ctplay("--version").stdout == f"ctplay {chiptune.__version__}\n"
-    first_screen = ctplay("--help").stdout.partition("options:")[0].splitlines()
+    text = ctplay("--help", env={"COLUMNS": "80"}).stdout
+    listed = re.findall(r"^  (?:-\w[ A-Z]*, )?(--[\w-]+)", text, re.MULTILINE)
+    assert listed == [
+        found.option_strings[-1] for found in new_parser()._actions if found.option_strings
+    ]
+    first_screen = text.partition("options:")[0].splitlines()
     assert "common tasks:" in first_screen
     assert len(first_screen) < 24 and max(map(len, first_screen)) <= 80

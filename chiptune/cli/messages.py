@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
-from chiptune.cli.arguments import flag_of
+from chiptune.cli.flags import flag_of
 from chiptune.options import InapplicableOptionError
 from formats.diagnostics import ChiptuneError, Diagnostic, TuneError, counted, printable
 from formats.source import Source
