@@ -13,8 +13,9 @@ import numpy as np
 from chiptune.output import pcm
 from chiptune.playback.cues import Cue
 from chiptune.playback.ramps import RAMP_S, Limiter, Ramp
+from chiptune.playback.reader import Setting
 from chiptune.playback.track import Needs
-from chiptune.playback.transport import Setting, Transport
+from chiptune.playback.transport import Transport
 from chiptune.synth.arrays import Audio, nearest_frame
 
 MOST_SOUNDS = 128
@@ -57,6 +58,12 @@ class Sound:
 
 # The bus's frame, a kind, a name, and a sound's owner.
 Happening = tuple[int, str, str | None, object]
+
+
+def _is_heard(happening: Happening, heard_frames: int) -> bool:
+    frame, kind, _, _ = happening
+    # An end lies between two frames, and the others on one.
+    return frame <= heard_frames if kind == "end" else frame < heard_frames
 
 
 class Bus:
@@ -217,9 +224,8 @@ class Bus:
         with self.changed:
             heard, every = self.heard_frames(), sorted(self._happenings, key=itemgetter(0))
             self._happenings.clear()
-            # An end lies between two frames, and the others on one.
-            self._happenings += (one for one in every if one[0] >= heard + (one[1] == "end"))
-        return [one for one in every if one[0] < heard + (one[1] == "end")]
+            self._happenings += (one for one in every if not _is_heard(one, heard))
+        return [one for one in every if _is_heard(one, heard)]
 
     def announce(self) -> None:
         """Prints the notes that have been heard, and calls the `on_end` of each sound that has."""

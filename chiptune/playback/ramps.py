@@ -1,6 +1,7 @@
 """Gains that move without a click, and are the same at each frame however the frames are cut."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -43,6 +44,15 @@ class Ramp:
     def frames_left(self, frame: int) -> float:
         """Infinite once it stands still."""
         return self.end_frame - frame if frame < self.end_frame else math.inf
+
+
+def panned(gain: Gain, pan: Gain, channels: int) -> Sequence[Gain]:
+    """A gain for each channel. The nearer side keeps its level."""
+    if channels != 2 or (isinstance(pan, float) and not pan):
+        return (gain,) * channels
+    if isinstance(pan, float):
+        return gain * min(1 - pan, 1.0), gain * min(1 + pan, 1.0)
+    return gain * (1 - pan).clip(max=1), gain * (1 + pan).clip(max=1)
 
 
 class Limiter:

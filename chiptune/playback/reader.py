@@ -3,6 +3,7 @@
 import math
 import threading
 from collections import deque
+from typing import NamedTuple
 
 from chiptune.engines.base import Block
 from chiptune.playback.cues import Cue
@@ -12,6 +13,17 @@ from chiptune.scene import Scene, Steering
 
 _AHEAD_S = 2.0
 _STEERED_AHEAD_S, _STEERED_BLOCK_S = 0.1, 0.01
+
+
+class Setting(NamedTuple):
+    """What a player's transport and readers know of their bus."""
+
+    rate: int
+    changed: threading.Condition
+    # No device is waiting, so every change waits for its sound and falls on the exact frame.
+    is_pulled: bool
+    # It has the device to itself, and holds it up rather than lose a frame.
+    is_private: bool
 
 
 class Reader:
@@ -222,3 +234,13 @@ class SteeredReader(Reader):
             return self._is_asked and not self._blocks
         behind_s = min(max(0, self._skipping_to - self.next_frame) / rate, _AHEAD_S)
         return len(self._blocks) * _STEERED_BLOCK_S < behind_s + _STEERED_AHEAD_S
+
+
+def reader_of(
+    track: Track, frame: int | None, steering: Steering, setting: Setting, *, is_tail: bool = False
+) -> Reader:
+    if not track.is_steerable:
+        return Reader(track, frame, setting.changed, is_tail=is_tail)
+    return SteeredReader(
+        track, frame, setting.changed, steering, is_pulled=setting.is_pulled, is_tail=is_tail
+    )
