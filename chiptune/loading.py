@@ -18,8 +18,6 @@ from formats.diagnostics import TuneError, TuneWarning, counted, quote
 from formats.source import Source
 
 PathLike = str | os.PathLike[str]
-
-
 Effects = Iterable[tuple[str, float | None]]
 
 

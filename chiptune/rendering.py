@@ -140,10 +140,8 @@ class Rendering:
         return nearest_frame(time_s, self.rate)
 
     def with_options(self, options: Options, mutes: Mutes = ()) -> "Rendering":
-        is_alike = (options.tempo, options.transpose) == (
-            self.options.tempo,
-            self.options.transpose,
-        )
+        own = self.options
+        is_alike = options.tempo == own.tempo and options.transpose == own.transpose
         return Rendering(
             self.as_written, options, self._peaks, self.engine if is_alike else None, mutes
         )
@@ -337,6 +335,13 @@ def _spooled(blocks: Iterator[Audio], channels: int) -> Iterator[Audio]:
             if not frames:
                 return
             yield block[:frames]
+
+
+def downmixed(audio: Audio, channels: int) -> Audio:
+    """To at most so many channels: its own are dealt out in turn, and each takes their mean."""
+    if audio.shape[-1] <= channels:
+        return audio
+    return np.stack([audio[..., first::channels].mean(axis=-1) for first in range(channels)], -1)
 
 
 def public_shape(block: Audio) -> Audio:

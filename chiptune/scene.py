@@ -80,7 +80,7 @@ def _checked(name: object, value: object) -> Values:
             what = f"finite numbers, of a size below {_LARGEST:g}"
             raise OptionError(f"the scene's {name} takes {what}, not {number!r}")
     if len(given) > width or (len(given) < width and name != "params"):
-        wanted = "up to " * (name == "params") + counted(width, "number")
+        wanted = f"up to {width} numbers" if name == "params" else counted(width, "number")
         found = "more" if len(given) > width else len(given)
         raise OptionError(f"the scene's {name} takes {wanted}, not {found}")
     return tuple(map(float, given))

@@ -74,7 +74,7 @@ def _summary(found: Sequence[Diagnostic], args: argparse.Namespace) -> str:
     tally = ", ".join(counted(count, severity) for severity, count in sorted(counts.items()))
     summary = f"{counted(len(args.files), 'file')} checked: {tally or 'nothing to report'}"
     fixable = sum(any(fix.safe for fix in diagnostic.fixes) for diagnostic in found)
-    return f"{summary}; --fix can mend {fixable:,}" if fixable and not args.fix else summary
+    return f"{summary}; --fix can repair {fixable:,}" if fixable and not args.fix else summary
 
 
 def _fix_files(sources: list[Source], args: argparse.Namespace) -> list[Source]:

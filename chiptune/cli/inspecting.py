@@ -1,4 +1,4 @@
-"""The actions that look at tunes without playing them."""
+"""The actions that read tunes without playing them: `--info`, `--tidy` and the lists."""
 
 import argparse
 import json
@@ -16,10 +16,7 @@ from chiptune.editing.tidying import safely_tidied
 from chiptune.engines.base import Engine
 from chiptune.engines.form import markers_of
 from chiptune.output.atomic import STDOUT, write_bytes
-from formats.diagnostics import (
-    counted,
-    printable,
-)
+from formats.diagnostics import counted, printable
 from formats.source import STDIN_NAME, Source
 
 

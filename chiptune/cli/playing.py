@@ -105,7 +105,7 @@ class Session:
             device=device,
             backend=backend,
             on_print=self._printed.append,
-            is_watched=self._screen.visible,
+            keeps_levels=self._screen.visible,
             expects_more=self.may_join,
         )
 

@@ -1,1 +1,1 @@
-"""Files, pictures and sound devices. All of it works on a `Rendering`, and knows no language."""
+"""Sound files, pictures and web pages. All of it works on a `Rendering`, and knows no language."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from chiptune.errors import MissingExtraError, OptionError
 from chiptune.output import compressed, pcm
-from chiptune.rendering import Progress, Rendering
+from chiptune.rendering import Progress, Rendering, downmixed
 from chiptune.synth.arrays import Audio, nearest_frame
 from formats import wav
 
@@ -25,7 +25,7 @@ LARGEST_WAV_MB = 75
 _MP3_KBPS = 96
 _MP3 = compressed.CODECS[".mp3"]
 # What Web Audio promises to play.
-_WAV_RATES = range(8000, 96_001)
+BROWSER_RATES = range(8000, 96_001)
 _USUAL_RATE = 44100
 # A decoded square wave overshoots, and would clip.
 _MP3_GAIN = 0.8
@@ -57,7 +57,7 @@ class PageSound:
         self._check_length()
 
     def _at_playable_rate(self, rendering: Rendering) -> Rendering:
-        if rendering.rate in (_MP3.rates if self._is_compressed else _WAV_RATES):
+        if rendering.rate in (_MP3.rates if self._is_compressed else BROWSER_RATES):
             return rendering
         if rendering.options.sample_rate:
             rates = ", ".join(map(str, _MP3.rates))
@@ -95,7 +95,8 @@ class PageSound:
         lead = np.zeros((_LEAD_FRAMES, self._channels), np.float32)
         lead[_CHIRP_AT_FRAME : _CHIRP_AT_FRAME + len(chirp)] = chirp[:, None]
         margin = np.zeros((_MARGIN_FRAMES, self._channels), np.float32)
-        blocks = chain([lead], map(_at_most_stereo, rendering.spooled_blocks(progress)), [margin])
+        sound = (downmixed(block, 2) for block in rendering.spooled_blocks(progress))
+        blocks = chain([lead], sound, [margin])
         data = self._mp3(blocks) if self._is_compressed else self._wav(blocks)
         return {
             "rate": rendering.rate,
@@ -135,9 +136,3 @@ def _chirp() -> Audio:
     frames = np.arange(_CHIRP_FRAMES)
     wave = np.sin(2 * np.pi * 0.1 * frames**2 / _CHIRP_FRAMES) * np.hanning(_CHIRP_FRAMES)
     return np.asarray(wave / 2, np.float32)
-
-
-def _at_most_stereo(block: Audio) -> Audio:
-    if block.shape[1] <= 2:
-        return block
-    return np.stack([block[:, side::2].mean(axis=1) for side in (0, 1)], axis=1)

@@ -218,7 +218,7 @@ class SoloPlayer(Player):
         backend: str | None = None,
         on_end: Callable[[], object] | None = None,
         on_print: Callable[[str], object] = print,
-        is_watched: bool = False,
+        keeps_levels: bool = False,
         expects_more: bool = False,
     ) -> None:
         device_type, volume = backend_named(backend), amount("volume", volume)
@@ -226,7 +226,7 @@ class SoloPlayer(Player):
         track = Track.of(rendering, bus.needs)
         # Its faults are then the caller's at once, and the wait for its peak can be interrupted.
         track.prepare()
-        transport = Transport(track, bus.setting, volume, 0, keeps_levels=is_watched)
+        transport = Transport(track, bus.setting, volume, 0, keeps_levels=keeps_levels)
         transport.expects_more = expects_more
         sound = Sound(transport, bus.master, on_end, on_print)
         super().__init__(bus, sound, Tracks(bus.rate, bus.needs))

@@ -13,7 +13,7 @@ from chiptune.engines.base import Block, Engine, Mutes
 from chiptune.engines.hosting import Hostable
 from chiptune.options import Options
 from chiptune.playback.cues import Cue, Cues
-from chiptune.rendering import Rendering
+from chiptune.rendering import Rendering, downmixed
 from chiptune.synth.arrays import Audio, peak
 
 BLOCK_FRAMES = 4096
@@ -168,15 +168,8 @@ class Track:
             rendering.raw_voices(frame, block_frames)
         ):
             mix, stems = (
-                _folded(rendering.finish(part, frame, divisor), self._needs.channels)
+                downmixed(rendering.finish(part, frame, divisor), self._needs.channels)
                 for part in (mix, stems)
             )
             yield Block(mix, stems, levels / normalizer.divisor)
             frame += len(mix)
-
-
-def _folded(audio: Audio, channels: int) -> Audio:
-    """Further channels are dealt out in turn, and each of the bus's takes the mean of its own."""
-    if audio.shape[-1] <= channels:
-        return audio
-    return np.stack([audio[..., first::channels].mean(axis=-1) for first in range(channels)], -1)

@@ -9,6 +9,7 @@ from functools import partial
 
 from chiptune.engines.base import Block, Engine
 from chiptune.options import Options
+from chiptune.output.page_sound import BROWSER_RATES
 from chiptune.playback.choices import Choices
 from chiptune.playback.track import KEPT_BYTES, Needs, Normalizer, Track
 from chiptune.rendering import Rendering
@@ -18,8 +19,6 @@ _BLOCK_FRAMES = 2048
 _KEPT_S = 2.0
 _MOST_RUNS = 3
 _MOST_PAGES = 4
-# Every browser plays these rates.
-_BROWSER_RATES = range(8000, 96001)
 _NEEDS = Needs(channels=2, may_hurry=True, keeps_effects=False)
 
 
@@ -28,7 +27,7 @@ def rendering_for(engine: Engine, options: Options, *, loops: bool) -> Rendering
         options = options._replace(loops=math.inf, fade=0.0)
     elif options.loops in (None, math.inf):
         options = options._replace(loops=1)
-    if (options.sample_rate or engine.sample_rate) not in _BROWSER_RATES:
+    if (options.sample_rate or engine.sample_rate) not in BROWSER_RATES:
         options = options._replace(sample_rate=Engine.sample_rate)
     # The page mutes, and starts with the command's choice of voices.
     return Rendering(engine, options._replace(voices=None), {})

@@ -37,7 +37,7 @@ test("the server starts once, with the first tune, and again with new settings",
   assert.equal(editor.clients[1].isRunning, false);
 });
 
-test("a server that does not start is reported once, and a new path mends it", async () => {
+test("a server that does not start is reported once, and a new path fixes it", async () => {
   const editor = await launch([tune(), tune()], { settings: { path: "absent" } });
   assert.equal(editor.errors.length, 1);
   editor.settings.path = "ctplay";

@@ -38,7 +38,7 @@ export function startFindings(editor, { compat }) {
     link.className = "finding";
     link.title = found.code ?? "";
     link.prepend(element("b", found.severity, `${found.severity} `), element("i", "", `${place} `));
-    const fixes = found.fixes.map((fix) => button(fix.title, () => mend(found, fix)));
+    const fixes = found.fixes.map((fix) => button(fix.title, () => applyFix(found, fix)));
     return element("li", "", link, ...fixes);
   }
 
@@ -47,7 +47,7 @@ export function startFindings(editor, { compat }) {
     editor.area.focus({ preventScroll: true });
   }
 
-  function mend(found, fix) {
+  function applyFix(found, fix) {
     if (!editor.isAt(checkedTexts)) return say("The text has changed, and is being checked again.");
     editor.apply(found.file, fix.edits);
     editor.area.focus({ preventScroll: true });
@@ -60,7 +60,7 @@ export function startFindings(editor, { compat }) {
     if (!editor.isAt(texts)) return;
     const near = findings.filter((it) => it.file === file && it.line === line && it.fixes.length);
     const found = near.find((it) => it.column <= column && column <= it.endColumn) ?? near[0];
-    if (found) mend(found, found.fixes[0]);
+    if (found) applyFix(found, found.fixes[0]);
     else say("This line has nothing to fix.");
   }
 
