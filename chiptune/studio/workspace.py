@@ -1,6 +1,7 @@
 """The piece that the studio has open. A name from the page is looked up here, and never opened."""
 
 import errno
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from chiptune.convert import Settings, convert, transcription_of
+from chiptune.convert.pieces import HasOrchestra
 from chiptune.engines.base import Engine
 from chiptune.engines.sass.tracks_beside import tracks_beside
 from chiptune.errors import OptionError
@@ -91,6 +93,14 @@ class Workspace:
         """A SAOL text may name samples. The engine takes only sounds below its own folder."""
         return load_engine(self.sources(texts), self.load_options)
 
+    def can_open_as_ct(self, engine: Engine) -> bool:
+        """`engine` is the piece, loaded. Of an orchestra's notes, only MIDI's have a pitch."""
+        if self.text_files:
+            return False
+        if isinstance(engine, HasOrchestra):
+            return any(note.frequency for note in engine.notes(1, 0, math.inf))
+        return True
+
     def open_as_ct(self) -> list[str]:
         """Go on with a new, unsaved .ct file of the song. Returns what the conversion changed."""
         if self.text_files:
@@ -99,9 +109,11 @@ class Workspace:
         path = _unused(Path(self.main_path).with_suffix(".ct"))
         name = Path(path).name
         self._piece = _Piece({name: path}, {name: TextFile(path, data.decode())}, LoadOptions())
-        # These were about the song's bank and channels.
+        # These were about the song's bank, its channels or its orchestra.
         self.render_options.pop("dry", None)
         self.render_options.pop("voices", None)
+        self.render_options.pop("scene", None)
+        self.render_options.pop("input", None)
         return report
 
 

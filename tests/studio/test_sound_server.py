@@ -167,3 +167,16 @@ def test_endless_work_holds_up_no_other_and_stops_when_it_is_dropped():
     assert jobs.wait(number).status_code == 202
     jobs.drop(number)
     assert stopped.wait(30)
+
+
+def test_a_stream_with_midi_notes_opens_as_ct_without_its_scene_and_input(start_studio, tmp_path):
+    chiptune.loads(TUNE).export(tmp_path / "notes.mid")
+    orchestra = f"""global {{ send(tone; 0, 0; input_bus); }}
+    instr tone(key, velocity) preset {" ".join(map(str, range(128)))} {{ output(params[0]); }}"""
+    chiptune.loads(orchestra, (tmp_path / "notes.mid").read_bytes()).export(tmp_path / "song.mp4")
+    options = {"scene": {"params": [0.1]}, "input": tmp_path / "notes.mid"}
+    studio = start_studio(name="song.mp4", render_options=options)
+    assert load(studio)["opensAsCt"]
+    studio.call("open-as-ct")
+    assert not load(studio)["opensAsCt"]
+    assert sound(studio, 0, 1000).any()

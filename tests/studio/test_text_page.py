@@ -256,6 +256,13 @@ def test_a_song_downloads_and_opens_as_a_new_ct_file(start_studio, open_page, tm
     assert (tmp_path / "song.ct").read_text() == "; older"
 
 
+def test_an_orchestra_with_no_midi_notes_is_not_offered_as_ct(start_studio, open_page, tmp_path):
+    chiptune.loads("instr a() { output(0.1); }", "0 a 0.1\n0.1 end\n").export(tmp_path / "a.mp4")
+    page = open_page(start_studio(name="a.mp4"))
+    expect(page.locator("#voices button").first).to_be_visible()
+    expect(page.locator("#open-as-ct")).to_be_hidden()
+
+
 def test_the_switch_is_for_the_lynx_in_handymusic(start_studio, open_page):
     text = "A\nwaveform $1\n{\nrest 9\nend\n}\nMain 9\n{\nusing A\nc.4 9\nend\n}\n"
     page = open_page(start_studio(text, name="tune.sass"))

@@ -46,6 +46,7 @@ def routes(workspace: Workspace) -> list[Route]:
             "startFrame": rendering.start_frame,
             "endFrame": rendering.end_frame,
             "chosenVoices": options.voices,
+            "opensAsCt": workspace.can_open_as_ct(rendering.engine),
             "facts": sight.facts(rendering),
         }
         takes.add(page, number, take, heard=heard)

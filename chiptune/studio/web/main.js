@@ -31,8 +31,7 @@ async function startWriting(editor, disk, piece) {
 }
 
 /** The page starts afresh on the new file, so the conversion's report is handed on. */
-function offerConversion() {
-  byId("open-as-ct").hidden = false;
+function startConversion() {
   byId("open-as-ct").addEventListener("click", async () => {
     say("Converting…");
     try {
@@ -62,14 +61,21 @@ async function start(piece) {
     await startWriting(editor, disk, piece);
   } else {
     byId("piece-name").textContent = piece.names.join(" + ");
-    offerConversion();
+    startConversion();
   }
   showConversion(piece.names[0]);
   startFindings(editor, piece);
   startDownloads(editor, piece.types);
   disk.watch();
   const ids = ["transport", "voices", "instrument", "roll"];
-  startSound({ editor, elements: Object.fromEntries(ids.map((id) => [id, byId(id)])), say });
+  startSound({
+    editor,
+    elements: Object.fromEntries(ids.map((id) => [id, byId(id)])),
+    say,
+    onTake(take) {
+      byId("open-as-ct").hidden = !take.opensAsCt;
+    },
+  });
   document.body.dataset.ready = "";
 }
 

@@ -13,7 +13,8 @@ import { Voices } from "./voices.js";
 // A wait for sound that is shorter than this is not worth a word.
 const STARVED_MS = 400;
 
-export function startSound({ editor, elements, say }) {
+/** `onTake` is given each version of the piece that has loaded. */
+export function startSound({ editor, elements, say, onTake }) {
   const player = new Player();
   const loader = new Loader(editor, player, onLoaded);
   const noteWindow = new NoteWindow();
@@ -114,6 +115,7 @@ export function startSound({ editor, elements, say }) {
     shownTake = take;
     roll.show(take.facts);
     voices.show(take.facts.voices, chosen);
+    onTake(take);
   });
   player.addEventListener("failure", async ({ detail: error }) => {
     if (!(error instanceof Forgotten)) return say(`The sound has stopped: ${causeOf(error)}`);
