@@ -1,4 +1,4 @@
-"""What each piece, output type and flag is expected to do, for test_every_option.
+"""What each piece, output type and flag is expected to do, for the tests in options/.
 
 Which tunes and types take an option is read from the manual, so that the code cannot judge itself.
 """
@@ -182,7 +182,7 @@ FLAGS = {
     "diff": Flag("--diff", actions="--tidy"),
 }
 ACTIONS = ("play", "--info", "--check", "--tidy", "--list-instruments")
-WITH_A_TEST_BELOW = (
+WITH_OWN_TESTS = (
     "files companions system_bank format strict quiet output type jobs force help version preset"
     " fix"
 )
