@@ -1,6 +1,7 @@
 """Files, as other people's programs read them."""
 
 import io
+import os
 import struct
 import subprocess
 import tempfile
@@ -135,6 +136,8 @@ def ctplay_with_room_for(size, *arguments):
     return subprocess.run(
         [*CTPLAY, *arguments],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        # Python would leave a module's bytecode cut short, and fail on it ever after.
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
         capture_output=True,
         text=True,
         timeout=120,
