@@ -87,7 +87,7 @@ def run(tmp_path):
 
     def run(*command):
         result = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, timeout=120)
-        assert result.returncode == 0, (command[-1], result.stderr.decode())
+        assert result.returncode == 0, (command[-1], result.stderr.decode(), result.stdout[:2000])
         return result.stdout
 
     return run
@@ -142,7 +142,7 @@ def test_the_readme_links_to_every_page():
     assert set(manual) <= {target for target, _ in links(readme)}
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ct")), ids=lambda path: path.name)
-def test_example_tunes_are_clean_and_tidy(path, run):
-    assert run(*CTPLAY, "--check", "--compat", "--strict", path) == b""
-    assert run(*CTPLAY, "--tidy", "--diff", path) == b""
+def test_example_tunes_are_clean_and_tidy(run):
+    paths = sorted(EXAMPLES.glob("*.ct"))
+    assert run(*CTPLAY, "--check", "--compat", "--strict", *paths) == b""
+    assert run(*CTPLAY, "--tidy", "--diff", *paths) == b""

@@ -78,8 +78,9 @@ def test_the_help_of_render_lists_every_option_and_its_example_runs():
     assert doctest.DocTestRunner().run(example) == (0, 1)
 
 
-def test_the_command_uses_no_private_name_of_another_object():
-    for path in (ROOT / "chiptune/cli").glob("*.py"):
+@pytest.mark.parametrize("front", ["cli", "lsp"])
+def test_a_front_uses_no_private_name_of_another_object(front):
+    for path in (ROOT / "chiptune" / front).glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
                 is_own = ast.unparse(node.value) in ("self", "cls")

@@ -8,10 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-from option_tables import (
-    PIECES,
-    SIGNATURES,
-)
+from option_tables import PIECES, SIGNATURES
 
 from chiptune import cli
 from chiptune.playback import devices

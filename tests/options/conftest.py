@@ -10,15 +10,7 @@ import coretone_files as core
 import mido
 import pytest
 from command_rig import Recorder
-from option_tables import (
-    BANK,
-    CT,
-    ORCHESTRA,
-    ORCHESTRAS,
-    PIECES,
-    SCORE,
-    SCRIPT,
-)
+from option_tables import BANK, CT, ORCHESTRA, ORCHESTRAS, PIECES, SCORE, SCRIPT
 from support import needs
 
 import chiptune

@@ -8,14 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from command_rig import Recorder, assert_refused, command, run
-from option_tables import (
-    FLAGS,
-    NEVER_RANDOM,
-    PIECES,
-    REFUSALS,
-    is_meant_for,
-    own_words,
-)
+from option_tables import FLAGS, NEVER_RANDOM, PIECES, REFUSALS, is_meant_for, own_words
 from support import read_wav16, rms
 
 import chiptune

@@ -7,17 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from command_rig import assert_refused, command, run
-from option_tables import (
-    ACTIONS,
-    BANK,
-    BOTH,
-    CT,
-    HEARD,
-    ORCHESTRAS,
-    PICTURES,
-    PIECES,
-    SIGNATURES,
-)
+from option_tables import ACTIONS, BANK, BOTH, CT, HEARD, ORCHESTRAS, PICTURES, PIECES, SIGNATURES
 from support import needs, read_wav16
 
 import chiptune

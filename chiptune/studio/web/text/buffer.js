@@ -9,7 +9,7 @@ export function indexOf(line, column) {
 }
 
 /** What turns one text into the other: at `start`, `removed` gives way to `inserted`. */
-export function difference(before, after) {
+function difference(before, after) {
   /** How far the two agree. Long stretches compare much faster than their characters one by one. */
   function agreeing(most, cut) {
     let count = 0;
