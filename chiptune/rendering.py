@@ -72,8 +72,13 @@ class Rendering:
         peaks: Peaks,
         as_heard: Engine | None = None,
         mutes: Mutes = (),
+        *,
+        is_packed: bool = False,
     ) -> None:
-        """`as_heard` is what `engine_as_heard` gives, if that is at hand."""
+        """`as_heard` is what `engine_as_heard` gives, if that is at hand.
+
+        A piece that `is_packed` into one file is not played, so its length is not looked for.
+        """
         refuse_inapplicable(engine, options)
         self.as_written, self.options = engine, options
         # Scenes and inputs are without number, and a file may change, so the tune keeps no peak.
@@ -110,7 +115,8 @@ class Rendering:
         self.end_frame = None if options.end is None else self._frame(options.end)
         self.fade_frames = range(0)
         self._full_frames: int | None = None
-        self._find_range()
+        if not is_packed:
+            self._find_range()
 
     def _find_range(self) -> None:
         loop, options = self.engine.loop, self.options

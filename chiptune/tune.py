@@ -186,12 +186,12 @@ class Tune:
         beside it. With `target="handymusic"`, a conversion to .sass is for the Lynx, and has a
         file beside it for each track. The other options are those of `render`.
         """
-        from chiptune.output.export import export
+        from chiptune.output.export import export, is_package
 
-        rendering = self._rendering(options)
+        name = os.fsdecode(path)
         report = export(
-            rendering,
-            os.fsdecode(path),
+            self._rendering(options, is_packed=is_package(name)),
+            name,
             bits=bits,
             seamless=seamless,
             address=address,
@@ -233,8 +233,8 @@ class Tune:
 
         return figure(self._rendering(options))
 
-    def _rendering(self, options: RenderOptions) -> Rendering:
-        return Rendering(self._engine, Options.checked(options), self._peaks)
+    def _rendering(self, options: RenderOptions, *, is_packed: bool = False) -> Rendering:
+        return Rendering(self._engine, Options.checked(options), self._peaks, is_packed=is_packed)
 
     def __getstate__(self) -> dict[str, object]:
         # A local function does not pickle. The copy lets other threads go on using the tune.

@@ -126,7 +126,8 @@ def run_job(job: Job, progress: Progress) -> Outcome:
     report: list[str] = []
     try:
         engine, warnings = _loaded(job)
-        whole = inputs.rendering_of(engine, render_options(args))
+        is_packed = files.is_package(job.target)
+        whole = inputs.rendering_of(engine, render_options(args), is_packed=is_packed)
         outputs = _outputs(whole, job)
         for rendering, target in outputs:
             is_text = files.type_of(target) in files.TEXT_TYPES

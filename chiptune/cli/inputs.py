@@ -106,13 +106,13 @@ def notices(rendering: Rendering, args: argparse.Namespace) -> list[str]:
     return [] if args.quiet else found
 
 
-def rendering_of(engine: Engine, options: RenderOptions) -> Rendering:
+def rendering_of(engine: Engine, options: RenderOptions, *, is_packed: bool = False) -> Rendering:
     """As the library makes it, but with the command line's way of counting in its errors."""
     checked = Options.checked(options)
     if checked.voices and checked.voices[-1] >= engine.voices:
         has = f"the tune has {counted(engine.voices, 'voice')}"
         raise OptionError(f"there is no voice {checked.voices[-1] + 1}: {has}")
-    rendering = Rendering(engine, checked, {})
+    rendering = Rendering(engine, checked, {}, is_packed=is_packed)
     if (
         checked.start
         and checked.start != checked.end

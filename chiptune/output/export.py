@@ -49,6 +49,11 @@ def type_of(path: str) -> str:
     return suffix
 
 
+def is_package(path: str) -> bool:
+    """Whether the file is to hold a whole piece, as it is written."""
+    return Path(path).suffix.lower() in PACKAGES
+
+
 def export(
     rendering: Rendering,
     path: str,

@@ -144,6 +144,15 @@ def test_a_far_end_plays_when_less_is_asked_for(statement, options):
     assert (len(sound), bool(sound.any())) == (4000, True)
 
 
+@pytest.mark.parametrize("suffix", [".mp4", ".saol"])
+def test_a_far_end_can_be_packed(tmp_path, suffix):
+    tune = chiptune.loads(HEAD + "instr a() { output(0.5); }", "0 a -1\n1e9 end")
+    tune.export(tmp_path / "first.mp4")
+    assert main([str(tmp_path / "first.mp4"), "-o", str(tmp_path / f"second{suffix}")]) == 0
+    packed = chiptune.load(tmp_path / f"second{suffix}")
+    assert np.array_equal(packed.render(end=0.5), tune.render(end=0.5))
+
+
 def test_a_far_end_is_refused_when_all_is_asked_for():
     tune = chiptune.loads(HEAD + "instr a() { output(0.5); }", "0 a -1\n1e9 end", strict=True)
     for options in ({}, {"end": 1e6}):
