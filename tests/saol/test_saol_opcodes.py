@@ -205,6 +205,16 @@ def test_rms_over_a_window_and_over_a_cycle():
         close(row[::PERIOD], [rms(padded[end - size : end]) for end in range(200, 2200, PERIOD)])
 
 
+@pytest.mark.parametrize("most", [1e-12, 1e-3, 7, 1e5, 1e20])
+def test_sin_and_cos_keep_a_floats_precision(most):
+    noise, sine, cosine = play(
+        "u", "sin(x)", "cos(x)", declare="asig u, x;", do=f"u = arand(1); x = {most} * u;"
+    )
+    angle = (np.float32(most) * noise.astype(np.float32)).astype(float)
+    np.testing.assert_allclose(sine, np.sin(angle), rtol=1e-7, atol=1e-10 * min(most, 1))
+    np.testing.assert_allclose(cosine, np.cos(angle), rtol=1e-7, atol=1e-10)
+
+
 def test_overlapped_windowed_fft():
     x, real, imaginary = play(
         "x",
