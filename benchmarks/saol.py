@@ -15,7 +15,7 @@ import measure
 import saol_cases
 
 FLAGS = {".saol": "-orc", ".sasl": "-sco", ".mid": "-midi"}
-PIECE_ROUNDS, OPCODE_ROUNDS = 9, 3
+PIECE_ROUNDS, OPCODE_ROUNDS = 9, 5
 
 
 def export_s(orchestra: Path) -> float:
