@@ -98,9 +98,13 @@ def test_python_examples_run(page, run):
     run(sys.executable, "-c", "\n".join(blocks(page, "python")))
 
 
+def plays_bank(line):
+    return "bank.sf2" in line or "--system-bank" in line
+
+
 @pytest.mark.parametrize(
     ("page", "with_bank"),
-    sorted({(page, "bank.sf2" in line) for page in PAGES for line in commands(page)}),
+    sorted({(page, plays_bank(line)) for page in PAGES for line in commands(page)}),
     ids=lambda value: value.name if isinstance(value, Path) else "bank" if value else "plain",
 )
 def test_commands_run(page, with_bank, run, tmp_path):
@@ -112,7 +116,7 @@ def test_commands_run(page, with_bank, run, tmp_path):
         for text in blocks(page, language):
             (tmp_path / f"first.{language}").write_text(text, "utf-8")
     for line in commands(page):
-        if not re.search("--watch|--studio", line) and ("bank.sf2" in line) == with_bank:
+        if not re.search("--watch|--studio", line) and plays_bank(line) == with_bank:
             plays = not re.search(r" (-o|--info|--check|--tidy|--list|--help)\b", line)
             run(*as_typed(f"{line} --end 0.1" if plays else line))
 

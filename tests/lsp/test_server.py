@@ -5,11 +5,11 @@ import itertools
 import re
 
 import pytest
-import pytest_lsp
 from lsprotocol import types
 from pygls.exceptions import JsonRpcException
 from support import CTPLAY
 
+pytest_lsp = pytest.importorskip("pytest_lsp")
 pytestmark = [pytest.mark.asyncio(loop_scope="module"), pytest.mark.xdist_group("lsp")]
 
 TUNE = "instrument LEAD SQUARE gain:0.3\nTIME_STEP_MS 160\nTAB | A4 150 LEAD |\n"

@@ -80,7 +80,7 @@ def test_what_ct_cannot_say_is_reported():
 def test_every_sound_converts_to_one_that_8beat_plays(tmp_path):
     timed = [e for n in range(128) for e in (program(n, n * 125), *note(n * 125, 60))]
     timed += [e for key in DRUMS for e in note(key * 125, 10, key, channel=9)]
-    (tmp_path / "all.ct").write_text(as_ct(song(*timed))[0])
+    (tmp_path / "all.ct").write_text(as_ct(song(*timed))[0], newline="\n")
     assert ctplay("--check", "--compat", "--strict", tmp_path / "all.ct").returncode == 0
 
 

@@ -3,10 +3,10 @@
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect
 
 import chiptune
 
+expect = pytest.importorskip("playwright.sync_api").expect
 TUNE = "instrument LEAD SINE gain:0.4\nNUM_VOICES 1\nTAB | A4 100 LEAD |\n"
 expect.set_options(timeout=20_000)
 
