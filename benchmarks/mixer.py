@@ -62,7 +62,8 @@ class Pygame:
         self.close = pygame.mixer.quit
 
     def fire(self) -> Callable[[], object]:
-        return self._effect.play().stop
+        # It has no channel to give if all are busy.
+        return (self._effect.play() or self._effect).stop
 
     def start_music(self) -> Callable[[], float]:
         self._music.play(loops=-1)

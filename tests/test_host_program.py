@@ -124,3 +124,15 @@ def test_a_plain_folder_of_that_name_hides_nothing(tmp_path):
     (tmp_path / "formats").mkdir()
     (tmp_path / "game.py").write_text("import chiptune; chiptune.load")
     assert python(tmp_path, "game.py").returncode == 0
+
+
+@pytest.mark.parametrize("ending", ["mixer.close()", "pass"])
+def test_a_program_that_ends_as_an_orchestra_is_resampled_ends_quietly(ending):
+    needs("llvmlite", "soxr")
+    program = (
+        "import chiptune, sys; mixer = chiptune.Mixer(48000, output='pull')\n"
+        f"mixer.play(chiptune.load(sys.argv[1])); mixer.read(4800); {ending}"
+    )
+    command = [sys.executable, "-c", program, EXAMPLES / "saol" / "lanterns.saol"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (result.returncode, result.stderr) == (0, "")

@@ -35,8 +35,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _imported_command()(argv)
         finally:
             sys.stdout.flush()
-            # Python's last search for garbage would take a tenth of a short run.
-            atexit.register(gc.freeze)
+            # Python's last search for garbage would take a tenth of a short run. But soxr
+            # prints a report of any resampler that is not freed.
+            if "soxr" not in sys.modules:
+                atexit.register(gc.freeze)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

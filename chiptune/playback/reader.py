@@ -1,7 +1,9 @@
 """Renders a track ahead of the bus on a thread of its own, so that a slow note leaves no gap."""
 
+import atexit
 import math
 import threading
+import time
 from collections import deque
 from typing import NamedTuple
 
@@ -13,6 +15,8 @@ from chiptune.scene import Scene, Steering
 
 _AHEAD_S = 2.0
 _STEERED_AHEAD_S, _STEERED_BLOCK_S = 0.1, 0.01
+_EXIT_PATIENCE_S = 0.5
+_threads: dict["Reader", threading.Thread] = {}
 
 
 class Setting(NamedTuple):
@@ -52,9 +56,10 @@ class Reader:
         if track.prepared and track.prepared.clip and not is_tail:
             self._take_clip(track.prepared)
         else:
-            threading.Thread(
+            _threads[self] = thread = threading.Thread(
                 target=self._fill, args=(is_tail,), name="ctplay reader", daemon=True
-            ).start()
+            )
+            thread.start()
 
     @property
     def frames_ready(self) -> float:
@@ -125,6 +130,7 @@ class Reader:
             with self._changed:
                 self._is_filled = True
                 self._changed.notify_all()
+            del _threads[self]
 
     def _render(self, prepared: Prepared, is_tail: bool) -> None:
         with self._changed:
@@ -165,6 +171,18 @@ class Reader:
 
     def _has_room(self, rate: int) -> bool:
         return len(self._blocks) < max(2, _AHEAD_S * rate / BLOCK_FRAMES)
+
+
+@atexit.register
+def _end_threads() -> None:
+    """One that is cut off at exit never frees its resampler, and soxr then prints a long report."""
+    deadline = time.monotonic() + _EXIT_PATIENCE_S
+    running = [(reader, thread) for reader, thread in _threads.copy().items() if thread.is_alive()]
+    for reader, _ in running:
+        with reader._changed:
+            reader.close()
+    for _, thread in running:
+        thread.join(max(0, deadline - time.monotonic()))
 
 
 class SteeredReader(Reader):
