@@ -13,17 +13,16 @@ import numpy as np
 from chiptune.output import pcm
 from chiptune.playback.cues import Cue
 from chiptune.playback.ramps import RAMP_S, Limiter, Ramp
-from chiptune.playback.reader import Setting
+from chiptune.playback.reader import PIECE_FRAMES, Setting
 from chiptune.playback.track import Needs
 from chiptune.playback.transport import Transport
 from chiptune.synth.arrays import Audio, nearest_frame
 
 MOST_SOUNDS = 128
-# Each may keep a finished player, and a large heap makes the garbage collector hold up the sound.
-MOST_EVENTS = 1024
+# Each may keep a finished player. To go through 1,024 takes the garbage collector over 10 ms, which
+# a device cannot wait for.
+MOST_EVENTS, MOST_PULLED_EVENTS = 256, 1024
 MUSIC = "music"
-# On up to 500 numbers, numpy keeps the GIL. A busy thread would delay each call that did not.
-_PIECE_FRAMES = 500
 
 
 @dataclass(eq=False)
@@ -95,7 +94,8 @@ class Bus:
         self._sounds: list[Sound] = []
         self._ending: list[tuple[int, Sound]] = []
         self._prints: deque[tuple[int, Callable[[], object]]] = deque()
-        self._happenings: deque[Happening] = deque(maxlen=0 if is_private else MOST_EVENTS)
+        most_events = MOST_PULLED_EVENTS if is_pulled else MOST_EVENTS
+        self._happenings: deque[Happening] = deque(maxlen=0 if is_private else most_events)
 
     def add(self, sound: Sound) -> None:
         """Needs no lock, so that starting a sound never waits for the mixing."""
@@ -159,9 +159,7 @@ class Bus:
         is_hurried = not (self.is_private or self.setting.is_pulled)
         with self.changed:
             while filled < frames and self.ended_at is None:
-                most = min(
-                    frames - filled, _PIECE_FRAMES if is_hurried else frames, self._prepare()
-                )
+                most = min(frames - filled, PIECE_FRAMES if is_hurried else frames, self._prepare())
                 if most:
                     self._mix(rows[:, filled : filled + int(most)])
                     filled += int(most)

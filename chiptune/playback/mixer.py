@@ -184,7 +184,10 @@ class Mixer:
         return audio
 
     def events(self) -> list[Event]:
-        """What has been heard since the last call, oldest first. Only the last 1,024 are kept."""
+        """What has been heard since the last call, oldest first.
+
+        Only the last 256 are kept, or 1,024 with `output="pull"`.
+        """
         self._warn()
         return [
             Event(kind, name, frame / self._bus.rate, cast(Player, player))

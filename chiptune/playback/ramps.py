@@ -46,6 +46,10 @@ class Ramp:
         return self.end_frame - frame if frame < self.end_frame else math.inf
 
 
+def after(gain: Gain, frames: int) -> Gain:
+    return gain if isinstance(gain, float) else gain[frames:]
+
+
 def panned(gain: Gain, pan: Gain, channels: int) -> Sequence[Gain]:
     """A gain for each channel. The nearer side keeps its level."""
     if channels != 2 or (isinstance(pan, float) and not pan):

@@ -13,6 +13,8 @@ from chiptune.playback.track import BLOCK_FRAMES, Prepared, Track
 from chiptune.rendering import Rendering
 from chiptune.scene import Scene, Steering
 
+# On up to 500 numbers, numpy keeps the GIL. A busy thread would delay each call that did not.
+PIECE_FRAMES = 500
 _AHEAD_S = 2.0
 _STEERED_AHEAD_S, _STEERED_BLOCK_S = 0.1, 0.01
 _EXIT_PATIENCE_S = 0.5
@@ -63,10 +65,13 @@ class Reader:
 
     @property
     def frames_ready(self) -> float:
-        """How many `take` can give at once. Infinite if it has all that are left."""
-        if self._is_filled and len(self._blocks) < 2:
+        """How many can be mixed at one go. Infinite if it has all that are left."""
+        blocks = self._blocks
+        if self._is_filled and len(blocks) < 2:
             return math.inf
-        return len(self._blocks[0].mix) - self._taken_frames if self._blocks else 0
+        left = len(blocks[0].mix) - self._taken_frames if blocks else 0
+        # A piece that was cut at the seam would cost every sound on the bus a second turn.
+        return left + len(blocks[1].mix) if left < PIECE_FRAMES and len(blocks) > 1 else left
 
     @property
     def has_ended(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from chiptune.engines.base import Block
-from chiptune.playback.ramps import Gain, Ramp
+from chiptune.playback.ramps import Gain, Ramp, after
 from chiptune.playback.reader import Reader
 from chiptune.playback.track import Variant
 from chiptune.scene import Steering
@@ -83,7 +83,10 @@ class Strand:
             factor = gain if isinstance(gain, float) else gain[: len(sound)].astype(np.float32)
             row = row[: len(sound)]
             row += sound[:, min(channel, last_channel)] * factor
-        return len(sound)
+        if (added := len(sound)) < frames:
+            rest = [row[added:] for row in rows]
+            added += self.add_to(rest, clock + added, [after(gain, added) for gain in gains])
+        return added
 
     def _heard(self, block: Block, span: slice, clock: int) -> Audio:
         ramps = self.voice_levels.values()

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from support import EXAMPLES, RATE, linux_only
 
 import chiptune
 from chiptune.playback import tracks
-from chiptune.playback.bus import MOST_SOUNDS
+from chiptune.playback.bus import MOST_PULLED_EVENTS, MOST_SOUNDS, Bus
 from chiptune.rendering import Rendering
 
 EFFECT, MUSIC = chiptune.loads(BEEP), chiptune.loads(DRONE)
@@ -56,6 +57,25 @@ def test_fades_are_straight_and_a_stop_is_not_an_end(mixer):
     gain = np.interp(np.arange(2 * RATE), [0, RATE, 2 * RATE], [0, 1, 0])
     assert np.concatenate([rise, mixer.read(RATE)])[:, 1] == pytest.approx(whole * gain, abs=1e-4)
     assert (player.wait(0), ended) == (True, [])
+
+
+def test_a_seam_between_blocks_costs_no_second_turn(mixer):
+    reader = mixer.play(MUSIC, fade_in=1)._transport._main.reader
+    until(lambda: len(reader._blocks) > 3)
+    with mock.patch.object(Bus, "_mix", autospec=True, side_effect=Bus._mix) as mix:
+        audio = np.concatenate([mixer.read(420) for _ in range(30)])
+    assert mix.call_count == 30
+    wanted = MUSIC.render(end=1)[: len(audio)] * np.arange(1, len(audio) + 1) / RATE
+    assert audio[:, 0] == pytest.approx(wanted, abs=1e-6)
+
+
+def test_unread_events_are_bounded_and_the_newest_stay(mixer):
+    for _ in range(MOST_PULLED_EVENTS + 10):
+        last = mixer.play(EFFECT, end=0.001)
+        mixer.read(100)
+    events = mixer.events()
+    assert len(events) == MOST_PULLED_EVENTS
+    assert (events[-1].kind, events[-1].player) == ("end", last)
 
 
 def test_a_group_acts_on_its_own_sounds_alone(mixer):
