@@ -76,21 +76,25 @@ class Strand:
             sound, self.levels = self._heard(block, span, clock), block.levels
             self._last_frame = sound[-1]
         own = self.gain.over(clock, frames) * self.fade.over(clock, frames)
-        last_channel = sound.shape[1] - 1
-        for channel, (row, outer) in enumerate(zip(rows, gains, strict=True)):
-            gain = own * outer
-            # An array is made single first, as a plain number is, so that the two round alike.
-            factor = gain if isinstance(gain, float) else gain[: len(sound)].astype(np.float32)
-            row = row[: len(sound)]
-            row += sound[:, min(channel, last_channel)] * factor
-        if (added := len(sound)) < frames:
+        added, last_channel = len(sound), sound.shape[1] - 1
+        for channel, row in enumerate(rows):
+            # A mono sound in the centre is the same on both sides.
+            if not channel or last_channel or gains[channel] is not gains[0]:
+                gain = own * gains[channel]
+                # An array is made single first, as a plain number is, so that the two round alike.
+                factor = gain if isinstance(gain, float) else gain[:added].astype(np.float32)
+                scaled = sound[:, min(channel, last_channel)] * factor
+            part = row if added == frames else row[:added]
+            part += scaled
+        if added < frames:
             rest = [row[added:] for row in rows]
             added += self.add_to(rest, clock + added, [after(gain, added) for gain in gains])
         return added
 
     def _heard(self, block: Block, span: slice, clock: int) -> Audio:
         ramps = self.voice_levels.values()
-        if not len(block.stems) or all(r.target == 1 and clock >= r.end_frame for r in ramps):
+        is_muting = ramps and any(r.target != 1 or clock < r.end_frame for r in ramps)
+        if not (is_muting and len(block.stems)):
             return block.mix[span]
         sound = np.zeros_like(block.mix[span])
         for voice, stem in enumerate(block.stems):

@@ -49,6 +49,8 @@ class Transport:
         self._clock = 0
         self._pause_gate, self._stop_gate = Ramp(1.0), Ramp(1.0)
         self._is_running = False
+        # All its sound is there and no change is due, as for most of an effect's life.
+        self._is_steady = False
         self._controls = Controls(setting)
         # How long the last mute was to take, and the clock before which no tempo is changed.
         self._mute_frames = self._next_tempo_frame = 0
@@ -84,13 +86,14 @@ class Transport:
 
     def move(self, ramp: Ramp, target: float, seconds: float = 0) -> None:
         ramp.move(target, self._clock, self.frames(seconds))
+        self._is_steady = False
 
     def stop(self, fade_s: float) -> None:
         self.is_stopping = True
         self.move(self._stop_gate, 0, fade_s)
 
     def set_tempo(self, tempo: float) -> None:
-        self._controls.tempo = tempo
+        self._controls.tempo, self._is_steady = tempo, False
 
     def set_muted(self, voice: int, is_muted: bool, fade_s: float) -> None:
         self._controls.mutes[voice], self._mute_frames = is_muted, self.frames(fade_s)
@@ -132,7 +135,7 @@ class Transport:
         if at != "end":
             self.clear_queue()
         self._queue.append(Join(track, at, nearest_frame(fade_s, self._setting.rate), is_afresh))
-        self.has_queued = True
+        self.has_queued, self._is_steady = True, False
         # Opened now, it may be ready by the time that the bus next looks.
         self._queue[0].open(self._controls)
 
@@ -143,13 +146,16 @@ class Transport:
     def finish(self) -> None:
         if self._main.reader.error and not (self.is_finished or self.is_stopping):
             self.error, self.has_failed = self._main.reader.error, True
-        self.is_finished, self._is_running = True, False
+        self.is_finished, self._is_running, self._is_steady = True, False, False
         self.clear_queue()
         self._drop(self._main, self._replacement, *self._leaving)
 
     def prepare(self, is_held: bool) -> float:
         """How many frames can be added at one go, or 0 to be waited for. `is_held` pauses it."""
         clock, is_halting = self._clock, self.is_paused or is_held
+        if self._is_steady and not (is_halting or self.expects_more):
+            return math.inf
+        self._is_steady = False
         if is_halting == bool(self._pause_gate.target):
             self.move(self._pause_gate, 0 if is_halting else 1)
         is_still = self._pause_gate.is_silent(clock)
@@ -190,7 +196,8 @@ class Transport:
             # A pause fades it out already.
             if strand.is_frozen and strand.gain.target and not is_halting:
                 strand.gain.move(0, clock, self._ramp_frames)
-        self._is_running = True
+        is_changing = self._leaving or self._queue or self._replacement or self._main.is_stalled
+        self._is_running, self._is_steady = True, most == math.inf and not is_changing
         return most
 
     def add_to(
@@ -228,7 +235,7 @@ class Transport:
         return self._main.tempo / self.track.options.tempo / self._setting.rate
 
     def _set_main(self, strand: Strand) -> None:
-        self._main, self._maker = strand, next(_makers)
+        self._main, self._maker, self._is_steady = strand, next(_makers), False
         if self._replacement and self._replacement is not strand:
             self._replacement.close()
         self._replacement = None

@@ -13,6 +13,7 @@ from support import EXAMPLES, RATE, linux_only
 import chiptune
 from chiptune.playback import tracks
 from chiptune.playback.bus import MOST_PULLED_EVENTS, MOST_SOUNDS, Bus
+from chiptune.playback.transport import Transport
 from chiptune.rendering import Rendering
 
 EFFECT, MUSIC = chiptune.loads(BEEP), chiptune.loads(DRONE)
@@ -67,6 +68,34 @@ def test_a_seam_between_blocks_costs_no_second_turn(mixer):
     assert mix.call_count == 30
     wanted = MUSIC.render(end=1)[: len(audio)] * np.arange(1, len(audio) + 1) / RATE
     assert audio[:, 0] == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda player: player.pause(),
+        lambda player: player.stop(fade=0.02),
+        lambda player: player.seek(0.1),
+        lambda player: player.mute(0),
+        lambda player: player.fade_to(0.2, 0.03),
+        lambda player: player.queue(MUSIC, at="now"),
+        lambda player: setattr(player, "tempo", 4),
+        lambda player: setattr(player, "pan", 1),
+    ],
+)
+def test_a_steady_effect_takes_each_change_as_any_sound_does(change):
+    def heard():
+        with chiptune.Mixer(output="pull") as mixer:
+            player = mixer.play(EFFECT)
+            before = mixer.read(1000)
+            change(player)
+            return np.concatenate([before, *(mixer.read(400) for _ in range(20))])
+
+    never = property(lambda _: False, lambda *_: None)
+    with mock.patch.object(Transport, "_is_steady", never, create=True):
+        wanted = heard()
+    assert not np.array_equal(wanted[: len(SOUND), 0], SOUND)
+    assert np.array_equal(heard(), wanted)
 
 
 def test_unread_events_are_bounded_and_the_newest_stay(mixer):
