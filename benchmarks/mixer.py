@@ -99,7 +99,9 @@ def count_dropouts(mixer: Ours | Pygame, pulse: Pulse, seconds: float) -> None:
         for _ in range(20_000):
             pass
     lost_ms = 1000 * (time.monotonic() - started - (position_s() - first_s))
-    gaps = int((np.diff(np.flatnonzero(pulse.samples())) > GAP_FRAMES).sum())
+    # Until the first effect arrives, a rest in the music is zeros too.
+    sounding = np.flatnonzero(pulse.samples(first=RATE // 10))
+    gaps = int((np.diff(sounding) > GAP_FRAMES).sum())
     print(f"  under load: {gaps} dropouts in {seconds:g} s; the music lost {lost_ms:.0f} ms")
 
 
