@@ -85,10 +85,13 @@ class Presets:
         if (chosen, key) not in self._on_key:
             index, preset = self._presets[chosen]
             instruments = self._banks[index].instruments
-            self._on_key[chosen, key] = [
-                Layer(index, outer, inner)
+            # All are paid for first, so that a bank past the limit is refused in little memory.
+            covering = [
+                (outer, self._covering(instruments[outer.target].zones, key))
                 for outer in self._covering(preset.zones, key)
-                for inner in self._covering(instruments[outer.target].zones, key)
+            ]
+            self._on_key[chosen, key] = [
+                Layer(index, outer, inner) for outer, inners in covering for inner in inners
             ]
         layers = self._on_key[chosen, key]
         self._budget.spend(1 + len(layers) // 8)
