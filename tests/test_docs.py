@@ -116,6 +116,9 @@ def test_commands_run(page, with_bank, run, tmp_path):
         for text in blocks(page, language):
             (tmp_path / f"first.{language}").write_text(text, "utf-8")
     for line in commands(page):
+        # Wine can read Debian's bank, but has none of its own.
+        if "--system-bank" in line and sys.platform == "win32":
+            continue
         if not re.search("--watch|--studio", line) and plays_bank(line) == with_bank:
             plays = not re.search(r" (-o|--info|--check|--tidy|--list|--help)\b", line)
             run(*as_typed(f"{line} --end 0.1" if plays else line))
