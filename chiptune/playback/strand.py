@@ -79,7 +79,8 @@ class Strand:
         added, last_channel = len(sound), sound.shape[1] - 1
         for channel, row in enumerate(rows):
             # A mono sound in the centre is the same on both sides.
-            if not channel or last_channel or gains[channel] is not gains[0]:
+            is_like_the_last = channel > last_channel and gains[channel] is gains[channel - 1]
+            if not is_like_the_last:
                 gain = own * gains[channel]
                 # An array is made single first, as a plain number is, so that the two round alike.
                 factor = gain if isinstance(gain, float) else gain[:added].astype(np.float32)

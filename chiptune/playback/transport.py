@@ -50,6 +50,7 @@ class Transport:
         self._pause_gate, self._stop_gate = Ramp(1.0), Ramp(1.0)
         self._is_running = False
         # All its sound is there and no change is due, as for most of an effect's life.
+        # `prepare` then skips its checks, so whatever makes a change due must clear this.
         self._is_steady = False
         self._controls = Controls(setting)
         # How long the last mute was to take, and the clock before which no tempo is changed.
@@ -93,7 +94,8 @@ class Transport:
         self.move(self._stop_gate, 0, fade_s)
 
     def set_tempo(self, tempo: float) -> None:
-        self._controls.tempo, self._is_steady = tempo, False
+        self._controls.tempo = tempo
+        self._is_steady = False
 
     def set_muted(self, voice: int, is_muted: bool, fade_s: float) -> None:
         self._controls.mutes[voice], self._mute_frames = is_muted, self.frames(fade_s)
@@ -135,7 +137,8 @@ class Transport:
         if at != "end":
             self.clear_queue()
         self._queue.append(Join(track, at, nearest_frame(fade_s, self._setting.rate), is_afresh))
-        self.has_queued, self._is_steady = True, False
+        self.has_queued = True
+        self._is_steady = False
         # Opened now, it may be ready by the time that the bus next looks.
         self._queue[0].open(self._controls)
 
@@ -146,7 +149,8 @@ class Transport:
     def finish(self) -> None:
         if self._main.reader.error and not (self.is_finished or self.is_stopping):
             self.error, self.has_failed = self._main.reader.error, True
-        self.is_finished, self._is_running, self._is_steady = True, False, False
+        self.is_finished, self._is_running = True, False
+        self._is_steady = False
         self.clear_queue()
         self._drop(self._main, self._replacement, *self._leaving)
 
@@ -197,7 +201,8 @@ class Transport:
             if strand.is_frozen and strand.gain.target and not is_halting:
                 strand.gain.move(0, clock, self._ramp_frames)
         is_changing = self._leaving or self._queue or self._replacement or self._main.is_stalled
-        self._is_running, self._is_steady = True, most == math.inf and not is_changing
+        self._is_steady = most == math.inf and not is_changing
+        self._is_running = True
         return most
 
     def add_to(
@@ -235,7 +240,8 @@ class Transport:
         return self._main.tempo / self.track.options.tempo / self._setting.rate
 
     def _set_main(self, strand: Strand) -> None:
-        self._main, self._maker, self._is_steady = strand, next(_makers), False
+        self._main, self._maker = strand, next(_makers)
+        self._is_steady = False
         if self._replacement and self._replacement is not strand:
             self._replacement.close()
         self._replacement = None
